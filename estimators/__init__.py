@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: the statistics of the model. No I/O."""

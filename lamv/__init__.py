@@ -1,0 +1,1 @@
+"""Liquidity-adjusted mean-variance weights: subscribe to them, or replay history."""

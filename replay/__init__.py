@@ -1,0 +1,1 @@
+"""History through the engine: file readers, backtest, report, sweep, simulated exchange."""

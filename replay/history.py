@@ -1,0 +1,40 @@
+"""What the file readers hand to a replay."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+from streamer.bars import DayBars
+from streamer.calendars import Session
+from streamer.corporate_actions import Dividend, Split
+from streamer.settings import Market
+from streamer.store import Origin
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """What was understood of one symbol."""
+
+    symbol: str
+    formats: tuple[str, ...]
+    first: datetime | None  # None for a symbol of a store that has no bar
+    last: datetime | None
+    bars: int  # inside sessions
+    share: float  # of the trading minutes from first to last
+    largest_gaps: tuple[tuple[datetime, int], ...]  # start and trading minutes, largest first
+
+
+@dataclass(frozen=True)
+class History:
+    market: Market
+    symbols: tuple[str, ...]  # sorted
+    sessions: tuple[Session, ...]  # consecutive, from the first with a bar to the last
+    # Streams one DayBars a session, empty ones too, and may be called again.
+    days: Callable[[], Iterator[DayBars]]
+    # Marked closed, or some symbol has a bar in or after its final minute.
+    last_day_closed: bool
+    coverage: tuple[Coverage, ...]
+    splits: tuple[Split, ...]
+    dividends: tuple[Dividend, ...]
+    warnings: tuple[str, ...]
+    origin: Origin | None = None  # of a daemon's store

@@ -1,0 +1,1 @@
+"""The end of day: a window of days in, six portfolios out. No I/O."""

@@ -1,0 +1,1 @@
+"""Calendars, bars, the engine, the venues, the store, Redis and the daemon."""

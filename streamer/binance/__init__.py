@@ -1,0 +1,1 @@
+"""Binance spot: the aggTrade stream, REST klines and the public archive."""

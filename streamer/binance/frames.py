@@ -1,0 +1,32 @@
+"""Binance's websocket frames, decoded into types."""
+
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta, Struct
+
+_Id = Annotated[int, Meta(ge=0, le=2**62)]
+# Bounded, because a decimal string may spell "inf" or "nan".
+_Quantity = Annotated[float, Meta(ge=0, le=1e30)]
+
+
+class AggTrade(Struct, tag_field="e", tag="aggTrade", gc=False):
+    symbol: str = msgspec.field(name="s")
+    id: _Id = msgspec.field(name="a")
+    price: _Quantity = msgspec.field(name="p")
+    size: _Quantity = msgspec.field(name="q")
+    time_ms: _Id = msgspec.field(name="T")
+
+
+class ServerShutdown(Struct, tag_field="e", tag="serverShutdown", gc=False):
+    """The server is about to close this connection."""
+
+
+class Frame(Struct, gc=False):
+    """One frame of the combined stream."""
+
+    data: AggTrade | ServerShutdown
+
+
+# Not strict, since prices and sizes come as strings. Raises msgspec.DecodeError.
+decode_frame = msgspec.json.Decoder(Frame, strict=False).decode

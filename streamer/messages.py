@@ -1,0 +1,89 @@
+"""The messages in Redis, as types. Imports no numerical library.
+
+They are strict JSON: a number that is undefined or infinite is null.
+"""
+
+from datetime import date, datetime
+from typing import Literal
+
+from msgspec import Struct
+
+from strategy.notice import Notice
+
+SCHEMA = 1
+
+State = Literal["warming_up", "live", "repairing", "market_closed", "failed"]
+
+
+class LiquidityMeasures(Struct, frozen=True):
+    jump: float | None
+    diffusion: float | None
+    composite: float | None
+
+
+class Fit(Struct, frozen=True):
+    """The model of one series. Every field is null on a day when nothing was fitted."""
+
+    lags: int | None = None
+    rank: int | None = None
+    correlation: str | None = None
+    a: float | None = None
+    b: float | None = None
+    g: float | None = None
+    loglik: float | None = None
+
+
+class Models(Struct, frozen=True):
+    regular: Fit
+    adjusted: Fit
+
+
+class WeightsMessage(Struct, frozen=True, kw_only=True):
+    """One day's decision. It has no wall-clock field, so live and replay give the same bytes."""
+
+    schema: int
+    portfolio: str
+    day: date
+    as_of: datetime
+    valid_until: datetime
+    strategy: str
+    weights: dict[str, float]
+    cash: float
+    strategies: dict[str, dict[str, float]]
+    risk_aversion: float | None
+    symbols: list[str]
+    expected_return: list[float]
+    covariance: list[list[float]]
+    liquidity: LiquidityMeasures
+    model: Models
+    warnings: list[Notice]
+
+
+class IntradayMessage(Struct, frozen=True, kw_only=True):
+    """The open day up to and including `minute`. Provisional: late data may amend the day."""
+
+    schema: int
+    portfolio: str
+    day: date
+    minute: datetime
+    minutes: int
+    symbols: list[str]
+    covariance: list[list[float]]
+    adjusted_covariance: list[list[float]]
+    returns: list[float]
+    adjusted_returns: list[float]
+    jump: list[float | None]
+    diffusion: list[float | None]
+    liquidity: LiquidityMeasures
+
+
+class StatusMessage(Struct, frozen=True, kw_only=True):
+    """The heartbeat. Its key expires when the daemon is gone."""
+
+    schema: int
+    portfolio: str
+    state: State
+    last_sealed_minute: datetime | None
+    lag_seconds: float | None
+    last_day: date | None
+    problems: list[str]

@@ -1,0 +1,1 @@
+"""Polygon (Massive) US stocks: trades, minute aggregates and REST history."""

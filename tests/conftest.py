@@ -1,0 +1,36 @@
+import os
+import runpy
+
+import pytest
+
+from tests.support.data import ROOT
+from tests.support.processes import RedisServer
+
+GUARD = ROOT / "tests" / "support" / "loopback_only"
+
+runpy.run_path(str(GUARD / "sitecustomize.py"))
+os.environ["PYTHONPATH"] = str(GUARD)
+for name in list(os.environ):
+    if name in ("LAMV_REDIS_URL", "POLYGON_API_KEY") or name.lower().endswith("_proxy"):
+        del os.environ[name]
+
+
+@pytest.fixture(scope="session")
+def refused_addresses(tmp_path_factory):
+    record = tmp_path_factory.mktemp("guard") / "refused"
+    os.environ["LAMV_TEST_REFUSED"] = str(record)
+    return record
+
+
+@pytest.fixture(autouse=True)
+def loopback_only(refused_addresses):
+    """Fails the test during which any process tried another address."""
+    refused_addresses.write_text("")
+    yield
+    assert refused_addresses.read_text() == "", "a process tried to leave loopback"
+
+
+@pytest.fixture
+def redis_server(tmp_path):
+    with RedisServer(tmp_path / "redis") as server:
+        yield server

@@ -1,0 +1,5 @@
+"""`lamv demo`."""
+
+
+def demo() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`lamv download`."""
+
+
+def download() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`lamv init`."""
+
+
+def init() -> None:
+    raise NotImplementedError

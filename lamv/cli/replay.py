@@ -1,0 +1,5 @@
+"""`lamv replay`."""
+
+
+def replay() -> None:
+    raise NotImplementedError

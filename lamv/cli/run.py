@@ -1,0 +1,5 @@
+"""`lamv run`."""
+
+
+def run() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`lamv status`."""
+
+
+def status() -> None:
+    raise NotImplementedError

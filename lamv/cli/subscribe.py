@@ -1,0 +1,5 @@
+"""`lamv subscribe`."""
+
+
+def subscribe() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`lamv sweep`."""
+
+
+def sweep() -> None:
+    raise NotImplementedError

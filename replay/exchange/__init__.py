@@ -1,0 +1,1 @@
+"""A simulated exchange that speaks Binance's and Polygon's protocols on a fast clock."""

@@ -1,0 +1,1 @@
+"""Long-running checks and speed measurements: `python -m benchmarks.<name>`."""

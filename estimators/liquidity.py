@@ -1,0 +1,55 @@
+"""How far liquidity adjustment moves a day's returns (jump) and their spread (diffusion)."""
+
+import numpy as np
+
+from estimators.arrays import Floats, Mask
+from estimators.intraday import DayStatistics
+from estimators.matrices import log_determinant
+
+
+def asset_betas(day: DayStatistics) -> tuple[Floats, Floats]:
+    """Jump β_r = |r / r^ℓ| and diffusion β_σ = σ / σ^ℓ, each (N,).
+
+    A jump of 0/0 is 1. Otherwise a beta that is undefined is NaN, and it may be infinite.
+    """
+    with np.errstate(all="ignore"):
+        jump = np.abs(day.returns / day.adjusted_returns)
+        diffusion = day.volatility / day.adjusted_volatility
+    jump[(day.returns == 0) & (day.adjusted_returns == 0)] = 1.0
+    return jump, diffusion
+
+
+def portfolio_measures(
+    day: DayStatistics, among: Mask
+) -> tuple[float | None, float | None, float | None]:
+    """Jump |B_r| = Π β_r, diffusion |B_σ| = sqrt(det Σ / det Σ^ℓ), composite |B_σ| |B_r|^−½.
+
+    They cover the assets marked in `among` (N,), and are None where undefined or infinite.
+    The determinants of wide portfolios underflow, so all of it is done in logs.
+    """
+    if not among.any():
+        return None, None, None
+    block = np.ix_(among, among)
+    with np.errstate(all="ignore"):
+        jump = np.log(asset_betas(day)[0][among]).sum()
+        diffusion = (
+            log_determinant(day.covariance[block]) - log_determinant(day.adjusted_covariance[block])
+        ) / 2
+        measures = np.exp([jump, diffusion, diffusion - jump / 2])
+    jump, diffusion, composite = (float(m) if np.isfinite(m) else None for m in measures)
+    return jump, diffusion, composite
+
+
+def conditional_svd(covariance: Floats, adjusted_covariance: Floats) -> Floats:
+    """B_σ = U_A (Λ_A / Λ_B)^½ U_B′, (N, N), for which Σ = B_σ Σ^ℓ B_σ′.
+
+    A is Σ and B is Σ^ℓ, with eigenvalues in the same order, and each column of U_B signed to
+    agree with U_A's. It is not symmetric in general, and it is all NaN where Σ^ℓ is singular.
+    """
+    if not np.isfinite(log_determinant(adjusted_covariance)):
+        return np.full_like(covariance, np.nan)
+    values, vectors = np.linalg.eigh(covariance)
+    adjusted_values, adjusted_vectors = np.linalg.eigh(adjusted_covariance)
+    signs = np.where((vectors * adjusted_vectors).sum(axis=0) < 0, -1.0, 1.0)
+    stretch = np.sqrt(np.maximum(values, 0) / adjusted_values)
+    return (vectors * stretch * signs) @ adjusted_vectors.T

@@ -1,14 +1,13 @@
 """The messages in Redis, as types. Imports no numerical library.
 
-They are strict JSON: a number that is undefined or infinite is null.
+They are strict JSON: a number that is undefined or infinite is null. Subscribers use this module,
+often beside a strategy.py of their own, so it must not import `strategy`.
 """
 
 from datetime import date, datetime
 from typing import Literal
 
 from msgspec import Struct
-
-from strategy.notice import Notice
 
 SCHEMA = 1
 
@@ -38,6 +37,14 @@ class Models(Struct, frozen=True):
     adjusted: Fit
 
 
+class MessageWarning(Struct, frozen=True):
+    """What the day's bars or fits lack. `symbol` is null where it concerns the whole portfolio."""
+
+    code: str
+    symbol: str | None
+    text: str
+
+
 class WeightsMessage(Struct, frozen=True, kw_only=True):
     """One day's decision. It has no wall-clock field, so live and replay give the same bytes."""
 
@@ -56,7 +63,7 @@ class WeightsMessage(Struct, frozen=True, kw_only=True):
     covariance: list[list[float]]
     liquidity: LiquidityMeasures
     model: Models
-    warnings: list[Notice]
+    warnings: list[MessageWarning]
 
 
 class IntradayMessage(Struct, frozen=True, kw_only=True):

@@ -1,5 +1,79 @@
 """`lamv subscribe`."""
 
+import os
+import select
+import sys
+import threading
+from collections.abc import Iterable
+from typing import Annotated
 
-def subscribe() -> None:
-    raise NotImplementedError
+from typer import Argument, Option
+
+
+def subscribe(
+    name: Annotated[str, Argument(metavar="[NAME]", help="The portfolio.")] = "crypto",
+    redis: Annotated[
+        str | None,
+        Option(
+            metavar="URL",
+            help="The Redis to read. Default: $LAMV_REDIS_URL, then the daemon's embedded one.",
+        ),
+    ] = None,
+    since: Annotated[
+        str | None,
+        Option(metavar="DAY", help="Start with this day, such as 2025-03-07, not with the newest."),
+    ] = None,
+    once: Annotated[
+        bool, Option("--once", help="Print what is there now and stop, instead of waiting.")
+    ] = False,
+    intraday: Annotated[
+        bool, Option("--intraday", help="Follow each minute's covariances instead of the weights.")
+    ] = False,
+    as_json: Annotated[
+        bool, Option("--json", help="Print the messages as they are stored, one a line.")
+    ] = False,
+) -> None:
+    """Follow a portfolio's weights.
+
+    Each day is printed once and in order, also across a lost connection.
+
+    \b
+    Example:
+      lamv subscribe crypto --since 2025-03-01 --json
+    """
+    from lamv.stream import Feed, as_day
+
+    feed, day = Feed(name, redis, intraday=intraday), as_day(since)
+    messages: Iterable[bytes]
+    messages = [feed.latest()] if once and day is None else feed.follow(day, wait=not once)
+    if not once and hasattr(select, "poll"):
+        threading.Thread(target=_end_with_the_pipe, daemon=True).start()
+    try:
+        for stored in messages:
+            if as_json:
+                sys.stdout.buffer.write(stored + b"\n")
+            else:
+                sys.stdout.write(_readable(stored, intraday) + "\n\n")
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os._exit(0)  # an ordinary exit would flush again, and complain
+
+
+def _end_with_the_pipe() -> None:
+    """Otherwise `lamv subscribe | head -1` would end only with the next day's message."""
+    output = select.poll()
+    output.register(sys.stdout, 0)
+    if any(events & (select.POLLERR | select.POLLHUP) for _, events in output.poll()):
+        os._exit(0)
+
+
+def _readable(stored: bytes, intraday: bool) -> str:
+    from lamv.display import format_intraday, format_weights
+    from lamv.subscriber import decode
+    from lamv.weights import Weights
+    from streamer.messages import IntradayMessage
+
+    if intraday:
+        return format_intraday(decode(stored, IntradayMessage))
+    weights = decode(stored, Weights)
+    return format_weights(weights) + "\n  stale: a later close has passed" * weights.is_stale()

@@ -1,0 +1,99 @@
+"""A subscriber's connection to Redis, and its failures in plain words."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType
+from typing import Any
+
+import redis
+import redis.asyncio
+from redis import exceptions
+
+from streamer.addresses import redis_address
+from streamer.errors import InputError, LamvError
+from streamer.keys import EMBEDDED
+from streamer.printable import printable
+from streamer.secrets import REDIS_URL_VARIABLE, redact
+
+# A server that says nothing for this long is taken for gone.
+TIMEOUT_SECONDS = 5.0
+# Replies of a server that is starting or failing over.
+_PASSING_REPLIES = ("UNBLOCKED", "LOADING", "MASTERDOWN", "TRYAGAIN", "CLUSTERDOWN", "BUSY")
+
+
+class UnreachableError(LamvError):
+    """A failure that may pass."""
+
+    def __init__(self, address: str, cause: str) -> None:
+        super().__init__(
+            f"Cannot reach Redis at {address} ({cause}). Start the daemon with `lamv run`, or name "
+            f"its Redis with --redis (in Python, redis=) or {REDIS_URL_VARIABLE}."
+        )
+        self.cause = cause
+
+    def __reduce__(self) -> tuple[type[LamvError], tuple[str]]:
+        return LamvError, (str(self),)
+
+
+class Server:
+    """The Redis at `url`, or else at $LAMV_REDIS_URL, or else the daemon's embedded one."""
+
+    def __init__(self, url: str | None) -> None:
+        chosen = (url or os.environ.get(REDIS_URL_VARIABLE, "")).strip()
+        self._url = redis_address(chosen or EMBEDDED)
+        self.address = printable(redact(self._url))
+
+    def client(self) -> redis.Redis:
+        return redis.Redis.from_pool(self._pool(redis))
+
+    def async_client(self) -> redis.asyncio.Redis:
+        return redis.asyncio.Redis.from_pool(self._pool(redis.asyncio))
+
+    def _pool(self, library: ModuleType) -> Any:
+        # These win over the URL's own options, since the reading depends on them.
+        fixed = {
+            "protocol": 2,
+            "decode_responses": False,
+            "socket_timeout": TIMEOUT_SECONDS,
+            "socket_connect_timeout": TIMEOUT_SECONDS,
+        }
+        try:
+            pool = library.ConnectionPool(**{**library.connection.parse_url(self._url), **fixed})
+            pool.connection_class(**pool.connection_kwargs)  # checks the options; connects nothing
+        except (TypeError, ValueError, redis.RedisError) as error:
+            raise InputError(
+                f"The Redis URL {self.address} is not usable ({_cause(error)}): "
+                "correct what follows its '?'."
+            ) from None
+        return pool
+
+    @contextmanager
+    def plain_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (redis.RedisError, OSError) as error:
+            raise self._explain(error) from None
+
+    def _explain(self, error: Exception) -> LamvError:
+        cause = _cause(error)
+        if isinstance(error, redis.AuthenticationError) or cause.startswith(("AUTH", "WRONGPASS")):
+            return InputError(
+                f"Redis at {self.address} refused the password, or wants one. Write the URL as "
+                "redis://USER:PASSWORD@HOST:PORT, leaving USER empty if there is none."
+            )
+        if isinstance(error, exceptions.NoPermissionError):
+            return InputError(
+                f"Redis at {self.address} does not let this user read ({cause}). "
+                "Grant it `+@read +@connection ~lamv:*`."
+            )
+        if isinstance(error, exceptions.InvalidResponse):
+            return InputError(f"What answers at {self.address} is not Redis: check the port.")
+        passing = (redis.ConnectionError, redis.TimeoutError, exceptions.ClusterDownError, OSError)
+        if isinstance(error, passing) or cause.startswith(_PASSING_REPLIES):
+            return UnreachableError(self.address, cause)
+        return LamvError(f"Redis at {self.address} answered with an error: {cause}.")
+
+
+def _cause(error: Exception) -> str:
+    return printable(redact(str(error))).rstrip(".") or type(error).__name__

@@ -1,0 +1,74 @@
+"""The Python API for subscribers. It imports no numerical library, and not `strategy`."""
+
+from collections.abc import AsyncGenerator, Generator
+from contextlib import aclosing, closing
+from datetime import date
+from typing import TypeVar
+
+import msgspec
+
+from lamv.stream import Feed, as_day
+from lamv.weights import Weights
+from streamer.errors import LamvError
+from streamer.messages import SCHEMA
+from streamer.printable import printable
+
+_Message = TypeVar("_Message")
+
+
+def latest(name: str = "crypto", *, redis: str | None = None) -> Weights:
+    """The newest weights of a portfolio. Raises LamvError if there are none yet.
+
+    `redis` is a URL. It defaults to $LAMV_REDIS_URL, and then to the daemon's embedded server.
+    """
+    return decode(Feed(name, redis).latest(), Weights)
+
+
+def subscribe(
+    name: str = "crypto", since: date | str | None = None, *, redis: str | None = None
+) -> Generator[Weights, None, None]:
+    """Each day's weights, once and in order, for ever: from the day `since`, or from the newest.
+
+    It resumes by itself after a lost connection. A Redis that cannot be reached at the start, or
+    that refuses the password, raises LamvError. `redis` is as for `latest`.
+    """
+    return _decoded(Feed(name, redis).follow(as_day(since)))
+
+
+def subscribe_async(
+    name: str = "crypto", since: date | str | None = None, *, redis: str | None = None
+) -> AsyncGenerator[Weights, None]:
+    """`subscribe`, for `async for`."""
+    return _decoded_async(Feed(name, redis).follow_async(as_day(since)))
+
+
+def decode(stored: bytes, kind: type[_Message]) -> _Message:
+    """Fields that a later version has added are ignored."""
+    try:
+        schema = msgspec.json.decode(stored, type=_Versioned).schema
+        if schema != SCHEMA:
+            raise LamvError(
+                f"A message has schema {schema}, and this lamv reads schema {SCHEMA}: upgrade it."
+            )
+        return msgspec.json.decode(stored, type=kind)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise LamvError(
+            f"Redis holds a message that lamv did not write ({printable(str(error))}). "
+            "`lamv subscribe --json` shows it."
+        ) from None
+
+
+class _Versioned(msgspec.Struct):
+    schema: int
+
+
+def _decoded(messages: Generator[bytes, None, None]) -> Generator[Weights, None, None]:
+    with closing(messages):
+        for stored in messages:
+            yield decode(stored, Weights)
+
+
+async def _decoded_async(messages: AsyncGenerator[bytes, None]) -> AsyncGenerator[Weights, None]:
+    async with aclosing(messages):
+        async for stored in messages:
+            yield decode(stored, Weights)

@@ -1,6 +1,8 @@
 """Ticks into minute bars. The live feeds and the replay of tick files both come through here."""
 
+from array import array
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -23,6 +25,13 @@ class Trades:
     price: Floats
     size: Floats
     updates: Ints  # REGULAR, or a part of it
+
+    @classmethod
+    def from_rows(cls, flat: "array[float]") -> Self:
+        """From the six values of each trade in turn, which is the cheapest way to collect them."""
+        fields = np.array(flat).reshape(-1, 6).T.copy()
+        column, time_ms, sequence, updates = fields[[0, 1, 2, 5]].astype(np.int64)
+        return cls(column, time_ms, sequence, fields[3], fields[4], updates)
 
     def __len__(self) -> int:
         return len(self.column)

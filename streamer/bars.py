@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from estimators.arrays import Floats, Ints, Mask
-from streamer.calendars import Session
+from streamer.calendars import MINUTE_MS, Session
 
 # The first axis of every `values` array. The amount is in the quote currency.
 FIELDS = ("open", "high", "low", "close", "volume", "quote_volume")
@@ -31,6 +31,13 @@ class Bars:
 
     minutes: Ints  # (M,) each bar's start
     values: Floats  # (6, M)
+
+    @classmethod
+    def from_rows(cls, starts_ms: Sequence[int] | Ints, rows: Floats) -> Self:
+        """From a venue's (M, 6) rows in any order. Of two rows for one minute, the later counts."""
+        newest_first = np.asarray(starts_ms, np.int64)[::-1] // MINUTE_MS
+        minutes, chosen = np.unique(newest_first, return_index=True)
+        return cls(minutes, rows.reshape(-1, len(FIELDS))[::-1][chosen].T)
 
     @classmethod
     def joined(cls, parts: Sequence["Bars"]) -> Self:

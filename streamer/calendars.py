@@ -67,6 +67,15 @@ class Calendar(ABC):
         end = self._number_at(midnight(last) + DAY_MINUTES)
         return [self._session(number) for number in range(start, end)]
 
+    def last_closed(self, minute: int) -> Session:
+        """The latest session that ends at or before this minute."""
+        return self._session(self._number_at(minute) - 1)
+
+    def trading_minutes(self, start: int, end: int) -> int:
+        """How many of the minutes from `start` up to `end` lie in a session."""
+        sessions = map(self._session, range(self._number_at(start), self._number_at(end) + 1))
+        return sum(max(0, min(end, s.end) - max(start, s.start)) for s in sessions)
+
 
 class _UtcDays(Calendar):
     market = "crypto"

@@ -14,6 +14,7 @@ from streamer.messages import (
     Fit,
     IntradayMessage,
     LiquidityMeasures,
+    MessageWarning,
     Models,
     WeightsMessage,
 )
@@ -51,7 +52,9 @@ def weights_message(
         covariance=model.covariance(settings.strategy).tolist() if model else [],
         liquidity=LiquidityMeasures(liquidity.jump, liquidity.diffusion, liquidity.composite),
         model=Models(_fit(decision.regular), _fit(decision.adjusted)),
-        warnings=[*day.warnings, *decision.warnings],
+        warnings=[
+            MessageWarning(w.code, w.symbol, w.text) for w in day.warnings + decision.warnings
+        ],
     )
 
 

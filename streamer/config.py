@@ -7,11 +7,11 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 
 from streamer import secrets
+from streamer.addresses import check_url, listen_address, redis_address
 from streamer.errors import InputError
-from streamer.keys import EMBEDDED, EMBEDDED_PORT, check_name
+from streamer.keys import check_name
 from streamer.settings import (
     DEFAULT_COST_BPS,
     DEFAULT_WINDOW,
@@ -83,25 +83,6 @@ def venue_symbols(symbols: Iterable[str], venue: VenueName) -> tuple[str, ...]:
     return tuple(sorted(spelled))
 
 
-def redis_address(url: str, embedded_port: int = EMBEDDED_PORT) -> str:
-    """A checked URL to connect to, also for "embedded". Its password is hidden from now on."""
-    if url == EMBEDDED:
-        return f"redis://127.0.0.1:{embedded_port}"
-    _check_url("The Redis URL", url, ("redis", "rediss", "unix"))
-    return url
-
-
-def listen_address(listen: str) -> tuple[str, int]:
-    """The host and port of `[http] listen`."""
-    host, _, port = listen.rpartition(":")
-    if not host or not port.isdecimal() or not 0 < int(port) < 65_536:
-        raise InputError(
-            f'http.listen must be HOST:PORT, such as "127.0.0.1:8690", or "" for no page, '
-            f"not {listen!r}."
-        )
-    return host.strip("[]"), int(port)
-
-
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
@@ -163,26 +144,10 @@ def _check_addresses(settings: Settings) -> None:
     if settings.http.listen:
         listen_address(settings.http.listen)
     web, socket = ("https", "http"), ("wss", "ws")
-    _check_url("binance.ws_url", settings.binance.ws_url, socket)
-    _check_url("binance.rest_url", settings.binance.rest_url, web)
-    _check_url("polygon.rest_url", settings.polygon.rest_url, web)
+    check_url("binance.ws_url", settings.binance.ws_url, socket)
+    check_url("binance.rest_url", settings.binance.rest_url, web)
+    check_url("polygon.rest_url", settings.polygon.rest_url, web)
     if settings.binance.archive_url:
-        _check_url("binance.archive_url", settings.binance.archive_url, web)
+        check_url("binance.archive_url", settings.binance.archive_url, web)
     if settings.polygon.ws_url:
-        _check_url("polygon.ws_url", settings.polygon.ws_url, socket)
-
-
-def _check_url(name: str, url: str, schemes: tuple[str, ...]) -> None:
-    secrets.remember_url(url)
-    try:
-        parts = urlsplit(url)
-        reachable = parts.path if parts.scheme == "unix" else parts.hostname and parts.port != 0
-        valid = parts.scheme in schemes and bool(reachable)
-    except ValueError:
-        valid = False
-    if not valid:
-        starts = " or ".join(f"{scheme}://" for scheme in schemes)
-        raise InputError(
-            f"{name} is not usable: {secrets.redact(url)!r}. It must start with {starts} and name "
-            "a host, with any special character in a password written as %XX."
-        )
+        check_url("polygon.ws_url", settings.polygon.ws_url, socket)

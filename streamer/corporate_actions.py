@@ -28,16 +28,20 @@ class Dividend(NamedTuple):
 
 
 def store_actions(
-    path: Path, header: tuple[str, ...], tickers: Iterable[str], rows: Iterable[Split | Dividend]
+    path: Path,
+    kind: type[Split | Dividend],
+    span: tuple[str, date, date],
+    rows: Iterable[Split | Dividend],
 ) -> None:
-    """Replace what the file holds for these tickers, and keep its other rows."""
-    replaced = set(tickers)
+    """Replace what the file holds for one ticker from a first to a last day; keep the rest."""
+    ticker, first, last = map(str, span)
     try:
-        stored = list(csv.reader(io.StringIO(path.read_text("utf-8-sig"))))[1:]
-    except (FileNotFoundError, UnicodeDecodeError, csv.Error):
+        stored = list(csv.reader(io.StringIO(path.read_text("utf-8-sig", "replace"))))[1:]
+    except (FileNotFoundError, csv.Error):
         stored = []
-    kept = [row for row in stored if row and row[0] not in replaced]
+    whole = {tuple(row) for row in stored if len(row) == len(kind._fields)}
+    kept = {row for row in whole if not (row[0] == ticker and first <= row[1] <= last)}
+    fetched = {tuple(map(str, row)) for row in rows}
     text = io.StringIO()
-    fetched = [[str(value) for value in row] for row in rows]
-    csv.writer(text, lineterminator="\n").writerows([header, *sorted(kept + fetched)])
+    csv.writer(text, lineterminator="\n").writerows([kind._fields, *sorted(kept | fetched)])
     write_atomically(path, text.getvalue().encode())

@@ -1,12 +1,30 @@
 """What the daemon knows about itself. It writes these; the page and the metrics read them."""
 
+import logging
 from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from streamer.messages import IntradayMessage, State, WeightsMessage
+from streamer.secrets import redact
 from streamer.settings import VenueName
 
 HISTORY_DAYS = 120
+
+log = logging.getLogger(__name__)
+
+
+class Problems(dict[str, str]):
+    """Topic → what is wrong just now. A problem is logged when it changes, not at every retry."""
+
+    def report(self, topic: str, text: str) -> None:
+        text = redact(text)
+        if self.get(topic) != text:
+            log.warning("%s", text)
+        self[topic] = text
+
+    def resolve(self, topic: str, news: str = "") -> None:
+        if self.pop(topic, None) and news:
+            log.info("%s", news)
 
 
 @dataclass
@@ -23,7 +41,7 @@ class FeedStatus:
     duplicates: int = 0
     malformed_frames: int = 0
     rest_errors: int = 0
-    problems: dict[str, str] = field(default_factory=dict)  # topic → what is wrong just now
+    problems: Problems = field(default_factory=Problems)
 
 
 @dataclass
@@ -46,7 +64,7 @@ class PortfolioStatus:
     fit_seconds: float | None = None  # the last close
     warnings: Counter[str] = field(default_factory=Counter)  # published, by code
     outbox_depth: int = 0  # decided days that are not yet in Redis
-    problems: dict[str, str] = field(default_factory=dict)  # topic → what is wrong just now
+    problems: Problems = field(default_factory=Problems)
 
 
 @dataclass
@@ -54,7 +72,7 @@ class DaemonStatus:
     feeds: list[FeedStatus]
     portfolios: list[PortfolioStatus]
     redis_connected: bool = False
-    problems: dict[str, str] = field(default_factory=dict)  # topic → what is wrong just now
+    problems: Problems = field(default_factory=Problems)
 
     def problems_of(self, portfolio: PortfolioStatus) -> list[str]:
         """In plain words and free of secrets, but they may quote a venue: show them as text."""

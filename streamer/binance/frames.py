@@ -5,17 +5,17 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, Struct
 
-_Id = Annotated[int, Meta(ge=0, le=2**62)]
+Stamp = Annotated[int, Meta(ge=0, le=2**62)]
 # Bounded, because a decimal string may spell "inf" or "nan".
-_Quantity = Annotated[float, Meta(ge=0, le=1e30)]
+Quantity = Annotated[float, Meta(ge=0, le=1e30)]
 
 
 class AggTrade(Struct, tag_field="e", tag="aggTrade", gc=False):
     symbol: str = msgspec.field(name="s")
-    id: _Id = msgspec.field(name="a")
-    price: _Quantity = msgspec.field(name="p")
-    size: _Quantity = msgspec.field(name="q")
-    time_ms: _Id = msgspec.field(name="T")
+    id: Stamp = msgspec.field(name="a")
+    price: Quantity = msgspec.field(name="p")
+    size: Quantity = msgspec.field(name="q")
+    time_ms: Stamp = msgspec.field(name="T")
 
 
 class ServerShutdown(Struct, tag_field="e", tag="serverShutdown", gc=False):

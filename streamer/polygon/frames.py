@@ -5,7 +5,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, Struct
 
-_Stamp = Annotated[int, Meta(ge=0, le=2**62)]
+Stamp = Annotated[int, Meta(ge=0, le=2**62)]
 # Bounded, because a decimal string may spell "inf" or "nan".
 Price = Annotated[float, Meta(gt=0, le=1e30)]
 Shares = Annotated[float, Meta(ge=0, le=1e30)]
@@ -14,11 +14,11 @@ Shares = Annotated[float, Meta(ge=0, le=1e30)]
 class Trade(Struct, tag_field="ev", tag="T", gc=False):
     symbol: str = msgspec.field(name="sym")
     price: Price = msgspec.field(name="p")
-    time_ms: _Stamp = msgspec.field(name="t")
+    time_ms: Stamp = msgspec.field(name="t")
     whole_shares: Shares = msgspec.field(name="s", default=0.0)
     exact_shares: Shares | None = msgspec.field(name="ds", default=None)
     conditions: tuple[int, ...] | None = msgspec.field(name="c", default=None)
-    sequence: _Stamp = msgspec.field(name="q", default=0)
+    sequence: Stamp = msgspec.field(name="q", default=0)
     id: str | int = msgspec.field(name="i", default="")
     exchange: int = msgspec.field(name="x", default=0)
     facility: int = msgspec.field(name="trfi", default=0)
@@ -30,7 +30,7 @@ class Trade(Struct, tag_field="ev", tag="T", gc=False):
 
 class MinuteAggregate(Struct, tag_field="ev", tag="AM", gc=False):
     symbol: str = msgspec.field(name="sym")
-    start_ms: _Stamp = msgspec.field(name="s")
+    start_ms: Stamp = msgspec.field(name="s")
     open: Price = msgspec.field(name="o")
     high: Price = msgspec.field(name="h")
     low: Price = msgspec.field(name="l")

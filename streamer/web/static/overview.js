@@ -1,0 +1,72 @@
+// The top of a portfolio: its state, what is wrong, and the four figures that say it is alive.
+
+import { bar, html, muted } from "./dom.js";
+import { UNKNOWN, clock, dayAndClock, duration, percent, secondsBetween } from "./format.js";
+
+const STATES = {
+  warming_up: ["Warming up", "warn"],
+  live: ["Live", "good"],
+  repairing: ["Repairing", "warn"],
+  market_closed: ["Market closed", ""],
+  failed: ["Failed", "bad"],
+};
+const FEEDS = {
+  connected: "Connected",
+  connecting: "Connecting",
+  rest_only: "REST only",
+  idle: "Idle",
+  down: "Down",
+};
+const WARNINGS_SHOWN = 4;
+
+export function heading({ name, venue, symbols, strategy, state }) {
+  const [text, tone] = STATES[state];
+  return [
+    html("h2", {}, name),
+    html("span", { class: `pill state ${tone}` }, text),
+    muted([venue, `${symbols.length} symbols`, strategy].filter(Boolean).join(" · ")),
+  ];
+}
+
+export function notices(portfolio) {
+  const { feed, problems, warnings, last_day, outbox_depth, valid_until, venue_time } = portfolio;
+  const notice = (tone, ...content) => html("p", { class: `notice ${tone}` }, content);
+  const expired = secondsBetween(valid_until, venue_time) > 0;
+  const warned = warnings.slice(0, WARNINGS_SHOWN).map(({ text }) => text);
+  const more = warnings.slice(WARNINGS_SHOWN).map(({ text }) => html("li", {}, text));
+  return [
+    feed === "down" &&
+      notice("bad", "The feed is down. Missed minutes are fetched before the day is decided."),
+    problems.map((text) => notice("bad", text)),
+    expired &&
+      notice("warn", `The weights of ${last_day} have expired, and the next are not yet decided.`),
+    outbox_depth > 0 && notice("warn", `Decided days waiting for Redis: ${outbox_depth}.`),
+    portfolio.state === "warming_up" && warmUp(portfolio),
+    warned.map((text) => notice("warn", html("b", {}, `${last_day}: `), text)),
+    more.length > 0 &&
+      html("details", { class: "notice warn" },
+        html("summary", {}, `${more.length} more of ${last_day}`), html("ul", {}, more)),
+  ];
+}
+
+function warmUp({ warm_up_done, warm_up_total }) {
+  const share = warm_up_total ? warm_up_done / warm_up_total : 0;
+  const text = `Loading history: ${percent(share, 0)}. The first weights follow at once.`;
+  return html("div", { class: "notice progress" }, text, bar(share, "var(--adjusted)"));
+}
+
+export function tiles(portfolio) {
+  const { feed, silent_seconds, last_sealed_minute, next_close, venue_time } = portfolio;
+  const silence = silent_seconds === null ? "no frame yet" : `last frame ${duration(silent_seconds)} ago`;
+  const untilClose = secondsBetween(venue_time, next_close);
+  return [
+    tile(`feed ${feed}`, "Feed", FEEDS[feed], silence),
+    tile("lag", "Lag", duration(portfolio.lag_seconds), "of trading not yet sealed"),
+    tile("minute", "Last minute", clock(last_sealed_minute), last_sealed_minute?.slice(0, 10)),
+    tile("close", "Next close", untilClose < 0 ? "Settling" : duration(untilClose), dayAndClock(next_close)),
+  ];
+}
+
+function tile(kind, label, value, note) {
+  return html("div", { class: `tile ${kind}` }, muted(label), html("b", {}, value), muted(note || UNKNOWN));
+}

@@ -1,0 +1,55 @@
+"""`python -m replay.exchange`: both venues as a process, playing an endless synthetic market."""
+
+import argparse
+import signal
+import sys
+from contextlib import suppress
+from datetime import date
+
+from replay.exchange.binance.venue import Binance
+from replay.exchange.polygon.venue import API_KEY, Polygon
+from replay.exchange.server import Exchange
+from replay.exchange.tape import synthetic_tape
+from streamer.calendars import MINUTE_MS, midnight
+from streamer.errors import LamvError
+from streamer.settings import DEFAULT_WINDOW, PAPER_COINS, PAPER_STOCKS
+
+_START = date(2025, 2, 4)
+_HISTORY_DAYS = max(DEFAULT_WINDOW.values()) + 5
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="python -m replay.exchange",
+        description="A simulated Binance and Polygon on one port, with the symbols of `lamv init`. "
+        f"Its clock starts on {_START}, and Polygon's key is {API_KEY}.",
+        epilog="Example: python -m replay.exchange --port 8700 --speed 1440",
+        formatter_class=argparse.ArgumentDefaultsHelpFormatter,
+    )
+    parser.add_argument("--host", default="127.0.0.1", help="the address to listen on")
+    parser.add_argument("--port", type=int, default=8700, help="for websockets and HTTP alike")
+    parser.add_argument("--speed", type=float, default=120, help="times real time")
+    arguments = parser.parse_args()
+    if not (arguments.speed > 0 and 0 <= arguments.port < 65_536):
+        parser.error("--speed must be above 0, and --port below 65536")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with suppress(KeyboardInterrupt):
+            _serve(arguments.host, arguments.port, arguments.speed)
+    except LamvError as error:
+        parser.exit(2, f"{error}\n")
+
+
+def _serve(host: str, port: int, speed: float) -> None:
+    venues = (
+        Binance(synthetic_tape("crypto", PAPER_COINS, _START, _HISTORY_DAYS, seed=1)),
+        Polygon(synthetic_tape("stocks", PAPER_STOCKS, _START, _HISTORY_DAYS, seed=2)),
+    )
+    start_ms = (midnight(_START) + 12 * 60) * MINUTE_MS
+    with Exchange(*venues, start_ms=start_ms, host=host, port=port) as exchange:
+        print(f"A simulated market is served on {host}:{exchange.port}.", file=sys.stderr)
+        exchange.run_until(sys.maxsize, speed)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Binance spot: the combined stream, REST and the archive."""

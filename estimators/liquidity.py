@@ -4,7 +4,7 @@ import numpy as np
 
 from estimators.arrays import Floats, Mask
 from estimators.intraday import DayStatistics
-from estimators.matrices import log_determinant
+from estimators.matrices import is_singular, log_determinant
 
 
 def asset_betas(day: DayStatistics) -> tuple[Floats, Floats]:
@@ -46,7 +46,7 @@ def conditional_svd(covariance: Floats, adjusted_covariance: Floats) -> Floats:
     A is Σ and B is Σ^ℓ, with eigenvalues in the same order, and each column of U_B signed to
     agree with U_A's. It is not symmetric in general, and it is all NaN where Σ^ℓ is singular.
     """
-    if not np.isfinite(log_determinant(adjusted_covariance)):
+    if is_singular(adjusted_covariance):
         return np.full_like(covariance, np.nan)
     values, vectors = np.linalg.eigh(covariance)
     adjusted_values, adjusted_vectors = np.linalg.eigh(adjusted_covariance)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -37,3 +38,6 @@ class Window:
             listed=np.sum([day.bars for day in start], axis=0) > 0,
             today=days[-1],
         )
+
+    def symbols_of(self, among: Mask) -> tuple[str, ...]:
+        return tuple(compress(self.symbols, among))

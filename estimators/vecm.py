@@ -1,0 +1,101 @@
+"""The model of the mean: a VECM with a constant, whose residuals go on to the volatility model.
+
+    Δy_t = c + Π y_(t−1) + Γ_1 Δy_(t−1) + … + Γ_(p−1) Δy_(t−p+1) + e_t
+
+Π of full rank is a VAR(p) in y, and Π = 0 a VAR in differences. The results are those of
+statsmodels' `select_order`, `coint_johansen(y, 0, p − 1)` and `VECM(deterministic="co")`, from
+two QR factorisations in place of a regression for each step.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.matrices import SINGULAR
+from estimators.search import FitError
+
+_MOST_LAGS = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Vecm:
+    lags: int
+    rank: int
+    trace: Floats  # (N,) Johansen's statistic for rank ≤ 0, 1, …
+    residuals: Floats  # (W − lags, N)
+
+
+def most_lags(days: int, assets: int) -> int:
+    """The longest lag that leaves three rows for each coefficient, from 1 to 5."""
+    return max(1, min(_MOST_LAGS, (days - _MOST_LAGS - 3) // (3 * assets)))
+
+
+def fit_vecm(y: Floats) -> Vecm:
+    """Choose the lag by AIC and the rank by the trace test at 5%, and fit. `y` is (W, N)."""
+    days, assets = y.shape
+    lags = _choose_lags(y)
+    changes = np.diff(y, axis=0)
+    design = np.hstack([_regressors(changes, lags - 1), y[lags - 1 : -1], changes[lags - 1 :]])
+    triangle = _factorise(design)
+    # What the short-run terms leave of y_(t−1) and of Δy_t, in an orthonormal basis.
+    level, change = np.hsplit(triangle[-2 * assets :, -2 * assets :], 2)
+    # Without lagged differences statsmodels tests on y_t, and its verdict is the reference.
+    correlations, _ = _canonical(level + change if lags == 1 else level, change)
+    trace = -(days - lags) * np.log1p(-(correlations[::-1] ** 2)).cumsum()[::-1]
+    rank = next((r for r in range(assets) if trace[r] < _critical_value(assets - r)), assets)
+
+    relations = np.eye(assets) if rank == assets else _canonical(level, change)[1][:, :rank]
+    long_run = relations @ np.linalg.lstsq(level @ relations, change)[0]
+    combination = np.vstack([-long_run, np.eye(assets)])
+    short = design.shape[1] - 2 * assets
+    short_run = np.linalg.solve(triangle[:short, :short], triangle[:short, short:] @ combination)
+    return Vecm(lags, rank, trace, design @ np.vstack([-short_run, combination]))
+
+
+def _choose_lags(y: Floats) -> int:
+    """The lowest AIC on the sample that the longest lag leaves."""
+    days, assets = y.shape
+    longest = most_lags(days, assets)
+    if longest == 1:
+        return 1
+    # The models are nested, so the rows below a model's own regressors hold its residuals.
+    outcome = _factorise(np.hstack([_regressors(y, longest), y[longest:]]))[:, -assets:]
+    criteria = []
+    for lags in range(1, longest + 1):
+        rest = outcome[1 + lags * assets :]
+        penalty = 2 * lags * assets**2 / (days - longest)
+        criteria.append(np.linalg.slogdet(rest.T @ rest)[1] + penalty)
+    return 1 + int(np.argmin(criteria))
+
+
+def _regressors(y: Floats, lags: int) -> Floats:
+    """A constant and y_(t−1) … y_(t−lags), for each t that has them all."""
+    lagged = (y[lags - lag : len(y) - lag] for lag in range(1, lags + 1))
+    return np.hstack([np.ones((len(y) - lags, 1)), *lagged])
+
+
+def _factorise(design: Floats) -> Floats:
+    """The R of its QR factorisation."""
+    if len(design) < design.shape[1]:
+        raise FitError("the window is too short for so many assets")
+    triangle = np.linalg.qr(design, mode="r")
+    if not (np.diag(triangle) ** 2 > SINGULAR * (triangle**2).sum(axis=0)).all():
+        raise FitError("an asset's returns are constant or a combination of the others'")
+    return triangle
+
+
+def _canonical(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """The canonical correlations, largest first, and the combinations of `first` that have them."""
+    basis, triangle = np.linalg.qr(first)
+    directions, correlations, _ = np.linalg.svd(basis.T @ np.linalg.qr(second)[0])
+    return np.minimum(correlations, 1 - SINGULAR), np.linalg.solve(triangle, directions)
+
+
+@cache
+def _critical_value(series: int) -> float:
+    """Of the trace test at 5%. NaN past 12 series, where no statistic is below it: rejected."""
+    from statsmodels.tsa.coint_tables import c_sjt
+
+    return float(c_sjt(series, 0)[1])

@@ -1,0 +1,33 @@
+"""The close: a pure function of a window and the settings, safe to call from any thread.
+
+`decide` is `allocate` after `fit`. Whoever tries many settings on the same days calls `fit` once
+for each `fit_key`, and `allocate` for each setting.
+"""
+
+import numpy as np
+
+from estimators.blas import single_threaded_blas
+from strategy.allocation import allocate
+from strategy.decision import Decision
+from strategy.fitting import Fitted, fit, fit_key, uses_composite
+from strategy.forecast import Forecaster
+from strategy.mean_variance import optimal_weights
+from strategy.settings import ModelSettings
+from strategy.window import Window
+
+__all__ = ["Fitted", "allocate", "decide", "fit", "fit_key", "prepare"]
+
+
+def decide(window: Window, settings: ModelSettings) -> Decision:
+    """Today's six portfolios. What goes wrong becomes a warning, never an exception."""
+    return allocate(window, fit(window, settings), settings)
+
+
+def prepare(settings: ModelSettings, assets: int) -> None:
+    """Import and compile what a close of this many assets needs, so that the first is on time."""
+    noise = np.random.default_rng(0).standard_normal((100, 2))
+    forecaster = Forecaster("", ("", ""), settings.margins, uses_composite(settings, assets))
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        forecaster.forecast(noise)
+        if assets > 1:
+            optimal_weights(np.ones(assets), np.eye(assets), aversion=1.0, cap=1.0)

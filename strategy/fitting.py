@@ -1,0 +1,76 @@
+"""The expensive half of a close: what is estimated from a window, before any preference."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.arrays import Floats, Mask
+from estimators.blas import single_threaded_blas
+from estimators.liquidity import portfolio_measures
+from estimators.matrices import covariance
+from strategy.decision import Liquidity
+from strategy.forecast import Forecast, Forecaster
+from strategy.notice import Notice
+from strategy.participation import participation
+from strategy.settings import ModelSettings
+from strategy.window import Window
+
+_WIDEST_FULL_LIKELIHOOD = 30
+_LARGEST_VARIANCE = 1e100  # far above any market's, and far enough below overflow
+
+
+@dataclass(frozen=True, slots=True)
+class SeriesFit:
+    expected_return: Floats  # (K,)
+    window_covariance: Floats  # (K, K)
+    intraday_covariance: Floats  # (K, K)
+    forecast: Forecast
+
+
+@dataclass(frozen=True, slots=True)
+class Fitted:
+    """A series is None when fewer than two assets take part, or when its returns overflow."""
+
+    taking_part: Mask  # (N,), K of them
+    regular: SeriesFit | None
+    adjusted: SeriesFit | None
+    liquidity: Liquidity
+    warnings: tuple[Notice, ...]
+
+
+def fit_key(settings: ModelSettings) -> Hashable:
+    """Settings with equal keys can share the `Fitted` of the same days."""
+    return settings.window, settings.margins, settings.likelihood
+
+
+def uses_composite(settings: ModelSettings, assets: int) -> bool:
+    if settings.likelihood == "auto":
+        return assets > _WIDEST_FULL_LIKELIHOOD
+    return settings.likelihood == "composite"
+
+
+def fit(window: Window, settings: ModelSettings) -> Fitted:
+    """Fit the regular and the adjusted returns of those who take part."""
+    among, warnings = participation(window)
+    symbols, today = window.symbols_of(among), window.today
+
+    def fit_series(series: str, all_returns: Floats, all_intraday: Floats) -> SeriesFit | None:
+        if len(symbols) < 2:
+            return None
+        returns = np.ascontiguousarray(all_returns[:, among])
+        spread, intraday = covariance(returns), all_intraday[np.ix_(among, among)]
+        if not np.abs([spread, intraday]).max() < _LARGEST_VARIANCE:
+            return None
+        composite = uses_composite(settings, len(symbols))
+        forecast = Forecaster(series, symbols, settings.margins, composite).forecast(returns)
+        return SeriesFit(returns.mean(axis=0), spread, intraday, forecast)
+
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        return Fitted(
+            taking_part=among,
+            regular=fit_series("regular", window.returns, today.covariance),
+            adjusted=fit_series("adjusted", window.adjusted_returns, today.adjusted_covariance),
+            liquidity=Liquidity(*portfolio_measures(today, among)),
+            warnings=tuple(warnings),
+        )

@@ -1,5 +1,106 @@
 """`lamv init`."""
 
+import json
+import shlex
+import sys
+import textwrap
+from enum import StrEnum
+from pathlib import Path
+from string import Template
+from typing import Annotated
 
-def init() -> None:
-    raise NotImplementedError
+from typer import Argument, Option
+
+from streamer.errors import InputError
+
+_MODEL_SETTINGS = """\
+# strategy = "enhanced_lamv"    # or standard_ or intraday_; _tmv is without the adjustment
+# risk_aversion = "daily"       # "window" trades far less; a number fixes it
+# tau = 1.0                     # the weight of today's covariance in the Bayesian update
+# amount_floor = 0.0            # 0.01 tames dust trades in thin markets
+# margins = "garch"             # or "gjr", "egarch", "garch-t"
+# correlation = "best"          # or "bic", "dcc", "adcc"
+# likelihood = "auto"           # "full" or "composite"; "auto" is composite above 30 symbols
+# adjusted_covariance = "fitted"  # or "scaled"
+# grace_seconds = 2.0           # how long a minute waits for its last trades
+# max_weight = {max_weight:<16g} # the most in one symbol; by default 3/N
+# cost_bps = {cost_bps:<18g} # what a replay charges on turnover"""
+
+
+class Markets(StrEnum):
+    CRYPTO = "crypto"
+    STOCKS = "stocks"
+    BOTH = "both"
+
+
+def init(
+    path: Annotated[
+        Path, Argument(metavar="[PATH]", help="The file to write, or - for stdout.")
+    ] = Path("lamv.toml"),
+    market: Annotated[
+        Markets, Option(help="The portfolios to turn on. The other one is commented out.")
+    ] = Markets.CRYPTO,
+) -> None:
+    """Write a commented settings file.
+
+    It holds the paper's two portfolios, and never replaces an existing file.
+
+    \b
+    Example:
+      lamv init lamv.toml --market both
+    """
+    text = settings_text(market)
+    if str(path) == "-":
+        sys.stdout.write(text)
+        return
+    _create(path, text)
+    key = "" if market is Markets.CRYPTO else "set POLYGON_API_KEY and "
+    print(f"Wrote {path}. Edit it, then {key}start: lamv run {shlex.quote(str(path))}")
+
+
+def settings_text(chosen: Markets) -> str:
+    from streamer.settings import (
+        DEFAULT_COST_BPS,
+        DEFAULT_WINDOW,
+        PAPER_COINS,
+        PAPER_STOCKS,
+        VENUE_OF,
+    )
+
+    tables: dict[str, str] = {}
+    for market, venue in VENUE_OF.items():
+        symbols = PAPER_COINS if market == "crypto" else PAPER_STOCKS
+        listed = textwrap.fill(", ".join(map(json.dumps, symbols)), 72)
+        table = (
+            f'[portfolios.{market}]\nvenue = "{venue}"\n'
+            f"symbols = [\n{textwrap.indent(listed, '    ')},\n]\n"
+            f"window = {DEFAULT_WINDOW[market]:<22} # days; at least 60, and 3 for each symbol"
+        )
+        if chosen in (market, Markets.BOTH):
+            defaults = {"max_weight": 3 / len(symbols), "cost_bps": DEFAULT_COST_BPS[market]}
+            tables[market] = f"{table}\n{_MODEL_SETTINGS.format(**defaults)}"
+        else:
+            tables[market] = textwrap.indent(table, "# ")
+    template = Path(__file__).with_name("settings_template.toml").read_text(encoding="utf-8")
+    return Template(template).substitute(tables)
+
+
+def _create(path: Path, text: str) -> None:
+    from streamer.files import storage_error
+
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: name a file, such as {path / 'lamv.toml'}.")
+    try:
+        file = path.open("x", encoding="utf-8")
+    except FileExistsError:
+        raise InputError(f"{path} exists and was left as it is: give another name.") from None
+    except OSError as error:
+        raise InputError(
+            f"Cannot create {path}: {error.strerror}. Choose a folder that exists and is writable."
+        ) from None
+    try:
+        with file:
+            file.write(text)
+    except OSError as error:
+        path.unlink()  # half a file would stand in the way of the next attempt
+        raise storage_error(path, error.strerror or str(error), full=False) from None

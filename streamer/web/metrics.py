@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from streamer.messages import State
 from streamer.status import DaemonStatus, PortfolioStatus
-from streamer.web.views import reasons_not_ready, silent_seconds, weights_age_seconds
+from streamer.web.views import reasons_not_ready, silent_seconds, warm_up_ratio, weights_age_seconds
 
 # The warnings that say a fit or the optimisation stepped down.
 FALLBACK_CODES = ("held",)
@@ -32,10 +32,7 @@ _OF_FEED: _Table = {
 }
 _OF_PORTFOLIO: _Table = {
     "lag_seconds": ("Trading time that is not yet sealed.", lambda it: it.lag_seconds),
-    "warm_up_ratio": (
-        "The share of the history that is loaded.",
-        lambda it: it.warm_up_done / it.warm_up_total if it.warm_up_total else None,
-    ),
+    "warm_up_ratio": ("The share of the history that is loaded.", warm_up_ratio),
     "repairs_total": ("REST fetches that filled a gap.", lambda it: it.repairs),
     "late_amended_total": ("Times that late data changed a minute.", lambda it: it.late_amended),
     "late_dropped_total": ("Data dropped as its day was decided.", lambda it: it.late_dropped),

@@ -4,11 +4,14 @@ import time
 from datetime import UTC, datetime
 from typing import Any
 
+import msgspec
+
 from streamer.calendars import MINUTE_MS
 from streamer.messages import SCHEMA
 from streamer.printable import printable
 from streamer.secrets import redact
 from streamer.status import DaemonStatus, FeedStatus, PortfolioStatus
+from streamer.summary import FeedState, PortfolioSummary, Summary
 
 _UNREADY_STATES = {
     "warming_up": "is warming up",
@@ -23,6 +26,10 @@ def venue_now_ms(feed: FeedStatus) -> float | None:
 
 def silent_seconds(feed: FeedStatus) -> float | None:
     return None if feed.last_frame_at is None else time.monotonic() - feed.last_frame_at
+
+
+def warm_up_ratio(portfolio: PortfolioStatus) -> float | None:
+    return portfolio.warm_up_done / portfolio.warm_up_total if portfolio.warm_up_total else None
 
 
 def weights_age_seconds(portfolio: PortfolioStatus) -> float | None:
@@ -42,21 +49,20 @@ def reasons_not_ready(status: DaemonStatus) -> list[str]:
     return reasons
 
 
-def summary(status: DaemonStatus) -> dict[str, Any]:
-    """/status.json. Its fields are public."""
+def summary(status: DaemonStatus) -> Summary:
     reasons = reasons_not_ready(status)
-    return {
-        "schema": SCHEMA,
-        "ready": not reasons,
-        "reasons": reasons,
-        "redis_connected": status.redis_connected,
-        "portfolios": [_portfolio_summary(status, portfolio) for portfolio in status.portfolios],
-    }
+    return Summary(
+        schema=SCHEMA,
+        ready=not reasons,
+        reasons=reasons,
+        redis_connected=status.redis_connected,
+        portfolios=[_portfolio_summary(status, portfolio) for portfolio in status.portfolios],
+    )
 
 
 def page_data(status: DaemonStatus) -> dict[str, Any]:
     """The summary and what the charts need. Only the page reads it, so it may change."""
-    data = summary(status)
+    data: dict[str, Any] = msgspec.to_builtins(summary(status))
     for shown, portfolio in zip(data["portfolios"], status.portfolios, strict=True):
         newest = portfolio.weights[-1] if portfolio.weights else None
         shown |= {
@@ -82,7 +88,7 @@ def _reason_not_ready(portfolio: PortfolioStatus) -> str | None:
     return "has weights that are not yet in Redis" if portfolio.outbox_depth else None
 
 
-def _feed_state(portfolio: PortfolioStatus) -> str:
+def _feed_state(portfolio: PortfolioStatus) -> FeedState:
     feed = portfolio.feed
     if feed.connected:
         return "connected"
@@ -93,27 +99,26 @@ def _feed_state(portfolio: PortfolioStatus) -> str:
     return "connecting" if portfolio.state == "warming_up" and not feed.reconnects else "down"
 
 
-def _portfolio_summary(status: DaemonStatus, portfolio: PortfolioStatus) -> dict[str, Any]:
+def _portfolio_summary(status: DaemonStatus, portfolio: PortfolioStatus) -> PortfolioSummary:
     newest = portfolio.weights[-1] if portfolio.weights else None
     sealed_until = portfolio.sealed_until_ms
-    return {
-        "name": portfolio.name,
-        "venue": portfolio.feed.venue,
-        "symbols": portfolio.symbols,
-        "state": portfolio.state,
-        "feed": _feed_state(portfolio),
-        "silent_seconds": silent_seconds(portfolio.feed),
-        "lag_seconds": portfolio.lag_seconds,
-        "warm_up_done": portfolio.warm_up_done,
-        "warm_up_total": portfolio.warm_up_total,
-        "last_sealed_minute": _time(sealed_until and sealed_until - MINUTE_MS),
-        "next_close": _time(portfolio.next_close_ms),
-        "last_day": newest and newest.day,
-        "valid_until": newest and newest.valid_until,
-        "outbox_depth": portfolio.outbox_depth,
-        "problems": [printable(redact(text)) for text in status.problems_of(portfolio)],
-        "warnings": newest.warnings if newest else [],
-    }
+    return PortfolioSummary(
+        name=portfolio.name,
+        venue=portfolio.feed.venue,
+        symbols=list(portfolio.symbols),
+        state=portfolio.state,
+        feed=_feed_state(portfolio),
+        silent_seconds=silent_seconds(portfolio.feed),
+        lag_seconds=portfolio.lag_seconds,
+        warm_up_ratio=warm_up_ratio(portfolio),
+        last_sealed_minute=_time(sealed_until and sealed_until - MINUTE_MS),
+        next_close=_time(portfolio.next_close_ms),
+        last_day=newest.day if newest else None,
+        valid_until=newest.valid_until if newest else None,
+        outbox_depth=portfolio.outbox_depth,
+        problems=[printable(redact(text)) for text in status.problems_of(portfolio)],
+        warnings=newest.warnings if newest else [],
+    )
 
 
 def _time(epoch_ms: float | None) -> datetime | None:

@@ -49,8 +49,8 @@ export function notices(portfolio) {
   ];
 }
 
-function warmUp({ warm_up_done, warm_up_total }) {
-  const share = warm_up_total ? warm_up_done / warm_up_total : 0;
+function warmUp({ warm_up_ratio }) {
+  const share = warm_up_ratio ?? 0;
   const text = `Loading history: ${percent(share, 0)}. The first weights follow at once.`;
   return html("div", { class: "notice progress" }, text, bar(share, "var(--adjusted)"));
 }

@@ -23,7 +23,7 @@ def bar_warnings(
     if traded.all():
         return tuple(warnings)
 
-    outages = _silences(session, traded.any(axis=1), MARKET_SILENCE_MINUTES)
+    outages = _silences(session, traded.max(axis=1), MARKET_SILENCE_MINUTES)
     if outages:
         text = f"No symbol has a bar for {_describe(outages)}."
         warnings.append(Notice("missing_minutes", None, text))

@@ -25,7 +25,7 @@ from streamer.settings import (
     Settings,
     VenueName,
 )
-from streamer.validation import as_table, build, check_keys
+from streamer.validation import as_table, build, check_keys, suggestion
 
 DAYS_PER_SYMBOL = 3
 _SYMBOL = re.compile(r"\w[\w.-]{0,31}")
@@ -59,6 +59,22 @@ def portfolio_settings(values: Mapping[str, Any], prefix: str = "") -> Portfolio
             f"at least {needed} ({DAYS_PER_SYMBOL} each): widen it or use fewer symbols."
         )
     return settings
+
+
+def choose_portfolio(
+    portfolios: Mapping[str, PortfolioSettings], name: str | None
+) -> PortfolioSettings:
+    """The one that --portfolio names; without a name, the only one."""
+    if not portfolios:
+        raise InputError("The settings have no [portfolios.NAME]. `lamv init` writes an example.")
+    if name is None:
+        if len(portfolios) > 1:
+            names = ", ".join(portfolios)
+            raise InputError(f"The settings have {names}: choose one with --portfolio.")
+        (name,) = portfolios
+    if name not in portfolios:
+        raise InputError(f"The settings have no portfolio {name!r}. {suggestion(name, portfolios)}")
+    return portfolios[name]
 
 
 def venue_spelling(symbol: str, venue: VenueName) -> str:

@@ -36,7 +36,7 @@ def storage_error(path: Path, cause: str, *, full: bool) -> StorageError:
     if full:
         cause, remedy = f"the disk is full ({cause})", "Free some space"
     else:
-        remedy = "Check the disk and the folder's permissions"
+        remedy = "Check the disk's free space and the folder's permissions,"
     return StorageError(
         f"Cannot write {path}: {cause}. {remedy} and start again; nothing stored was damaged."
     )

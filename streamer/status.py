@@ -35,7 +35,7 @@ class FeedStatus:
     connected: bool = False
     expects_stream: bool = True  # False on a plan with none, where REST alone is the normal state
     last_frame_at: float | None = None  # time.monotonic()
-    clock_ms: int | None = None  # the venue's time, as last seen in the stream or through REST
+    clock_ms: int | None = None  # the venue's time; it runs on while nothing is heard from there
     ticks: int = 0
     reconnects: int = 0
     duplicates: int = 0

@@ -10,14 +10,32 @@ _Result = TypeVar("_Result")
 
 async def together(jobs: Iterable[Coroutine[Any, Any, _Result]]) -> list[_Result]:
     """Run all at once. The first failure cancels the rest and is raised as itself."""
+    tasks = [asyncio.create_task(job) for job in jobs]
     try:
-        async with asyncio.TaskGroup() as group:
-            tasks = [group.create_task(job) for job in jobs]
-    except ExceptionGroup as failures:
-        first = failures.exceptions[0]
-    else:
+        if tasks:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)
+            for task in done:
+                task.result()
         return [task.result() for task in tasks]
-    raise first
+    finally:
+        await _end(tasks)
+
+
+async def _end(tasks: list[asyncio.Task[_Result]]) -> None:
+    """Cancels until they end. A TaskGroup asks once, and redis-py can swallow a cancellation."""
+    interruption = None
+    while running := [task for task in tasks if not task.done()]:
+        for task in running:
+            task.cancel()
+        try:
+            await asyncio.wait(running, timeout=1)
+        except asyncio.CancelledError as error:
+            interruption = error
+    for task in tasks:
+        if not task.cancelled():
+            task.exception()  # only the first failure is reported
+    if interruption:
+        raise interruption
 
 
 async def wait_for_signal(event: asyncio.Event, seconds: float) -> None:

@@ -1,5 +1,79 @@
 """`lamv download`."""
 
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-def download() -> None:
-    raise NotImplementedError
+from typer import Argument, Option
+
+from streamer.errors import InputError
+
+if TYPE_CHECKING:
+    from streamer.settings import PortfolioSettings, Settings
+
+
+def download(
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to fill, a file for each day.")],
+    symbols: Annotated[
+        list[str] | None, Argument(metavar="[SYMBOL]...", help="Default: the portfolio's.")
+    ] = None,
+    venue: Annotated[
+        str | None,
+        Option(metavar="NAME", help="binance or polygon. Default: the portfolio's, or binance."),
+    ] = None,
+    first: Annotated[
+        str | None,
+        Option("--from", metavar="DAY", help="The first day. Default: two windows before --to."),
+    ] = None,
+    last: Annotated[
+        str | None, Option("--to", metavar="DAY", help="The last day. Default: the latest settled.")
+    ] = None,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="Settings, for their addresses and portfolios.")
+    ] = None,
+    portfolio: Annotated[
+        str | None, Option(metavar="NAME", help="Take the venue and symbols of this portfolio.")
+    ] = None,
+) -> None:
+    """Fetch minute bars into a folder that `lamv replay` reads.
+
+    Run it again to resume, or to add days or symbols: it fetches only what the folder lacks.
+    With no symbols and no settings it takes the paper's. Polygon needs POLYGON_API_KEY.
+
+    \b
+    Example:
+      lamv download BTCUSDT ETHUSDT SOLUSDT --from 2023-01-01 --out history
+    """
+    from streamer import tasks
+    from streamer.config import load_settings
+    from streamer.download import download as fetch
+    from streamer.logs import configure_logging
+    from streamer.validation import parse_day
+
+    configure_logging(json_lines=False)
+    settings = load_settings(config)
+    named = [name for given in symbols or () for name in given.split(",") if name.strip()]
+    wanted = _what_to_fetch(settings, portfolio, venue, named)
+    start = parse_day(first, "--from") or 2 * wanted.window
+    days = tasks.run(
+        fetch(settings, wanted.venue, wanted.symbols, start, parse_day(last, "--to"), out)
+    )
+    print(f"{out} holds {', '.join(wanted.symbols)} from {days[0].day} to {days[-1].day}.")
+
+
+def _what_to_fetch(
+    settings: "Settings", name: str | None, venue: str | None, symbols: list[str]
+) -> "PortfolioSettings":
+    from msgspec.structs import replace
+
+    from streamer.config import choose_portfolio, portfolio_settings, venue_symbols
+    from streamer.settings import PAPER_COINS, PAPER_STOCKS
+
+    plain = portfolio_settings({"venue": venue or "binance"}, "--")
+    candidates = {n: p for n, p in settings.portfolios.items() if venue in (None, p.venue)}
+    if name or (candidates and not symbols) or len(candidates) == 1:
+        chosen = choose_portfolio(settings.portfolios if name else candidates, name)
+    else:
+        chosen = replace(plain, symbols=PAPER_COINS if plain.market == "crypto" else PAPER_STOCKS)
+    if venue not in (None, chosen.venue):
+        raise InputError(f"Portfolio {name} is on {chosen.venue}, not {venue}: leave out --venue.")
+    return replace(chosen, symbols=venue_symbols(symbols or chosen.symbols, chosen.venue))

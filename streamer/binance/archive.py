@@ -18,8 +18,8 @@ import pyarrow.csv
 from streamer.backoff import Backoff
 from streamer.bars import Bars
 from streamer.calendars import Session
-from streamer.rate_limit import RateLimit
-from streamer.rest import RestClient, VenueError
+from streamer.feeds.rate_limit import RateLimit
+from streamer.feeds.rest import RestClient, VenueError
 from streamer.tasks import together
 
 log = logging.getLogger(__name__)

@@ -15,12 +15,12 @@ from streamer.binance.archive import Archive
 from streamer.binance.frames import Quantity, Stamp
 from streamer.calendars import MINUTE_MS, Session, calendar_for
 from streamer.errors import InputError
-from streamer.rate_limit import RateLimit
-from streamer.rest import RefusalError, Reply, RestClient, VenueError
+from streamer.feeds.history import VenueHistory
+from streamer.feeds.rate_limit import RateLimit
+from streamer.feeds.rest import RefusalError, Reply, RestClient, VenueError
 from streamer.settings import BinanceSettings
 from streamer.status import FeedStatus
 from streamer.tasks import together
-from streamer.venue_history import VenueHistory
 
 log = logging.getLogger(__name__)
 

@@ -17,12 +17,12 @@ from streamer.bars import Bars
 from streamer.calendars import MINUTE_MS, Session, calendar_for, minute_time
 from streamer.corporate_actions import DIVIDENDS_FILE, SPLITS_FILE, Dividend, Split, store_actions
 from streamer.errors import InputError
+from streamer.feeds.history import VenueHistory
+from streamer.feeds.rate_limit import RateLimit
+from streamer.feeds.rest import RefusalError, RestClient, VenueError, quoted
 from streamer.polygon.frames import Price, Shares, Stamp
-from streamer.rate_limit import RateLimit
-from streamer.rest import RefusalError, RestClient, VenueError, quoted
 from streamer.settings import PolygonSettings
 from streamer.status import FeedStatus
-from streamer.venue_history import VenueHistory
 
 KEY_REFUSED = f"Polygon refused the API key. Set {secrets.API_KEY_VARIABLE} to a valid one."
 _PAGE = 50_000
@@ -142,12 +142,12 @@ class PolygonHistory(VenueHistory):
         # Sets, because Polygon can list one event twice.
         splits = {
             Split(symbol, row.execution_date, row.split_from, row.split_to)
-            for row in await self._rows(path("splits", "execution_date"), _SPLITS, True)
+            for row in await self._rows(path("splits", "execution_date"), _SPLITS, False)
             if row.ticker in (symbol, "")
         }
         dividends = {
             Dividend(symbol, row.ex_dividend_date, row.cash_amount)
-            for row in await self._rows(path("dividends", "ex_dividend_date"), _DIVIDENDS, True)
+            for row in await self._rows(path("dividends", "ex_dividend_date"), _DIVIDENDS, False)
             if row.ticker in (symbol, "")
         }
         async with self._files:

@@ -10,7 +10,7 @@ from typing import TypeVar
 from streamer.backoff import Backoff
 from streamer.bars import Bars
 from streamer.calendars import MINUTE_MS, Calendar, Session
-from streamer.rest import RateLimitedError, RefusalError, RestClient, VenueError
+from streamer.feeds.rest import RateLimitedError, RefusalError, RestClient, VenueError
 from streamer.status import FeedStatus
 
 _Result = TypeVar("_Result")
@@ -51,7 +51,7 @@ class VenueHistory(ABC):
         """Sessions with the same key are fetched together."""
 
     async def store_actions(self, folder: Path, symbol: str, first: date, last: date) -> None:  # noqa: B027
-        """Keep the symbol's splits and dividends beside its bars, if the market has any."""
+        """Keep the symbol's splits and dividends beside its bars, if it has any. One attempt."""
 
     async def close(self) -> None:
         await self.rest.close()

@@ -13,7 +13,7 @@ import msgspec
 from yarl import URL
 
 from streamer.errors import InputError, LamvError
-from streamer.rate_limit import RateLimit
+from streamer.feeds.rate_limit import RateLimit
 from streamer.secrets import redact
 
 MAX_REPLY_BYTES = 64 << 20  # the largest real page, 50,000 bars, has about 6 MB

@@ -13,9 +13,9 @@ import numpy as np
 from streamer.bars import DayBars, runs
 from streamer.calendars import Session
 from streamer.errors import InputError
+from streamer.feeds.history import VenueHistory
 from streamer.store import BarStore, DamagedFileError, read_day, read_info
 from streamer.tasks import together
-from streamer.venue_history import VenueHistory
 
 log = logging.getLogger(__name__)
 

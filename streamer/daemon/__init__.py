@@ -1,0 +1,1 @@
+"""The daemon: warm-up, repair, decision and delivery for each portfolio."""

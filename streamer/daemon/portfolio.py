@@ -1,0 +1,168 @@
+"""One live portfolio: sealed minutes into the engine, and each settled day into a decision."""
+
+import asyncio
+import logging
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from streamer.calendars import MINUTE_MS
+from streamer.compose import intraday_message
+from streamer.daemon.actions_refresh import keep_actions_fresh
+from streamer.daemon.checkpoint import Checkpoint
+from streamer.daemon.decider import Decider
+from streamer.daemon.delivery import Delivery
+from streamer.daemon.journal import Journal
+from streamer.daemon.repair import Repairer
+from streamer.daemon.warm_up import WarmUp
+from streamer.engine import Engine
+from streamer.feeds.feed import Feed
+from streamer.feeds.open_days import OpenDay, OpenDays
+from streamer.settings import BinanceSettings, PolygonSettings, PortfolioSettings
+from streamer.status import PortfolioStatus
+from streamer.store import BarStore
+from streamer.tasks import together, wait_for_signal
+
+log = logging.getLogger(__name__)
+
+_CHECKPOINT_SECONDS = 1
+_IDLE_SECONDS = 0.25
+_STATUS_SECONDS = 0.1
+
+
+class Portfolio:
+    def __init__(
+        self,
+        settings: PortfolioSettings,
+        venue: BinanceSettings | PolygonSettings,
+        feed: Feed,
+        folder: Path,
+        journal: Journal,
+        delivery: Delivery,
+        status: PortfolioStatus,
+    ) -> None:
+        self._settings, self._venue, self._feed = settings, venue, feed
+        self._journal, self._delivery, self.status = journal, delivery, status
+        self._calendar = feed.history.calendar
+        self._store = BarStore(folder)
+        self._engine = Engine(self._calendar, settings.symbols, settings.amount_floor)
+        self._decider = Decider(settings, journal, status, delivery.wake.set)
+        self._wake = asyncio.Event()
+        self._day_closed = asyncio.Event()
+        self._late_reported = 0
+
+    async def run(self) -> None:
+        try:
+            await self._warm_up()
+            await together(self._jobs())
+        finally:
+            self._decider.close()
+
+    async def _warm_up(self) -> None:
+        feed, settings, status = self._feed, self._settings, self.status
+        await feed.history.insist(feed.clock.read)
+        warm_up = WarmUp(settings, feed.history, self._store, self._engine, self._decider, status)
+        self._first_decision, first_open = await warm_up.run(
+            feed.clock.newest_ms, self._venue.settle_seconds
+        )
+        self._days = await asyncio.to_thread(OpenDays, self._calendar, first_open, status)
+        self._days.open_until(feed.clock.newest_ms // MINUTE_MS)
+        self._checkpoint = Checkpoint(self._journal, self._days)
+        await asyncio.to_thread(self._checkpoint.restore)
+        self._repairer = Repairer(
+            feed, self._days, self._venue, settings.grace_seconds, status, self._wake
+        )
+        self._engine.open(first_open)
+        feed.follow(self._days, settings.grace_seconds, self._wake)
+        log.info(
+            "%s is warmed up, and follows %s from %s on.", status.name, feed.name, first_open.day
+        )
+
+    def _jobs(self) -> list[Coroutine[Any, Any, None]]:
+        return [
+            self._follow(),
+            self._repairer.run(),
+            self._save_open_days(),
+            self._report_status(),
+            keep_actions_fresh(self._feed.history, self._store, self.status, self._day_closed),
+        ]
+
+    async def _follow(self) -> None:
+        while True:
+            self._feed.flush()
+            self._days.open_until(self._feed.clock.now_ms // MINUTE_MS)
+            day = self._days.days[0]
+            await self._push_sealed_minutes(day)
+            # No await may come between the verdict and the freeze.
+            if (missing := self._repairer.verdict(day)) is not None:
+                bars = self._days.pop().freeze(missing)
+                await asyncio.to_thread(self._store.write, bars, self._settings.market)
+                closed = self._engine.run_day(bars)
+                self._engine.open(self._days.days[0].session)
+                if day.session >= self._first_decision:
+                    await self._decider.decide(closed)
+                else:
+                    self._decider.remember(closed)
+                self._after_close()
+            else:
+                await wait_for_signal(self._wake, _IDLE_SECONDS)
+
+    async def _push_sealed_minutes(self, day: OpenDay) -> None:
+        engine, days = self._engine, self._days.days
+        if len(days) > 1 and self._repairer.is_due(days[1]):
+            return  # catching up: this day's intraday messages would be stale at once
+        sealed_until = day.sealed_until
+        while (minute := engine.next_minute) < sealed_until:
+            self._amend(day)
+            engine.push(day.builder.grid(minute, minute + 1))
+            message = intraday_message(self.status.name, day.session, day.symbols, engine.so_far())
+            self.status.intraday = message
+            self.status.sealed_until_ms = (minute + 1) * MINUTE_MS
+            self._delivery.offer_intraday((minute + 1) * MINUTE_MS, msgspec.json.encode(message))
+            if minute % 16 == 0:
+                await asyncio.sleep(0)  # a long run of minutes must not hold up the feeds
+                self._feed.flush()
+                sealed_until = day.sealed_until
+
+    def _amend(self, day: OpenDay) -> None:
+        """If data changed a minute that the engine has had, run the day through it again."""
+        reached = self._engine.next_minute
+        if day.changed_from < reached:
+            self.status.late_amended += 1
+            self._engine.open(day.session)
+            self._engine.push(day.builder.grid(day.session.start, reached))
+        day.changed_from = day.session.end
+
+    def _after_close(self) -> None:
+        self._day_closed.set()
+        if late := self.status.late_dropped - self._late_reported:
+            log.warning(
+                "%s dropped %d ticks that came after their day's decision.", self.status.name, late
+            )
+            self._late_reported += late
+
+    async def _save_open_days(self) -> None:
+        while True:
+            await asyncio.sleep(_CHECKPOINT_SECONDS)
+            if rows := self._checkpoint.changes():
+                await asyncio.to_thread(self._journal.save_minutes, rows)
+
+    async def _report_status(self) -> None:
+        status, feed, calendar = self.status, self._feed, self._calendar
+        while True:
+            now_ms, oldest = feed.clock.estimate_ms, self._days.days[0].session
+            now = now_ms // MINUTE_MS
+            session = calendar.at(now)
+            is_open = session.start <= now
+            unsealed = calendar.trading_minutes(max(self._engine.next_minute, oldest.start), now)
+            feed.status.clock_ms = now_ms
+            status.next_close_ms = session.close_ms
+            status.lag_seconds = 60 * unsealed + is_open * (now_ms % MINUTE_MS) / 1000
+            cut_off = is_open and feed.status.expects_stream and not feed.status.connected
+            if cut_off or self._repairer.has_holes():
+                status.state = "repairing"
+            else:
+                status.state = "live" if is_open else "market_closed"
+            await asyncio.sleep(_STATUS_SECONDS)

@@ -1,0 +1,81 @@
+"""Fetches a venue's history into a folder of day files, which replay reads."""
+
+import logging
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+from streamer.calendars import DAY_MINUTES, Session, midnight
+from streamer.errors import InputError
+from streamer.feeds.backfill import closed_days
+from streamer.feeds.history import VenueHistory
+from streamer.folder_lock import exclusive
+from streamer.progress import ProgressBars
+from streamer.settings import Settings, VenueName
+from streamer.store import BarStore, DamagedFileError, read_info
+from streamer.tasks import together
+from streamer.venues import open_venue
+
+log = logging.getLogger(__name__)
+
+_ATTEMPTS = 6
+
+
+async def download(
+    settings: Settings,
+    venue: VenueName,
+    symbols: tuple[str, ...],
+    first: date | int,
+    last: date | None,
+    folder: Path,
+) -> list[Session]:
+    """Fetch what the folder lacks, from a first day or for a number of days. Gives those days."""
+    history = open_venue(settings, venue, symbols, _ATTEMPTS).history
+    try:
+        sessions = await _sessions(history, getattr(settings, venue).settle_seconds, first, last)
+        with exclusive(folder, "Wait for it to finish."):
+            await _fill(history, BarStore(folder), symbols, sessions)
+    finally:
+        await history.close()
+    return sessions
+
+
+async def _sessions(
+    history: VenueHistory, settle_seconds: float, first: date | int, last: date | None
+) -> list[Session]:
+    calendar = history.calendar
+    newest = history.last_settled(await history.insist(history.clock_ms), settle_seconds)
+    if last and last > newest.day:
+        log.info("The venue's last settled day is %s: the download ends there.", newest.day)
+    last = min(last or newest.day, newest.day)
+    if isinstance(first, int):
+        first = calendar.shift(calendar.last_closed(midnight(last) + DAY_MINUTES), 1 - first).day
+    sessions = calendar.between(first, last)
+    if not sessions:
+        raise InputError(
+            f"There is no settled trading day from {first} to {last}: widen the range."
+        )
+    return sessions
+
+
+async def _fill(
+    history: VenueHistory, store: BarStore, symbols: tuple[str, ...], sessions: list[Session]
+) -> None:
+    start, end = sessions[0].start, sessions[-1].end
+    stored = _symbols_stored(store, sessions[0])
+    await together(history.first_minute(s, start, end) for s in symbols if s not in stored)
+    with ProgressBars() as bars:
+        done = 0
+        async for _ in closed_days(history, store, symbols, sessions):
+            done += 1
+            bars.show("Downloading", done, len(sessions))
+    for symbol in symbols:
+        span = (sessions[0].day, sessions[-1].day)
+        await history.insist(partial(history.store_actions, store.folder, symbol, *span))
+
+
+def _symbols_stored(store: BarStore, session: Session) -> set[str]:
+    try:
+        return set(read_info(store.path(session.day)).bars)
+    except DamagedFileError:
+        return set()

@@ -1,0 +1,1 @@
+"""What all venues have in common: the stream, its clock, and history through REST."""

@@ -1,0 +1,1 @@
+"""`lamv demo`: the real daemon against the simulated exchange."""

@@ -1,0 +1,145 @@
+"""Runs the exchange, the daemon and a subscriber for each portfolio, and stops them again."""
+
+import logging
+import os
+import queue
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import tomli_w
+
+from lamv.demo.scenes import WINDOW, Scene
+from lamv.display import format_weights
+from lamv.subscriber import subscribe
+from lamv.weights import Weights
+from replay.exchange.polygon.venue import API_KEY
+from replay.exchange.server import Exchange
+from streamer.addresses import redis_address
+from streamer.calendars import DAY_MINUTES, MINUTE_MS, midnight
+from streamer.errors import LamvError
+from streamer.keys import EMBEDDED
+from streamer.secrets import API_KEY_VARIABLE, REDIS_URL_VARIABLE
+from streamer.settings import VENUE_OF
+
+_SECONDS_A_DAY, _WATCHED_SECONDS_A_DAY = 5, 120
+_SETTLING_MINUTES = 10
+_POLL_SECONDS = 0.1
+_STOP_SECONDS = 30
+
+
+def show(scene: Scene, keep_running: bool) -> None:
+    page_port, redis_port = _free_ports()
+    redis_url = redis_address(EMBEDDED, redis_port)
+    seconds_a_day = _WATCHED_SECONDS_A_DAY if keep_running else _SECONDS_A_DAY
+    with (
+        TemporaryDirectory(prefix="lamv-demo-") as folder,
+        Exchange(*scene.venues, start_ms=scene.start_ms) as exchange,
+    ):
+        config = _write_settings(Path(folder), scene, exchange, page_port, redis_port)
+        print(
+            f"{scene.caption}\n"
+            f"Once the daemon has warmed up, a day passes in {seconds_a_day} seconds.\n"
+            f"Status page: http://127.0.0.1:{page_port}\n"
+            f"Redis:       {redis_url}\n",
+            flush=True,
+        )
+        with _daemon(config) as daemon:
+            printer = _Printer(scene, redis_url, daemon)
+            while not (printer.reached(date.min) and all(v.subscribed for v in scene.venues)):
+                printer.print_next()
+            exchange.run(DAY_MINUTES * 60 / seconds_a_day, _end_ms(scene))
+            while not printer.reached(scene.last_day or date.max):
+                printer.print_next()
+            if keep_running:
+                print("The files end here. The page stays up until Ctrl-C.", flush=True)
+            while keep_running:
+                printer.print_next()
+    print("Done. `lamv demo --keep-running` leaves time to look at the page.", file=sys.stderr)
+
+
+def _end_ms(scene: Scene) -> int:
+    if scene.last_day is None:
+        return sys.maxsize
+    return (midnight(scene.last_day) + DAY_MINUTES + _SETTLING_MINUTES) * MINUTE_MS
+
+
+def _free_ports() -> tuple[int, int]:
+    anywhere = ("127.0.0.1", 0)
+    with socket.create_server(anywhere) as first, socket.create_server(anywhere) as second:
+        return first.getsockname()[1], second.getsockname()[1]
+
+
+def _write_settings(
+    folder: Path, scene: Scene, exchange: Exchange, page_port: int, redis_port: int
+) -> Path:
+    # Under the daily risk aversion, half of all days would put every weight on a bound.
+    model = {"window": WINDOW, "risk_aversion": "window"}
+    settings = {
+        "state_dir": str(folder / "state"),
+        "redis": {"embedded_port": redis_port},
+        "http": {"listen": f"127.0.0.1:{page_port}"},
+        **exchange.settings,
+        "portfolios": {
+            market: {"venue": VENUE_OF[market], "symbols": symbols, **model}
+            for market, symbols in scene.symbols.items()
+        },
+    }
+    path = folder / "lamv.toml"
+    path.write_text(tomli_w.dumps(settings), "utf-8")
+    return path
+
+
+@contextmanager
+def _daemon(config: Path) -> Iterator[subprocess.Popen[bytes]]:
+    """`lamv run`, away from the user's own Redis and key. -P keeps a strategy.py out of its way."""
+    environment = os.environ | {API_KEY_VARIABLE: API_KEY}
+    environment.pop(REDIS_URL_VARIABLE, None)
+    command = [sys.executable, "-P", "-m", "lamv", "run", str(config)]
+    with subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_STOP_SECONDS)
+            process.kill()
+
+
+class _Printer:
+    """Prints what a subscriber of each portfolio receives."""
+
+    def __init__(self, scene: Scene, redis_url: str, daemon: subprocess.Popen[bytes]) -> None:
+        self._daemon = daemon
+        self._received: queue.SimpleQueue[Weights] = queue.SimpleQueue()
+        self._newest: dict[str, date | None] = dict.fromkeys(scene.symbols)
+        # Here it is no news that Redis starts empty, and goes away at the end.
+        logging.getLogger("lamv").setLevel(logging.ERROR)
+        for name in scene.symbols:
+            threading.Thread(target=self._follow, args=(name, redis_url), daemon=True).start()
+
+    def reached(self, day: date) -> bool:
+        return all(newest and newest >= day for newest in self._newest.values())
+
+    def print_next(self) -> None:
+        """Print one message, if any comes within a moment."""
+        if (code := self._daemon.poll()) is not None:
+            raise LamvError(f"The demo's daemon exited with code {code}; its log above says why.")
+        with suppress(queue.Empty):
+            weights = self._received.get(timeout=_POLL_SECONDS)
+            self._newest[weights.portfolio] = weights.day
+            print(format_weights(weights), end="\n\n", flush=True)
+
+    def _follow(self, name: str, redis_url: str) -> None:
+        while True:
+            with suppress(LamvError):  # until the daemon has started its Redis
+                for weights in subscribe(name, redis=redis_url):
+                    self._received.put(weights)
+            time.sleep(_POLL_SECONDS)

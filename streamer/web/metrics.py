@@ -12,7 +12,7 @@ from streamer.status import DaemonStatus, PortfolioStatus
 from streamer.web.views import reasons_not_ready, silent_seconds, warm_up_ratio, weights_age_seconds
 
 # The warnings that say a fit or the optimisation stepped down.
-FALLBACK_CODES = ("held",)
+FALLBACK_CODES = ("other_optimiser", "constant_correlation", "window_covariance", "held")
 
 # A name ending in _total is a counter. A value of None is left out, as not yet known.
 _Table = Mapping[str, tuple[str, Callable[[Any], float | None]]]

@@ -20,10 +20,6 @@ _UNREADY_STATES = {
 }
 
 
-def venue_now_ms(feed: FeedStatus) -> float | None:
-    return feed.clock_ms
-
-
 def silent_seconds(feed: FeedStatus) -> float | None:
     return None if feed.last_frame_at is None else time.monotonic() - feed.last_frame_at
 
@@ -34,7 +30,7 @@ def warm_up_ratio(portfolio: PortfolioStatus) -> float | None:
 
 def weights_age_seconds(portfolio: PortfolioStatus) -> float | None:
     """Venue time since the close that the newest weights were decided on."""
-    now_ms = venue_now_ms(portfolio.feed)
+    now_ms = portfolio.feed.clock_ms
     if now_ms is None or not portfolio.weights:
         return None
     return max(now_ms / 1000 - portfolio.weights[-1].as_of.timestamp(), 0.0)
@@ -66,7 +62,7 @@ def page_data(status: DaemonStatus) -> dict[str, Any]:
     for shown, portfolio in zip(data["portfolios"], status.portfolios, strict=True):
         newest = portfolio.weights[-1] if portfolio.weights else None
         shown |= {
-            "venue_time": _time(venue_now_ms(portfolio.feed)),
+            "venue_time": _time(portfolio.feed.clock_ms),
             "intraday": portfolio.intraday,
             "strategy": newest and newest.strategy,
             "history": [
@@ -121,5 +117,5 @@ def _portfolio_summary(status: DaemonStatus, portfolio: PortfolioStatus) -> Port
     )
 
 
-def _time(epoch_ms: float | None) -> datetime | None:
+def _time(epoch_ms: int | None) -> datetime | None:
     return None if epoch_ms is None else datetime.fromtimestamp(epoch_ms // 1000, UTC)

@@ -31,10 +31,13 @@ class Daemon:
     and prints its log if the block failed.
     """
 
-    def __init__(self, folder, exchange, portfolios, redis_url=None, env=None, **tables):
+    def __init__(
+        self, folder, exchange, portfolios, redis_url=None, env=None, command=LAMV, **tables
+    ):
         self.folder, self.state_dir = folder, folder / "state"
         self.config, self.log_path = folder / "lamv.toml", folder / "daemon.log"
         self.env = {"POLYGON_API_KEY": API_KEY, **(env or {})}
+        self._command = command
         self.process, self._descendants = None, []
         http_port, redis_port = free_port(), free_port()
         self.http_url = f"http://127.0.0.1:{http_port}"
@@ -60,7 +63,7 @@ class Daemon:
         inherited = {name: text for name, text in os.environ.items() if name != "LAMV_REDIS_URL"}
         with self.log_path.open("ab") as log:
             self.process = subprocess.Popen(
-                [*LAMV, "run", str(self.config), *arguments],
+                [*self._command, "run", str(self.config), *arguments],
                 stdout=log,
                 stderr=log,
                 cwd=self.folder,

@@ -34,6 +34,10 @@ class FaultyNetwork(Network):
         """Its present connections are reset halfway through the clock's next step."""
         self._doomed.update(tuple(venue.links))
 
+    def carries(self, venue):
+        """Whether a client is subscribed on a connection that works."""
+        return any(link.topics for link in set(venue.links) - self._stalled - self._doomed)
+
     def intercept(self, pattern, answer, times=math.inf):
         """`await answer(request, handler)` serves the next requests whose URL matches.
 

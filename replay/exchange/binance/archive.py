@@ -48,7 +48,7 @@ def _period(period: str, text: str) -> tuple[date, date, date]:
     return first, end, first_monday
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=16)  # a checksum and its zip are asked for in turn
 def _zip(tape: Tape, symbol: str, name: str, first: date, end: date) -> bytes | None:
     bars = klines(tape, symbol, midnight(first), midnight(end), midnight(end) * MINUTE_MS)
     if not len(bars):

@@ -77,4 +77,4 @@ class DaemonStatus:
     def problems_of(self, portfolio: PortfolioStatus) -> list[str]:
         """In plain words and free of secrets, but they may quote a venue: show them as text."""
         parts = (self.problems, portfolio.feed.problems, portfolio.problems)
-        return [text for problems in parts for text in problems.values()]
+        return list(dict.fromkeys(text for problems in parts for text in problems.values()))

@@ -5,6 +5,7 @@ a bar that day) and the gaps that could not be repaired.
 """
 
 import re
+import zlib
 from datetime import date
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from streamer.settings import Market
 
 FORMAT = 1
 _METADATA_KEY = b"lamv"
+_CHECKSUM_KEY = b"lamv.crc32"  # of the metadata; Parquet's own checksums cover only its pages
 _DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.parquet")
 _ORIGIN_FILE = "origin.json"
 _UNREADABLE = (pa.ArrowException, OSError, ValueError, KeyError, IndexError, TypeError)
@@ -87,8 +89,14 @@ def read_day(path: Path) -> DayBars:
 
 def _decode_info(path: Path, metadata: pq.FileMetaData) -> DayInfo:
     encoded = metadata.metadata[_METADATA_KEY]
+    if metadata.metadata[_CHECKSUM_KEY] != _checksum(encoded):
+        raise ValueError("its metadata does not match its checksum")
     check_format(path, msgspec.json.decode(encoded, type=_Version).format)
     return msgspec.json.decode(encoded, type=DayInfo)
+
+
+def _checksum(content: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(content)
 
 
 def check_format(path: Path, version: int) -> None:
@@ -116,6 +124,7 @@ class BarStore:
         columns, rows = np.nonzero(traded)
         counts = dict(zip(bars.symbols, traded.sum(axis=1).tolist(), strict=True))
         info = DayInfo(FORMAT, market, bars.session.day, True, counts, bars.gaps)
+        encoded = msgspec.json.encode(info)
         table = pa.table(
             {
                 "symbol": pa.array(bars.symbols, pa.string()).take(columns),
@@ -124,7 +133,7 @@ class BarStore:
                 ),
                 **{name: bars.values[index, rows, columns] for index, name in enumerate(FIELDS)},
             },
-            metadata={_METADATA_KEY: msgspec.json.encode(info)},
+            metadata={_METADATA_KEY: encoded, _CHECKSUM_KEY: _checksum(encoded)},
         )
         content = pa.BufferOutputStream()
         pq.write_table(

@@ -3,6 +3,7 @@ import runpy
 
 import pytest
 
+from replay.exchange.polygon.venue import API_KEY
 from tests.support.data import ROOT
 from tests.support.processes import RedisServer
 
@@ -34,3 +35,8 @@ def loopback_only(refused_addresses):
 def redis_server(tmp_path):
     with RedisServer(tmp_path / "redis") as server:
         yield server
+
+
+@pytest.fixture
+def polygon_key(monkeypatch):
+    monkeypatch.setenv("POLYGON_API_KEY", API_KEY)

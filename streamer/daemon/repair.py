@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 
 import numpy as np
@@ -12,7 +13,7 @@ from streamer.bars import present
 from streamer.calendars import MINUTE_MS, minute_time
 from streamer.feeds.feed import Feed
 from streamer.feeds.open_days import OpenDay, OpenDays, Trust
-from streamer.feeds.rest import VenueError
+from streamer.feeds.rest import RateLimitedError, VenueError
 from streamer.settings import BinanceSettings, PolygonSettings
 from streamer.status import PortfolioStatus
 from streamer.tasks import together, wait_for_signal
@@ -24,6 +25,9 @@ LEAST_PATIENCE_SECONDS = 30
 # A symbol this silent on a live connection is checked, in case only its own stream died.
 _SILENT_SYMBOL_MINUTES = 10
 _INTRADAY_ROUND_SECONDS = 1
+_END_OF_DAY_POLL_SECONDS = 300  # a plan with no stream has the day only hours after its close
+
+_Job = tuple[OpenDay, int, int, int]  # a day, a column, and the span of minutes to fetch
 
 
 class Repairer:
@@ -41,9 +45,10 @@ class Repairer:
         self._settle_ms = max(round(venue.settle_seconds * 1000), self._grace_ms)
         self._repair_seconds = venue.repair_seconds
         self._on_progress = on_progress
-        self.wake = asyncio.Event()
-        # (day, column) → when its requests began to fail, on our clock and on the venue's.
-        self._failing: dict[tuple[OpenDay, int], tuple[float, int]] = {}
+        self._wake = asyncio.Event()
+        # Since when each due day has had no answer, on our clock and on the venue's.
+        self._waiting: dict[OpenDay, tuple[float, int]] = {}
+        self._failures: list[VenueError] = []  # of the latest round
 
     def is_due(self, day: OpenDay) -> bool:
         return self._feed.clock.now_ms >= day.session.close_ms + self._settle_ms
@@ -56,28 +61,28 @@ class Repairer:
         """What the day lacks for good, (T, N); None while it must still wait."""
         if not self.is_due(day):
             return None
-        unconfirmed = np.flatnonzero(day.trust.min(axis=0) < Trust.CONFIRMED).tolist()
-        if not all(self._is_hopeless(day, column) for column in unconfirmed):
-            self.wake.set()
+        now = (time.monotonic(), self._feed.clock.now_ms)
+        due = [other for other in self._days.days if other is day or self.is_due(other)]
+        self._waiting = {other: self._waiting.get(other, now) for other in due}
+        if day.trust.min() < Trust.CONFIRMED and not self._is_hopeless(day):
+            self._wake.set()
             return None
-        self._failing = {key: since for key, since in self._failing.items() if key[0] is not day}
         return day.trust < (Trust.CONFIRMED if self._feed.proves_minutes else Trust.SEALED)
 
     async def run(self) -> None:
-        backoff = Backoff(0.1, self._feed.clock.poll_seconds)
+        feed, backoff = self._feed, Backoff(0.1, _END_OF_DAY_POLL_SECONDS)
         while True:
-            self._feed.flush()
+            feed.flush()
             jobs = self._jobs()
-            if not jobs:
-                backoff.reset()
-            elif await self._round(jobs):
-                backoff.reset()
-                if any(self.is_due(day) for day in self._days.days):
-                    continue
+            if self._failures and not jobs:
+                self._failures = []
+                feed.status.problems.resolve("rest")  # the stream, or the deadline, settled it
+            if jobs and not await self._round(jobs):
+                longest = feed.clock.poll_seconds if feed.status.expects_stream else math.inf
+                await asyncio.sleep(min(backoff.next(), longest))
             else:
-                await asyncio.sleep(backoff.next())
-                continue
-            await wait_for_signal(self.wake, _INTRADAY_ROUND_SECONDS)
+                backoff.reset()
+                await wait_for_signal(self._wake, _INTRADAY_ROUND_SECONDS)
 
     def _wanted(self, day: OpenDay) -> Mask:
         if self.is_due(day):
@@ -94,8 +99,7 @@ class Repairer:
             wanted[rows] |= silent.any(axis=0) & (day.trust[rows] < Trust.CONFIRMED)
         return wanted
 
-    def _jobs(self) -> list[tuple[OpenDay, int, int, int]]:
-        """A day, a column, and the span of minutes to fetch."""
+    def _jobs(self) -> list[_Job]:
         jobs = []
         for day in self._days.days:
             for column, wanted in enumerate(self._wanted(day).T):
@@ -103,18 +107,25 @@ class Repairer:
                     jobs.append((day, column, int(minutes[0]), int(minutes[-1]) + 1))
         return jobs
 
-    async def _round(self, jobs: list[tuple[OpenDay, int, int, int]]) -> bool:
+    async def _round(self, jobs: list[_Job]) -> bool:
         """Whether every job got all that it asked for."""
+        failures: list[VenueError] = []
         try:
             rest_ms = await self._feed.clock.read()
         except VenueError as error:
-            self._feed.history.note_failure(error)
-            for day, column, _, _ in jobs:
-                self._note_failure(day, column)
-            return False
-        return all(await together(self._fetch(*job, rest_ms) for job in jobs))
+            failures.append(error)
+            outcomes = [False]
+        else:
+            outcomes = await together(self._fetch(job, rest_ms, failures) for job in jobs)
+        for failure in failures:
+            self._feed.history.note_failure(failure)
+        if not failures:
+            self._feed.history.note_success()
+        self._failures = failures
+        return all(outcomes)
 
-    async def _fetch(self, day: OpenDay, column: int, start: int, end: int, rest_ms: int) -> bool:
+    async def _fetch(self, job: _Job, rest_ms: int, failures: list[VenueError]) -> bool:
+        day, column, start, end = job
         feed, symbol = self._feed, day.symbols[column]
         # Without trade ids, only an answer from after the late prints settles a minute.
         final = feed.proves_minutes or self.is_due(day)
@@ -123,11 +134,9 @@ class Repairer:
                 symbol, start, end, rest_ms - self._grace_ms
             )
         except VenueError as error:
-            feed.history.note_failure(error)
-            self._note_failure(day, column)
+            failures.append(error)
             return False
-        feed.history.note_success()
-        self._failing.pop((day, column), None)
+        self._waiting.pop(day, None)
         until = min(end, whole_until)
         traded = bars.minutes[present(bars.values) & (bars.minutes < until)]
         feed.newest_rest_bar = int(traded.max(initial=feed.newest_rest_bar))
@@ -140,14 +149,12 @@ class Repairer:
         self._on_progress.set()
         return until == end
 
-    def _note_failure(self, day: OpenDay, column: int) -> None:
-        if day in self._days.days and self.is_due(day):
-            self._failing.setdefault((day, column), (time.monotonic(), self._feed.clock.now_ms))
-
-    def _is_hopeless(self, day: OpenDay, column: int) -> bool:
-        if (since := self._failing.get((day, column))) is None:
-            return False
-        waited = time.monotonic() - since[0]
-        passed = (self._feed.clock.now_ms - since[1]) / 1000
-        patience = self._repair_seconds
-        return waited >= patience or (passed >= patience and waited >= LEAST_PATIENCE_SECONDS)
+    def _is_hopeless(self, day: OpenDay) -> bool:
+        since, since_ms = self._waiting[day]
+        waited, patience = time.monotonic() - since, self._repair_seconds
+        if waited >= patience:
+            return bool(self._failures or self._feed.history.rest.limit.recent_pause)
+        # A rate limit lifts in our time, however fast the venue's clock runs.
+        failed = not all(isinstance(failure, RateLimitedError) for failure in self._failures)
+        passed = (self._feed.clock.now_ms - since_ms) / 1000
+        return failed and passed >= patience and waited >= LEAST_PATIENCE_SECONDS

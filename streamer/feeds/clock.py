@@ -72,6 +72,7 @@ class VenueClock:
             pace = (rest_ms - self.rest_ms) / 1000 / (now - self._rest_at)
             self._keeps_pace = 0.2 < pace < 5
         self.rest_ms, self._rest_at = rest_ms, now
+        self._history.note_success("clock")
         if stream_before > rest_ms + _TOLERANCE_MS:
             log.warning(
                 "%s sent a stamp from the future: it is ignored.", self._history.status.venue
@@ -86,8 +87,11 @@ class VenueClock:
             # Asking costs quota, which on a small plan is needed for bars.
             pause = self.poll_seconds if self._keeps_pace else self._history.rest.limit.recent_pause
             if self.rest_ms and self.quiet and time.monotonic() - self._rest_at >= pause:
+                # A topic of its own: a working clock must not hide that bars cannot be fetched.
                 try:
-                    await self._history.insist(self.read)
+                    await self._history.insist(self.read, "clock")
                 except RefusalError as refusal:
-                    self._history.note_failure(refusal)
+                    self._history.note_failure(refusal, "clock")
                 on_reading()
+            elif not self.quiet:
+                self._history.status.problems.resolve("clock")

@@ -102,6 +102,6 @@ async def _watch(feed: Feed) -> None:
         await asyncio.sleep(0.5)
         silence = time.monotonic() - max(clock.stream_at, opened_at)
         missed = feed.newest_rest_bar > max(clock.stream_ms // MINUTE_MS, opened_minute) + 1
-        blind = "rest" in feed.status.problems and silence > _BLIND_STALL_SECONDS
-        if (missed and silence > _STALL_SECONDS) or blind:
+        blind = feed.status.problems.keys() & {"rest", "clock"}
+        if (missed and silence > _STALL_SECONDS) or (blind and silence > _BLIND_STALL_SECONDS):
             raise Reconnect(f"{feed.name}'s stream is open but silent. Reconnecting.")

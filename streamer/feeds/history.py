@@ -61,7 +61,9 @@ class VenueHistory(ABC):
         wait_ms = max(self.lag_minutes * MINUTE_MS, int(settle_seconds * 1000))
         return self.calendar.last_closed((now_ms - wait_ms) // MINUTE_MS)
 
-    async def insist(self, request: Callable[[], Awaitable[_Result]]) -> _Result:
+    async def insist(
+        self, request: Callable[[], Awaitable[_Result]], topic: str = "rest"
+    ) -> _Result:
         """Repeat a request until it succeeds. Being told to slow down is not a failure."""
         backoff, failures = Backoff(0.2, 30), 0
         while True:
@@ -70,20 +72,20 @@ class VenueHistory(ABC):
             except RefusalError:
                 raise
             except RateLimitedError as error:
-                self.note_failure(error)
+                self.note_failure(error, topic)
             except VenueError as error:
                 failures += 1
                 if failures == self._attempts:
                     raise
-                self.note_failure(error)
+                self.note_failure(error, topic)
                 await asyncio.sleep(backoff.next())
             else:
-                self.note_success()
+                self.note_success(topic)
                 return result
 
-    def note_failure(self, error: VenueError) -> None:
+    def note_failure(self, error: VenueError, topic: str = "rest") -> None:
         self.status.rest_errors += 1
-        self.status.problems.report("rest", str(error))
+        self.status.problems.report(topic, str(error))
 
-    def note_success(self) -> None:
-        self.status.problems.resolve("rest", f"{self.rest.source} answers again.")
+    def note_success(self, topic: str = "rest") -> None:
+        self.status.problems.resolve(topic, f"{self.rest.source} answers again.")

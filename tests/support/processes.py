@@ -51,6 +51,7 @@ class RedisServer:
         return self
 
     def _answers(self):
+        assert self.process.poll() is None, "Redis did not start"
         with suppress(redis.ConnectionError):
             try:
                 return self.client.ping()

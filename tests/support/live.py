@@ -1,0 +1,71 @@
+"""A small simulated market, and a feed without a daemon around it."""
+
+import asyncio
+from contextlib import asynccontextmanager
+from datetime import date
+
+import msgspec
+
+from replay.exchange.binance.venue import Binance
+from replay.exchange.polygon.venue import Polygon
+from replay.exchange.server import Exchange
+from replay.exchange.tape import synthetic_tape
+from streamer.calendars import MINUTE_MS, midnight
+from streamer.feeds.open_days import OpenDays
+from streamer.settings import Settings
+from streamer.status import PortfolioStatus
+from streamer.venues import open_venue
+from tests.support.daemon import NOWHERE
+from tests.support.network import FaultyNetwork
+
+COINS, STOCKS = ("BTCUSDT", "ETHUSDT", "XRPUSDT"), ("AAPL", "MSFT", "NVDA")
+TODAY = date(2025, 2, 4)  # a Tuesday
+
+
+def at(hour, minute=0, second=0, days=0):
+    """Epoch milliseconds at this UTC time, so many days after TODAY."""
+    return (midnight(TODAY) + 1440 * days + 60 * hour + minute) * MINUTE_MS + 1000 * second
+
+
+def coins(history_days=70):
+    return synthetic_tape("crypto", COINS, TODAY, history_days, seed=1)
+
+
+def stocks(history_days=70):
+    return synthetic_tape("stocks", STOCKS, TODAY, history_days, seed=1)
+
+
+def market(start_ms, crypto=None, plan="advanced", **polygon):
+    """Both venues on one held clock, with their network as `.network`."""
+    network = FaultyNetwork()
+    venues = Binance(crypto or coins()), Polygon(stocks(), plan, **polygon)
+    exchange = Exchange(*venues, start_ms=start_ms, network=network)
+    exchange.network, (exchange.binance, exchange.polygon) = network, venues
+    return exchange
+
+
+def settings_for(exchange, **tables):
+    addresses = exchange.settings if exchange else NOWHERE
+    merged = {name: table | tables.get(name, {}) for name, table in addresses.items()}
+    return msgspec.convert(merged, Settings)
+
+
+@asynccontextmanager
+async def followed_feed(settings, venue, now_ms, attempts=None):
+    """A feed, and the open days that it writes to."""
+    symbols = COINS if venue == "binance" else STOCKS
+    feed = open_venue(settings, venue, symbols, attempts)
+    calendar, status = feed.history.calendar, PortfolioStatus("p", symbols, feed.status)
+    days = OpenDays(calendar, calendar.at(now_ms // MINUTE_MS), status)
+    feed.clock.rest_ms = now_ms
+    feed.follow(days, 2, asyncio.Event())
+    try:
+        yield feed, days, status
+    finally:
+        await feed.history.close()
+
+
+async def eventually(condition):
+    async with asyncio.timeout(60):
+        while not condition():  # noqa: ASYNC110
+            await asyncio.sleep(0.01)

@@ -1,0 +1,144 @@
+"""Dates and times of day written as text, in any usual spelling."""
+
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from estimators.arrays import Ints, Mask
+from replay.readers.cells.numbers import as_text, matches
+from replay.readers.options import DateOrder
+from replay.readers.tables import Chunk
+
+DAY_MS = 86_400_000
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# Minutes ahead of UTC. Abbreviations that several zones share, such as CST, are left out.
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "est": -300, "edt": -240, "cet": 60, "cest": 120}
+
+_DATE = (
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?:(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. 年])(?P<b>\d{1,2}|[a-z]{3,9})[-/., 月]+"
+    r"(?P<c>\d{4}|\d{1,2})日?|(?P<packed>\d{8}))"
+)
+_CLOCK = (
+    r"(?P<hour>\d{1,2})[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
+    r" ?(?P<half>[ap]m)?"
+)
+_ZONE = (
+    rf" ?(?P<zone>{'|'.join(_ZONES)})? ?"
+    r"(?:(?P<sign>[-+])(?P<ahead>\d\d?):?(?P<ahead_minutes>\d\d)?)?(?:\[.*\])?"
+)
+_TIME = rf"^{_DATE}(?:(?:t|[ ,_-]*){_CLOCK}{_ZONE})?$"
+_EPOCH = re.compile(r"[1-9]\d{8,18}(?:[.,]\d*)?|[1-9][.,]\d+e\+?(?:0?9|1\d)")
+NOT_A_TIME = "{} is not a date and time. Correct it, or write it like 2025-01-31 14:30:00."
+
+
+def looks_like_time(cell: str) -> bool:
+    return bool(re.match(_TIME, cell.lower()) or _EPOCH.fullmatch(cell.lower()))
+
+
+def looks_like_clock(cell: str) -> bool:
+    """A time of day without a date: 09:30, 93000, or a spreadsheet's fraction of a day."""
+    pattern = rf"(?:0 days )?{_CLOCK}{_ZONE}|\d{{1,6}}|0[.,]\d+"
+    return re.fullmatch(pattern, cell.lower()) is not None
+
+
+class _Parts:
+    """The pieces of each cell."""
+
+    def __init__(self, cells: pa.Array) -> None:
+        found = pc.extract_regex(pc.utf8_lower(cells), _TIME)
+        self.matched: Mask = found.is_valid().to_numpy(zero_copy_only=False)
+        self._texts = {
+            field.name: values.fill_null("")
+            for field, values in zip(found.type, found.flatten(), strict=True)
+        }
+
+    def number(self, name: str, read: Callable[[str], int] | None = None) -> Ints:
+        """0 where the piece is absent. Few values differ, so each is read once."""
+        coded = self._texts[name].dictionary_encode()
+        values = [(read or int)(text) if text else 0 for text in coded.dictionary.to_pylist()]
+        return np.array(values, np.int64)[coded.indices.to_numpy()]
+
+    def has(self, name: str, pattern: str = ".") -> Mask:
+        return matches(self._texts[name], pattern)
+
+    def open_order(self) -> Mask:
+        """Where day and month could stand either way. With points the day is always first."""
+        return self.has("a", r"^\d\d?$") & self.has("b", r"^\d") & ~self.has("mark", r"\.")
+
+
+def _number_or_month(text: str) -> int:
+    return (
+        int(text) if text.isdigit() else _MONTHS.index(text[:3]) + 1 if text[:3] in _MONTHS else 0
+    )
+
+
+def settle_order(chunks: Iterable[Chunk], role: str) -> DateOrder:
+    """By the first date that can be read one way only, however far down it is."""
+    doubt = None
+    for chunk in chunks:
+        parts = _Parts(as_text(chunk, role))
+        first, second = parts.number("a", _number_or_month), parts.number("b", _number_or_month)
+        differ = parts.open_order() & (first != second)
+        day_first, month_first = (differ & (first > 12)).sum(), (differ & (second > 12)).sum()
+        if day_first or month_first:
+            return "dmy" if day_first >= month_first else "mdy"
+        doubt = doubt or ((chunk, differ) if differ.any() else None)
+    if doubt:
+        doubt[0].refuse(
+            doubt[1],
+            role,
+            "in {} either the day or the month may come first. Say which: --date-order dmy or "
+            "--date-order mdy.",
+        )
+    return "dmy"
+
+
+def parse_times(
+    chunk: Chunk, role: str, cells: pa.Array, order: Callable[[], DateOrder]
+) -> tuple[Ints, Mask]:
+    """Milliseconds since 1970, and where a cell names no zone, so that they are local."""
+    parts = _Parts(cells)
+    chunk.refuse(~parts.matched, role, NOT_A_TIME)
+    days = _days(chunk, role, parts, order)
+
+    hour, minute, second = (parts.number(name) for name in ("hour", "minute", "second"))
+    twelve_hours = parts.has("half")
+    end_of_day = (hour == 24) & (minute == 0) & (second == 0)
+    wrong = (hour > np.where(twelve_hours, 12, 23)) & ~end_of_day | (minute > 59) | (second > 59)
+    chunk.refuse(wrong, role, NOT_A_TIME)
+    hour = np.where(twelve_hours, hour % 12 + 12 * parts.has("half", "p"), hour)
+    milliseconds = parts.number("fraction", lambda digits: int(digits[:3].ljust(3, "0")))
+
+    offset = parts.number("ahead") * 60 + parts.number("ahead_minutes")
+    offset = np.where(parts.has("sign", "-"), -offset, offset)
+    minute += hour * 60 - np.where(
+        parts.has("sign"), offset, parts.number("zone", _ZONES.__getitem__)
+    )
+    local = ~(parts.has("sign") | parts.has("zone"))
+    return days * DAY_MS + (minute * 60 + second) * 1000 + milliseconds, local
+
+
+def _days(chunk: Chunk, role: str, parts: _Parts, order: Callable[[], DateOrder]) -> Ints:
+    a, b, c = (parts.number(name, _number_or_month) for name in "abc")
+    year_first, open_order = parts.has("a", r"^\d{4}$"), parts.open_order()
+    month_first = parts.has("a", "^[a-z]")
+    problem = "{} is not a day of the calendar. Correct it."
+    if open_order.any():
+        month_first |= open_order & (order() == "mdy")
+        problem = f"{{}} is not a day of the calendar in the order {order()} (see --date-order)."
+    year = np.where(year_first, a, np.where(c < 100, c + np.where(c < 70, 2000, 1900), c))
+    month = np.where(month_first, a, b)
+    day = np.where(year_first, c, np.where(month_first, b, a))
+    packed = np.where(
+        parts.has("packed"), parts.number("packed"), year * 10_000 + month * 100 + day
+    )
+    year, month, day = packed // 10_000, packed // 100 % 100, packed % 100
+
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    chunk.refuse((month < 1) | (month > 12) | (days.astype(months.dtype) != months), role, problem)
+    return days.astype(np.int64)

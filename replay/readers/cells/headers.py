@@ -1,0 +1,121 @@
+"""The names by which columns go."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+from replay.readers.names import QUOTE_CURRENCIES
+
+_START = "opentime opentimestamp windowstart starttime start periodstart timeperiodstart timeopen"
+_END = "closetime closetimestamp endtime end windowend periodend timeperiodend timeclose barend"
+
+# Each role's names, in lower case without punctuation. Of two in one header, the earlier wins.
+_NAMES = {
+    "time": f"{_START} barstart opendate siptimestamp transacttime timestamp datetime unix "
+    "unixtime unixtimestamp epoch epochtime tsevent ts mts time tradetime localtime t dt "
+    "zeitstempel zeit uhrzeit heure hora время 时间 時間 日時 時刻 시간",
+    "date": "date day tradedate datum fecha дата 日期 日付 날짜",
+    "end": _END,
+    "symbol": "symbol ticker sym pair tradingpair tickersymbol symbolid instrument instrumentid "
+    "productid asset coin stock security tscode code market name symbole simbolo тикер 代码",
+    "open": "open openprice priceopen openingprice o eroffnung ouverture apertura abertura "
+    "открытие 开盘 开盘价 始値 시가",
+    "high": "high highprice pricehigh h hoch haut maximo максимум 最高 最高价 高値 고가",
+    "low": "low lowprice pricelow l tief bas minimo минимум 最低 最低价 安値 저가",
+    "close": "close closeprice priceclose closingprice closing closelast c last lastprice adjclose "
+    "adjustedclose schluss schlusskurs cloture cierre fechamento chiusura закрытие 收盘 收盘价 "
+    "終値 종가",
+    "price": "price tradeprice px p preis kurs prix precio цена",
+    "volume": "decimalsize volume vol basevolume volumebase baseassetvolume basevol volumefrom "
+    "volumetraded tradedvolume tradevolume totalvolume realvolume v quantity qty size shares q "
+    "volumen volumi объем 成交量 出来高 거래량",
+    "amount": "quotevolume quoteassetvolume volumequote quotevol qav qv volumeto dollarvolume "
+    "turnover notional amount umsatz 成交额",
+    "vwap": "vwap vw wap weightedprice",
+    "id": "aggtradeid aggregatetradeid aggid tradeid id",
+    "conditions": "conditions",
+    "correction": "correction",
+    "sequence": "sequencenumber",
+    "exchange": "exchange",
+    "facility": "trfid",
+    "action_date": "executiondate exdividenddate exdate splitdate effectivedate",
+    "split_from": "splitfrom",
+    "split_to": "splitto",
+    "ratio": "splitratio stocksplits ratio",
+    "cash": "cashamount dividend dividends dividendamount",
+}
+_ZONES = {
+    **dict.fromkeys(("utc", "gmt"), "UTC"),
+    **dict.fromkeys(("et", "eastern", "ny", "newyork", "americanewyork"), "America/New_York"),
+}
+_UNITS = {"s", "sec", "seconds", "ms", "millis", "us", "ns", *map(str.lower, QUOTE_CURRENCIES)}
+
+
+def _words(name: str) -> list[str]:
+    """Without case, accents and punctuation."""
+    letters = unicodedata.normalize("NFKD", name[:100]).casefold()
+    return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
+
+
+def plain(name: str) -> str:
+    return "".join(_words(name))
+
+
+_MEANINGS = {
+    plain(name): (role, rank)
+    for role, names in _NAMES.items()
+    for rank, name in enumerate(names.split())
+}
+
+
+@lru_cache(maxsize=4096)
+def _key(name: str) -> str:
+    """The known name that this one is, perhaps with a unit or a zone; else empty."""
+    words = _words(name)
+    bare = "".join(word for word in words if word not in _UNITS and word not in _ZONES)
+    unbracketed = plain(re.sub(r"[(\[（].*", "", name))
+    return next((key for key in ("".join(words), bare, unbracketed) if key in _MEANINGS), "")
+
+
+def roles_of(names: Sequence[str]) -> dict[str, int]:
+    """Each role's position."""
+    known = sorted((_MEANINGS[key], at) for at, key in enumerate(map(_key, names)) if key)
+    roles: dict[str, int] = {}
+    for (role, _), position in known:
+        roles.setdefault(role, position)
+    if "price" in roles and "close" in roles and _key(names[roles["close"]]) == "last":
+        del roles["close"]  # the last trade's id
+    if {"v", "q"} <= set(names):  # as in Binance's klines
+        roles.setdefault("amount", list(names).index("q"))
+    return roles | _volumes_by_currency(names, roles)
+
+
+def _volumes_by_currency(names: Sequence[str], roles: dict[str, int]) -> dict[str, int]:
+    """`Volume BTC` is the volume, and `Volume USDT` the amount."""
+    found: dict[str, int] = {}
+    for position, name in enumerate(names):
+        match _words(name):
+            case ["volume" | "vol"]:
+                found["volume"] = position
+            case ["volume" | "vol", unit] if "".join(_words(name)) not in _MEANINGS:
+                money = unit.startswith("usd") or unit in ("eur", "gbp", "jpy", "currency")
+                second = "volume" in found and unit.upper() in QUOTE_CURRENCIES
+                found.setdefault("amount" if money or second else "volume", position)
+    if "amount" in roles:
+        found.pop("amount", None)
+    if "volume" in roles and roles["volume"] != found.get("amount"):
+        found.pop("volume", None)
+    return found
+
+
+def stamp_of(name: str) -> str | None:
+    """Which end of the bar a time column's name says that it marks."""
+    key = _key(name)
+    return "start" if key in _START.split() else "end" if key in _END.split() else None
+
+
+def zone_of(name: str) -> str | None:
+    words = _words(name)
+    tails = ["".join(words[start:]) for start in range(len(words))]
+    return next((_ZONES[word] for word in (*words, *tails) if word in _ZONES), None)

@@ -1,0 +1,129 @@
+"""Numbers as people write them. Every spelling ends in the same correctly rounded parser."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from estimators.arrays import Floats, Mask
+from replay.readers.options import DecimalMark
+from replay.readers.tables import Chunk, Table
+
+_ROLES = (
+    *("open", "high", "low", "close", "price", "volume", "amount", "vwap"),
+    *("split_from", "split_to", "ratio", "cash"),
+)
+_MISSING = pa.array(["", "-", "nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"])
+_DECORATION = r"[\s\p{Z}'’$€£¥]"  # currency signs, and the marks that only ever group digits
+
+
+def _spelling(point: str, group: str) -> str:
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{group}]\d{{2,3}})*[{group}]\d{{3}})"
+    return rf"^[-+]?({whole}([{point}]\d*)?|[{point}]\d+)([eE][-+]?\d+)?$"
+
+
+_SPELLINGS: dict[DecimalMark, str] = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+
+
+class Numbers:
+    """Reads the numbers of one table, all with one decimal mark."""
+
+    def __init__(self, table: Table, given: DecimalMark | None) -> None:
+        self._table, self._given = table, given
+        self.mark: DecimalMark | None = None  # settled when text is first met
+
+    def read(self, chunk: Chunk, role: str) -> Floats:
+        """NaN where a cell is empty or says that it is."""
+        column = chunk.columns[role]
+        if is_number(column):
+            return _floats(column)
+        cells = as_text(chunk, role)
+        if pa.types.is_decimal(column.type):  # a direct cast is not correctly rounded
+            return _floats(cells)
+        self.mark = self.mark or self._settle_mark()
+        if self.mark == ".":
+            try:
+                return _floats(cells)
+            except pa.ArrowInvalid:
+                pass
+        cells = _cleaned(cells)
+        missing = pc.is_in(pc.utf8_lower(cells), _MISSING)
+        wrong = ~(matches(cells, _SPELLINGS[self.mark]) | _mask(missing))
+        problem = f"the {role} {{}} is not a number with a decimal {_word(self.mark)}. Correct it."
+        chunk.refuse(wrong, role, problem)
+        ungrouped = pc.replace_substring(cells, "," if self.mark == "." else ".", "")
+        return _floats(pc.if_else(missing, None, pc.replace_substring(ungrouped, ",", ".")))
+
+    def _settle_mark(self) -> DecimalMark:
+        """By the numbers that can be read one way only, however far down the first one is."""
+        doubt = None
+        for chunk in self._table.chunks():
+            points = commas = 0
+            for role in _ROLES:
+                if role not in chunk.columns or is_number(chunk.columns[role]):
+                    continue
+                cells = as_text(chunk, role)
+                if self._table.point_is_usual and not _mask(pc.match_substring(cells, ",")).any():
+                    points += int(matches(cells[:100], r"\.\d{0,2}$|\.\d{4}").sum())
+                    if not self._given or points:
+                        continue
+                cells = _cleaned(cells)
+                point, comma = matches(cells, _SPELLINGS["."]), matches(cells, _SPELLINGS[","])
+                points, commas = points + (point & ~comma).sum(), commas + (comma & ~point).sum()
+                either = point & comma & matches(cells, "[.,]")
+                doubt = doubt or ((chunk, either, role) if either.any() else None)
+            if points or commas:
+                return "." if points >= commas else ","
+            if self._table.point_is_usual and not doubt:
+                break
+        if doubt and not self._given:
+            chunk, either, role = doubt
+            chunk.refuse(
+                either,
+                role,
+                "in {} the mark may be a decimal or a thousands separator. Say which is the "
+                "decimal mark: --decimal . or --decimal ,",
+            )
+        return self._given or "."
+
+
+def is_number(column: pa.Array) -> bool:
+    return bool(pa.types.is_integer(column.type) or pa.types.is_floating(column.type))
+
+
+def as_text(chunk: Chunk, role: str) -> pa.Array:
+    """Trimmed, and empty where null."""
+    column = chunk.columns[role]
+    try:
+        return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
+    except pa.ArrowException:
+        chunk.refuse(np.ones(1, np.bool_), role, f"the {role} {{}} is neither text nor a number.")
+        raise
+
+
+def is_missing(chunk: Chunk, role: str) -> Mask:
+    column = chunk.columns[role]
+    if is_number(column) or pa.types.is_temporal(column.type):
+        return _mask(column.is_null(nan_is_null=True))
+    return _mask(pc.is_in(pc.utf8_lower(as_text(chunk, role)), _MISSING))
+
+
+def matches(cells: pa.Array, pattern: str) -> Mask:
+    return _mask(pc.match_substring_regex(cells, pattern))
+
+
+def _cleaned(cells: pa.Array) -> pa.Array:
+    if not _mask(pc.string_is_ascii(cells)).all():
+        cells = pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), "−", "-")
+    return pc.replace_substring_regex(cells, _DECORATION, "")
+
+
+def _floats(column: pa.Array) -> Floats:
+    return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+
+
+def _mask(column: pa.Array) -> Mask:
+    return column.to_numpy(zero_copy_only=False)
+
+
+def _word(mark: DecimalMark) -> str:
+    return "point" if mark == "." else "comma"

@@ -1,0 +1,213 @@
+"""A table's times as milliseconds of UTC, whatever their type, unit or zone."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from estimators.arrays import Floats, Ints, Mask
+from replay.readers import limits
+from replay.readers.cells.dates import DAY_MS, NOT_A_TIME, parse_times, settle_order
+from replay.readers.cells.numbers import as_text, is_missing, is_number, matches
+from replay.readers.notes import Notes
+from replay.readers.options import DateOrder, ReadOptions, zone_named
+from replay.readers.tables import Chunk, Table
+from streamer.calendars import MINUTE_MS, midnight
+
+_EARLIEST = midnight(date(limits.FIRST_YEAR, 1, 1)) * MINUTE_MS
+_LATEST = midnight(date(limits.LAST_YEAR + 1, 1, 1)) * MINUTE_MS
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_SERIAL_OF_1970 = 25_569  # spreadsheets count days from 1899-12-30
+_PACKED = r"^(19|20)\d{6}(\d{4}|\d{6})?$"  # 202501311430, which is no plausible epoch
+_DECIMAL = r"^-?\d+([.,]\d*)?([eE][-+]?\d+)?$"
+
+
+class Times:
+    """Reads the times of one table."""
+
+    def __init__(self, table: Table, options: ReadOptions, notes: Notes) -> None:
+        self._table, self._options, self._notes = table, options, notes
+        self._order = options.date_order
+        self._newest_first: bool | None = None
+        # For each symbol and repeated hour: the last local time, and whether it has come round.
+        self._repeats: dict[tuple[int, int], tuple[int, bool]] = {}
+        self.remarks: dict[str, None] = {}  # what had to be assumed, in order
+
+    def read(self, chunk: Chunk, symbols: Ints | None = None, role: str = "time") -> Ints:
+        """`symbols` tells the rows of a table with several symbols apart."""
+        times, local = self._as_written(chunk, role)
+        if times.min() < _EARLIEST or times.max() >= _LATEST:
+            chunk.refuse(
+                (times < _EARLIEST) | (times >= _LATEST),
+                role,
+                f"{{}} is not a time in the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}. "
+                "Correct it.",
+            )
+        if self._newest_first is None:
+            steps = np.diff(times[:1000])
+            self._newest_first = bool((steps < 0).sum() > (steps > 0).sum())
+        if local is None or not local.any():
+            return times
+        return np.where(local, self._to_utc(chunk, role, times, local, symbols), times)
+
+    def days(self, chunk: Chunk) -> list[date]:
+        """The days as they are written, in whatever zone."""
+        if not is_number(chunk.columns["time"]):
+            cells = pc.replace_substring_regex(as_text(chunk, "time"), r"[T ]\d\d?:.*", "")
+            chunk = Chunk(chunk.place, chunk.lines, {"time": cells})
+        days = (self._as_written(chunk, "time")[0] // DAY_MS).astype("datetime64[D]")
+        chunk.refuse(np.array([type(day) is not date for day in days.tolist()]), "time", NOT_A_TIME)
+        return list(days.tolist())
+
+    @property
+    def newest_first(self) -> bool:
+        return bool(self._newest_first)
+
+    def _as_written(self, chunk: Chunk, role: str) -> tuple[Ints, Mask | None]:
+        """The times, and which of them are local; None if none is."""
+        if role != "time" or "date" not in chunk.columns:
+            return self._column(chunk, role)
+        days, _ = self._column(chunk, "date")
+        if is_number(chunk.columns[role]) or pa.types.is_duration(chunk.columns[role].type):
+            clock, local = _clock_of_numbers(chunk), np.ones(len(chunk), np.bool_)
+        else:
+            cells = pc.replace_substring_regex(as_text(chunk, role), "^0 days ", "")
+            if matches(cells, r"^(\d{1,6}|0[.,]\d+)$").all():
+                numbers = pc.replace_substring(cells, ",", ".").cast(pa.float64())
+                return self._as_written(_with(chunk, role, numbers), role)
+            cells = pc.binary_join_element_wise("1970-01-01", cells, " ")
+            clock, local = parse_times(chunk, role, cells, lambda: "dmy")
+        return days // DAY_MS * DAY_MS + clock, local
+
+    def _column(self, chunk: Chunk, role: str) -> tuple[Ints, Mask | None]:
+        column = chunk.columns[role]
+        if column.null_count:
+            chunk.refuse(is_missing(chunk, role), role, "the time is missing. Correct the row.")
+        if pa.types.is_date(column.type):
+            column = column.cast(pa.timestamp("s"), safe=False)
+        if pa.types.is_timestamp(column.type):
+            return _of_timestamps(column)
+        if is_number(column):
+            return self._of_numbers(chunk, role, column)
+        cells = as_text(chunk, role)
+        for kind in (pa.int64(), pa.timestamp("ns", "UTC"), pa.timestamp("ns")):
+            try:
+                cells[:1].cast(kind)  # failing on all of them is slow
+                return self._column(_with(chunk, role, cells.cast(kind)), role)
+            except pa.ArrowInvalid:
+                continue
+        if matches(cells[:1], r"^\d{1,3}([,. '\p{Z}]\d{3}){3,}$").all():
+            cells = pc.replace_substring_regex(cells, r"[,. '\p{Z}]", "")
+        numeric = matches(cells, _DECIMAL)
+        if numeric.mean() > 0.5:
+            chunk.refuse(~numeric, role, NOT_A_TIME)
+            numbers = pc.replace_substring(cells, ",", ".").cast(pa.float64())
+            return self._of_numbers(chunk, role, numbers)
+        return parse_times(chunk, role, cells, lambda: self._date_order(role))
+
+    def _of_numbers(self, chunk: Chunk, role: str, column: pa.Array) -> tuple[Ints, Mask | None]:
+        numbers = column.to_numpy()
+        least, most = float(numbers.min()), float(numbers.max())
+        if not (least > 0 and most < 2**62):
+            chunk.refuse(~((numbers > 0) & (numbers < 2**62)), role, NOT_A_TIME)
+        if most < 100_000:
+            seconds = np.rint((numbers.astype(np.float64) - _SERIAL_OF_1970) * 86_400)
+            return seconds.astype(np.int64) * 1000, np.ones(len(numbers), np.bool_)
+        if matches(pa.array([f"{least:.0f}", f"{most:.0f}"]), _PACKED).all():
+            return parse_times(
+                chunk, role, pa.array(numbers.astype(np.int64)).cast(pa.string()), lambda: "dmy"
+            )
+        per_second = _epoch_unit(np.array([least, most]))
+        if per_second[0] == per_second[1]:
+            return _to_ms(numbers, int(per_second[0])), None
+        units, times = _epoch_unit(numbers), np.empty(len(numbers), np.int64)
+        for unit in np.unique(units):  # Binance changed its unit, so joined files mix them
+            times[units == unit] = _to_ms(numbers[units == unit], int(unit))
+        return times, None
+
+    def _date_order(self, role: str) -> DateOrder:
+        self._order = self._order or settle_order(self._table.chunks(), role)
+        self.remarks["day first" if self._order == "dmy" else "month first"] = None
+        return self._order
+
+    def _to_utc(
+        self, chunk: Chunk, role: str, times: Ints, local: Mask, symbols: Ints | None
+    ) -> Ints:
+        name = self._table.layout.zone or self._options.timezone
+        # Daily bars have no zone either, and are better refused for what they are.
+        if name is None and self._options.market == "stocks" and (times % DAY_MS).any():
+            chunk.refuse(
+                local,
+                role,
+                "the stock time {} names no zone. Say which it is in, such as "
+                "--timezone America/New_York or --timezone UTC.",
+            )
+        self.remarks[f"times taken as {name or 'UTC'}"] = None
+        if name in (None, "UTC"):
+            return times
+        index = pd.DatetimeIndex(times.astype("datetime64[ms]"))
+        early, late = (
+            index.tz_localize(zone_named(name), ambiguous=summer, nonexistent="NaT").asi8
+            for summer in (np.ones(len(times), np.bool_), np.zeros(len(times), np.bool_))
+        )
+        problem = f"{{}} never was in {name}: the clocks went forward. Check --timezone."
+        chunk.refuse(local & (early == pd.NaT.value), role, problem)
+        repeated = local & (early != late)
+        problem = "{} came twice as the clocks went back. The rows' order told the two apart."
+        chunk.warn(self._notes, repeated, role, problem)
+        result = early.copy()
+        for row in np.flatnonzero(repeated).tolist():
+            key = (0 if symbols is None else int(symbols[row]), int(times[row]) // DAY_MS)
+            if self._has_come_round(key, int(times[row])) != self.newest_first:
+                result[row] = late[row]
+        return result
+
+    def _has_come_round(self, key: tuple[int, int], time: int) -> bool:
+        """Whether the file has stepped against its order within the repeated hour."""
+        previous, turned = self._repeats.get(key, (time, False))
+        turned = turned or (time > previous if self.newest_first else time < previous)
+        self._repeats[key] = time, turned
+        return turned
+
+
+def _with(chunk: Chunk, role: str, column: pa.Array) -> Chunk:
+    return Chunk(chunk.place, chunk.lines, {**chunk.columns, role: column})
+
+
+def _of_timestamps(column: pa.Array) -> tuple[Ints, Mask | None]:
+    times = _to_ms(column.cast(pa.int64()).to_numpy(), _PER_SECOND[column.type.unit])
+    return times, None if column.type.tz else np.ones(len(times), np.bool_)
+
+
+def _epoch_unit(epochs: Floats) -> Ints:
+    """Units a second. The years allowed are so few that size alone tells."""
+    return 1000 ** np.searchsorted([1e11, 1e14, 1e17], epochs)
+
+
+def _to_ms(times: Ints | Floats, per_second: int) -> Ints:
+    if times.dtype.kind == "f":
+        # To the microsecond first: a float can fall just short of its minute.
+        return np.rint(times.astype(np.float64) * (10**6 / per_second)).astype(np.int64) // 1000
+    whole = times.astype(np.int64, copy=False)
+    return whole * 1000 if per_second == 1 else whole // (per_second // 1000)
+
+
+def _clock_of_numbers(chunk: Chunk) -> Ints:
+    """Times of day as durations, fractions of a day, 930 or 93000."""
+    column = chunk.columns["time"]
+    chunk.refuse(is_missing(chunk, "time"), "time", "the time is missing. Correct the row.")
+    if pa.types.is_duration(column.type):
+        return _to_ms(column.cast(pa.int64()).to_numpy(), _PER_SECOND[column.type.unit])
+    numbers = column.to_numpy().astype(np.float64)
+    problem = "{} is not a time of day. Correct it, or write it like 14:30:00."
+    chunk.refuse(~((numbers >= 0) & (numbers <= 240_000)), "time", problem)
+    if (numbers % 1).any():
+        chunk.refuse(numbers > 1, "time", problem)
+        return np.rint(numbers * 86_400).astype(np.int64) * 1000
+    with_seconds = numbers.max() > 2400 or not (numbers % 100).any()
+    packed = numbers.astype(np.int64) * (1 if with_seconds else 100)
+    hour, minute, second = packed // 10_000, packed // 100 % 100, packed % 100
+    chunk.refuse((minute > 59) | (second > 59), "time", problem)
+    return (hour * 3600 + minute * 60 + second) * 1000

@@ -1,0 +1,98 @@
+"""Which files the given paths stand for."""
+
+import os
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+
+from replay.readers.notes import Notes, printable
+from streamer.errors import InputError
+
+_NEVER_DATA = re.compile(
+    r"(\.|~\$|__macosx$|__pycache__$|_success$|_(common_)?metadata$).*"
+    r"|(readme|license|licence|changelog|checksums?|sha\d+sums|md5sums)(\.(txt|rst))?"
+    r"|origin\.json|thumbs\.db|desktop\.ini|lock|appendonlydir"
+    r"|.*\.(checksum|sha\d+|md5|sqlite3?|db|rdb|aof|manifest|lock|pid|conf|log|sock)"
+    r"(-wal|-shm|-journal)?"
+    r"|.*\.(md|toml|ya?ml|ini|py|sh|ipynb|html|pdf|png|jpe?g|svg)",
+    re.IGNORECASE | re.DOTALL,
+)
+# What a replay and a sweep write, by the file that gives each away.
+_OUTPUTS = {
+    "weights.jsonl": ("weights.jsonl", "daily.csv", "returns.csv", "summary.json"),
+    "summary.json": ("daily.csv", "returns.csv", "summary.json"),
+    "sweep.csv": ("sweep.csv", "sweep.json"),
+}
+_INTERVAL = re.compile(r"(?<=[-_/])(\d+(?:[smhdw]|M|Mo|mo))(?=[-_./])")
+
+
+@dataclass(frozen=True)
+class Found:
+    path: Path
+    size: int
+    root: Path  # the path that was given
+
+    @property
+    def named(self) -> bool:
+        """Whether the user named this very file."""
+        return self.path == self.root
+
+
+def find_files(paths: Sequence[Path], notes: Notes) -> list[Found]:
+    """Each file once, in an order that does not depend on the order of the paths."""
+    found: dict[Path, Found] = {}
+    for root in map(Path, paths):
+        try:
+            for path in _walk(root, notes) if root.is_dir() else [root]:
+                size = path.stat().st_size
+                if path.is_file():
+                    found.setdefault(path.resolve(), Found(path, size, root))
+                elif path == root:
+                    raise InputError(f"{printable(path)} is not a file: save its data to one.")
+        except FileNotFoundError as error:
+            raise InputError(
+                f"{printable(error.filename)} does not exist: check the path."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot read {printable(error.filename)}: {error.strerror}."
+            ) from None
+    return [found[real] for real in sorted(found)]
+
+
+def is_beside_data(name: str, siblings: Collection[str] = ()) -> bool:
+    """Whether this file or folder is one that lies among data without being any."""
+    outputs = (names for marker, names in _OUTPUTS.items() if marker in siblings)
+    return bool(_NEVER_DATA.fullmatch(name)) or any(name in names for names in outputs)
+
+
+def _walk(root: Path, notes: Notes) -> Iterator[Path]:
+    def stop(error: OSError) -> None:
+        raise error
+
+    visited = set()
+    for folder, folders, names in os.walk(root, onerror=stop, followlinks=True):
+        real = Path(folder).resolve()
+        if real in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
+        siblings = set(names)
+        for name in sorted(names):
+            path = Path(folder, name)
+            if is_beside_data(name, siblings):
+                continue
+            if _has_minute_twin(path, root):
+                text = f"{printable(path)} was left out: the same bars are there by the minute."
+                notes.add("other interval", str(path), text)
+            else:
+                yield path
+
+
+def _has_minute_twin(path: Path, root: Path) -> bool:
+    """freqtrade and Binance keep every interval side by side."""
+    inside = f"/{PurePath(path).relative_to(root).as_posix()}"
+    twin = _INTERVAL.sub("1m", inside)
+    return twin != inside and (root / twin[1:]).exists()

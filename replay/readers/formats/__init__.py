@@ -1,0 +1,95 @@
+"""Tells formats apart by their content, and gives the tables in a file."""
+
+import re
+import tarfile
+import zipfile
+from collections.abc import Callable, Iterable
+
+from replay.readers.formats.columnar import feather_table, parquet_table
+from replay.readers.formats.delimited import delimited_table
+from replay.readers.formats.documents import json_table
+from replay.readers.formats.frames import frame_tables, holds_frames
+from replay.readers.formats.sources import DAMAGE, DamagedError, Source
+from replay.readers.formats.text import CODE_PAGES, decoded, known_encoding
+from replay.readers.formats.workbooks import WORKBOOK_MEMBER, workbook_tables
+from replay.readers.names import DATA_SUFFIXES
+from replay.readers.notes import Notes
+from replay.readers.options import ReadOptions
+from replay.readers.tables import NotDataError, Table
+
+_JSON_START = re.compile(r'(?:\s+|(?://|```)[^\n]*\n)*+(?:\{\s*["}]|\[\s*[\[\]{"\d-])')
+_FORMATS = "CSV, Parquet, Feather, xlsx or JSON"
+
+
+class Unpacker:
+    """Hands each table in a file to `take`, while the file is still open."""
+
+    def __init__(
+        self, options: ReadOptions, notes: Notes, take: Callable[[Source, Table], None]
+    ) -> None:
+        self._options, self._notes, self._take = options, notes, take
+
+    def read(self, source: Source, *, named: bool) -> None:
+        """A file that the user did not name, and whose name promises no data, may hold none."""
+        try:
+            self._read(source)
+        except NotDataError:
+            name = source.path.name.lower()
+            if named or (name.endswith(DATA_SUFFIXES) and not name.endswith(".json")):
+                raise
+            text = f"{source.label} was left out: it holds no bars, trades, splits or dividends."
+            self._notes.add("not data", source.label, text)
+
+    def _read(self, source: Source) -> None:
+        if not source.head:
+            self._notes.add("empty", source.label, f"{source.label} is empty.")
+        elif inner := source.decompressed():
+            self._read(inner)
+        elif (
+            source.head.startswith((b"PK\x03\x04", b"PK\x05\x06", b"PAR1", b"ARROW1", b"FEA1"))
+            or source.head[257:262] == b"ustar"
+        ):
+            self._read_binary(source)
+        else:
+            self._read_text(source)
+
+    def _read_binary(self, source: Source) -> None:
+        columns, magic = self._options.columns, source.head[:2]
+        try:
+            with source.seekable() as file:
+                if source.head[257:262] == b"ustar":
+                    with tarfile.open(fileobj=file) as bundle:
+                        self._read_members(source.tar_members(bundle))
+                elif magic == b"PK":
+                    with zipfile.ZipFile(file) as archive:
+                        if WORKBOOK_MEMBER in archive.namelist():
+                            self._take_all(source, workbook_tables(source, file, archive, columns))
+                        else:
+                            self._read_members(source.zip_members(archive))
+                else:
+                    read = parquet_table if magic == b"PA" else feather_table
+                    self._take(source, read(source, file, columns))
+        except DAMAGE as error:
+            cut = isinstance(error, zipfile.BadZipFile) and "not a zip" in str(error)
+            raise DamagedError(source.label, "its end is missing" if cut else error) from None
+
+    def _read_members(self, members: Iterable[Source]) -> None:
+        for member in members:
+            self.read(member, named=False)
+
+    def _read_text(self, source: Source) -> None:
+        known = known_encoding(source.head, self._options.encoding)
+        encoding = known or CODE_PAGES[0]
+        head = decoded(source.head, encoding)
+        if "\0" in head[:1000]:
+            raise NotDataError(f"{source.label} is in no format known here. Save it as {_FORMATS}.")
+        if holds_frames(head):
+            self._take_all(source, frame_tables(source, encoding, head, self._notes))
+        elif not _JSON_START.match(head):
+            self._take(source, delimited_table(source, known, self._options.columns))
+        elif table := json_table(source, known or "utf-8", self._options.columns):
+            self._take(source, table)
+
+    def _take_all(self, source: Source, tables: Iterable[Table]) -> None:
+        for table in tables:
+            self._take(source, table)

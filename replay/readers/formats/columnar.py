@@ -1,0 +1,88 @@
+"""Parquet and Feather, read a batch at a time."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.feather as feather
+import pyarrow.parquet as pq
+
+from replay.readers.cells.layouts import heading_of_names
+from replay.readers.formats.sources import Source
+from replay.readers.tables import Chunk, Place, Table
+
+_BATCH_ROWS = 131_072
+
+# Gives the batches of the named columns.
+_Batches = Callable[[list[str]], Iterable[pa.RecordBatch]]
+
+
+def parquet_table(source: Source, file: Any, columns: Sequence[str] | None) -> Table:
+    parquet = pq.ParquetFile(
+        file, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True
+    )
+    # A column of one value packs to nothing, so here a row counts as a byte.
+    source.allowance.spend(parquet.metadata.num_rows)
+    first = next(parquet.iter_batches(1, use_threads=False), None)
+
+    def batches(names: list[str]) -> Iterable[pa.RecordBatch]:
+        return parquet.iter_batches(_BATCH_ROWS, columns=names, use_threads=False)
+
+    return _table(source, "Parquet", parquet.schema_arrow.names, first, batches, columns)
+
+
+def feather_table(source: Source, file: Any, columns: Sequence[str] | None) -> Table:
+    if source.head.startswith(b"ARROW1"):
+        reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
+        names, count, batch_at = reader.schema.names, reader.num_record_batches, reader.get_batch
+    else:  # the first version, which has no batches
+        whole = feather.read_table(file)
+        parts = whole.to_batches()
+        names, count, batch_at = whole.schema.names, len(parts), parts.__getitem__
+
+    def batches(chosen: list[str]) -> Iterator[pa.RecordBatch]:
+        for number in range(count):
+            batch = batch_at(number).select(chosen)
+            batch.validate(full=True)  # nothing else checks this format's offsets
+            for start in range(0, len(batch), _BATCH_ROWS):
+                yield batch.slice(start, _BATCH_ROWS)
+
+    return _table(source, "Feather", names, next(batches(names), None), batches, columns)
+
+
+def _table(
+    source: Source,
+    container: str,
+    names: list[str],
+    first: pa.RecordBatch | None,
+    batches: _Batches,
+    given: Sequence[str] | None,
+) -> Table:
+    place = Place(source.label, "row")
+    cells = [_first_cell(column) for column in first.columns] if first else []
+    layout = heading_of_names(place, names, cells, given)
+
+    def chunks() -> Iterator[Chunk]:
+        row = 1
+        for batch in batches(sorted({names[at] for at in layout.columns.values()})):
+            columns = {role: _plain(batch[names[at]]) for role, at in layout.columns.items()}
+            yield Chunk(place, np.arange(row, row + len(batch)), columns)
+            row += len(batch)
+
+    return Table(place, container, layout, chunks)
+
+
+def _first_cell(column: pa.Array) -> Any:
+    if pa.types.is_timestamp(column.type):
+        return "2000-01-01 00:00"  # stands for any time, also one that Python cannot hold
+    return "00:00" if pa.types.is_duration(column.type) else column[0].as_py()
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        return column.dictionary_decode()
+    if pa.types.is_list(column.type) or pa.types.is_large_list(column.type):  # sale conditions
+        return pc.binary_join(column.cast(pa.list_(pa.string())), ",")
+    return column

@@ -1,0 +1,199 @@
+"""CSV and its kin. Arrow parses each regular block; only a block with oddities goes row by row."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
+
+from replay.readers.cells.layouts import SAMPLE_ROWS, Heading, find_heading
+from replay.readers.formats.sources import HEAD_BYTES, Source
+from replay.readers.formats.text import CODE_PAGES, blocks, decoded
+from replay.readers.tables import Chunk, Place, Row, Table, chunks_of_rows
+from streamer.errors import InputError
+
+_DELIMITERS = "\t;|,"  # a comma is the likeliest to stand inside a cell
+_FLOATS = ("open", "high", "low", "close", "price", "volume", "amount", "vwap")
+_INTEGERS = ("time", "end", "id", "sequence", "correction", "exchange", "facility")
+_REMARKS = ("#", "//", "```", "\x1a")
+
+
+def delimited_table(source: Source, encoding: str | None, columns: Sequence[str] | None) -> Table:
+    failures = []
+    for candidate in [encoding] if encoding else CODE_PAGES:
+        try:
+            reader = _Reader(source, candidate, columns)
+        except InputError as error:
+            failures.append(error)
+            continue
+        return Table(
+            reader.place,
+            "TSV" if reader.delimiter == "\t" else "CSV",
+            reader.heading.layout,
+            reader.chunks,
+            point_is_usual=reader.delimiter != ";",
+            encoding_guessed=encoding is None,
+        )
+    raise failures[0]
+
+
+class _Reader:
+    def __init__(self, source: Source, encoding: str, columns: Sequence[str] | None) -> None:
+        self.place = Place(source.label)
+        self._source, self._encoding = source, encoding
+        lines = self._first_lines()
+        self.delimiter = _delimiter(lines)
+        sample = list(islice(self._sample(lines), SAMPLE_ROWS))
+        self.heading: Heading = find_heading(self.place, sample, columns)
+        names, rows = self.heading.names, self.heading.rows
+        first = rows[0][1] if rows else []
+        # Past `_width` there may be empty cells, left by a separator at the end of each line.
+        self._width = _filled(names) if names else _filled(first)
+        self._width = max(self._width, max(self.heading.layout.columns.values()) + 1)
+        if names and len(first) == len(names):
+            self._width = max(self._width, _filled(first))
+        self._regular_width = len(first) if _filled(first) <= self._width <= len(first) else 0
+        self._types = self._likely_types(first)
+
+    def chunks(self) -> Iterator[Chunk]:
+        if not self.heading.rows:
+            return
+        start = self.heading.rows[0][0]
+        for line, count, block in blocks(self._source, self._encoding):
+            if line < start:
+                passed = min(start - line, count)
+                line, count, block = line + passed, count - passed, block.split(b"\n", passed)[-1]
+            if not count:
+                continue
+            if chunk := self._regular(line, count, block):
+                yield chunk
+            else:
+                yield from chunks_of_rows(self.place, self.heading.layout, self._rows(line, block))
+
+    def _first_lines(self) -> list[str]:
+        """Whole lines only, and enough of them also where the head of the file holds few."""
+        lines = decoded(self._source.head, self._encoding).split("\n")
+        if len(lines) > 4 * SAMPLE_ROWS or len(self._source.head) < HEAD_BYTES:
+            return lines[: 4 * SAMPLE_ROWS]
+        _, _, block = next(blocks(self._source, self._encoding), (1, 0, b""))
+        return block.decode(errors="replace").split("\n")[: 4 * SAMPLE_ROWS]
+
+    def _sample(self, lines: list[str]) -> Iterator[Row]:
+        for number, text in enumerate(lines, 1):
+            cells = _cells(text, self.delimiter)
+            if any(cells):
+                yield number, [cells[0].lstrip("#").strip(), *cells[1:]]
+
+    def _likely_types(self, first: Sequence[str]) -> dict[str, pa.DataType]:
+        """Parsing straight into numbers is fastest, and safe where commas part the cells."""
+        types = {}
+        for role, position in self.heading.layout.columns.items():
+            cell = first[position] if position < len(first) else ""
+            if role in _FLOATS and self.delimiter == ",":
+                types[str(position)] = pa.float64()
+            elif role in _INTEGERS and re.fullmatch("[1-9][0-9]{0,18}|0", cell):
+                types[str(position)] = pa.int64()
+            else:
+                types[str(position)] = pa.string()
+        return types
+
+    def _regular(self, line: int, count: int, block: bytes) -> Chunk | None:
+        """None unless each line is one row of data."""
+        if not self._regular_width or self.delimiter == " ":
+            return None
+        spare = {str(at): pa.null() for at in range(self._width, self._regular_width)}
+        table = self._parse(block, self._types | spare)
+        if table is None:
+            table = self._parse(block, dict.fromkeys(self._types, pa.string()) | spare)
+        if table is None or table.num_rows != count:
+            return None
+        positions = self.heading.layout.columns
+        columns = {role: table[str(at)].chunk(0) for role, at in positions.items()}
+        if self._repeats_header(columns["time"]):
+            return None
+        return Chunk(self.place, np.arange(line, line + count), columns)
+
+    def _parse(self, block: bytes, types: dict[str, pa.DataType]) -> pa.Table | None:
+        try:
+            return arrow_csv.read_csv(
+                pa.BufferReader(block),
+                arrow_csv.ReadOptions(
+                    use_threads=False,
+                    block_size=len(block) + 1,
+                    column_names=[str(position) for position in range(self._regular_width)],
+                ),
+                arrow_csv.ParseOptions(delimiter=self.delimiter),
+                arrow_csv.ConvertOptions(include_columns=list(types), column_types=types),
+            ).combine_chunks()
+        except pa.ArrowInvalid:
+            return None
+
+    def _repeats_header(self, times: pa.Array) -> bool:
+        """As in files that were joined end to end."""
+        if not self.heading.names or times.type != pa.string():
+            return False
+        name = self.heading.names[self.heading.layout.columns["time"]]
+        return bool(
+            pc.any(pc.match_substring(times, name) if name else pc.equal(times, "")).as_py()
+        )
+
+    def _rows(self, first_line: int, block: bytes) -> Iterator[Row]:
+        lines = block.decode(errors="replace").replace("\ufeff", "").split("\n")
+        if self.delimiter == " ":
+            lines = [line.strip() for line in lines]
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
+        line = first_line
+        try:
+            for raw in reader:
+                cells = [cell.strip() for cell in raw]
+                if self._is_row(line, cells):
+                    yield line, cells
+                line = first_line + reader.line_num
+        except csv.Error as error:
+            raise InputError(
+                f"{self.place.at(line)} cannot be split into cells ({error}). Check its quotes."
+            ) from None
+
+    def _is_row(self, line: int, cells: list[str]) -> bool:
+        if not any(cells) or cells[: self._width] == self.heading.names[: self._width]:
+            return False
+        if _filled(cells) <= self._width <= len(cells):
+            return True
+        if cells[0].startswith(_REMARKS):
+            return False
+        cause = "Is it cut short?" if len(cells) < self._width else "Does a cell lack its quotes?"
+        raise InputError(
+            f"{self.place.at(line)} has {len(cells)} cells where the table has {self._width}. "
+            f"{cause} Correct or remove the line."
+        )
+
+
+def _delimiter(lines: list[str]) -> str:
+    if hint := re.fullmatch(r'"?sep=([ -~\t])"?\s*', lines[0], re.IGNORECASE):
+        return hint[1] if hint[1] in _DELIMITERS else ","
+    some = [line for line in lines[:SAMPLE_ROWS] if not line.startswith("#")]
+    rows = {mark: sum(line.count(mark) > 1 for line in some) for mark in _DELIMITERS}
+    if most := max(rows.values()):
+        return next(mark for mark in _DELIMITERS if 2 * rows[mark] >= most)
+    return next((mark for mark in _DELIMITERS if any(mark in line for line in some)), " ")
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        text = line.strip() if delimiter == " " else line
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def _filled(cells: Sequence[str]) -> int:
+    """How many cells there are up to the last that is not empty."""
+    count = len(cells)
+    while count and not cells[count - 1]:
+        count -= 1
+    return count

@@ -1,0 +1,90 @@
+"""JSON one value at a time, so that a long list is never in memory whole."""
+
+import codecs
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from replay.readers import limits
+from replay.readers.formats.sources import Source
+from replay.readers.formats.text import utf8_pieces
+from streamer.errors import InputError
+
+_BETWEEN = re.compile(r"(?:[\s,\ufeff]+|(?://|```)[^\n]*\n)*")
+_FLAT_LIST = re.compile(r'\[\s*[-\d"]')
+_LOOK_AHEAD = 4096
+_decode = json.JSONDecoder().raw_decode
+
+
+def json_values(source: Source, encoding: str) -> Iterator[tuple[int, Any]]:
+    """Each value at the top with its line. A list of lists or objects gives its elements."""
+    return _Scanner(source, encoding).values()
+
+
+class _Scanner:
+    def __init__(self, source: Source, encoding: str) -> None:
+        self._label = source.label
+        self._pieces = codecs.iterdecode(utf8_pieces(source, encoding), "utf-8", "replace")
+        self._text, self._at, self._line, self._ended = "", 0, 1, False
+
+    def values(self) -> Iterator[tuple[int, Any]]:
+        in_list = False
+        while character := self._next_character():
+            if in_list and character == "]":
+                in_list, self._at = False, self._at + 1
+            elif not in_list and character == "[" and not _FLAT_LIST.match(self._text, self._at):
+                in_list, self._at = True, self._at + 1
+            else:
+                yield self._line, self._value()
+        if in_list:
+            raise self._invalid(self._at, "the list never ends")
+
+    def _next_character(self) -> str:
+        while True:
+            if between := _BETWEEN.match(self._text, self._at):
+                self._advance(between.end())
+            if self._ended or len(self._text) - self._at >= _LOOK_AHEAD:
+                return self._text[self._at : self._at + 1]
+            self._read(_LOOK_AHEAD)
+
+    def _value(self) -> Any:
+        while True:
+            try:
+                value, end = _decode(self._text, self._at)
+            except json.JSONDecodeError as error:
+                cut_short = len(self._text) - error.pos < _LOOK_AHEAD or "Unterminated" in error.msg
+                if self._ended or not cut_short:
+                    raise self._invalid(error.pos, error.msg.lower()) from None
+            except (RecursionError, ValueError):
+                raise self._invalid(self._at, "too deep or too long a value") from None
+            else:
+                self._advance(end)
+                return value
+            held = len(self._text) - self._at
+            if held > limits.JSON_VALUE_BYTES:
+                raise InputError(
+                    f"{self._label}, line {self._line} starts a JSON value of over "
+                    f"{limits.JSON_VALUE_BYTES // limits.MB} MB, the limit. Save its rows as one list."
+                )
+            self._read(min(4 * held, limits.JSON_VALUE_BYTES + 1))
+
+    def _read(self, wanted: int) -> None:
+        parts, size = [self._text[self._at :]], len(self._text) - self._at
+        while size < wanted and not self._ended:
+            piece = next(self._pieces, None)
+            self._ended = piece is None
+            parts.append("\n" if piece is None else piece)
+            size += len(parts[-1])
+        self._text, self._at = "".join(parts), 0
+
+    def _advance(self, to: int) -> None:
+        self._line += self._text.count("\n", self._at, to)
+        self._at = to
+
+    def _invalid(self, position: int, cause: str) -> InputError:
+        line = self._line + self._text.count("\n", self._at, position)
+        return InputError(
+            f"{self._label}, line {line} is not valid JSON ({cause}). If the file is truncated, "
+            "save it again."
+        )

@@ -1,0 +1,102 @@
+"""Text in any encoding and with any line ends, as blocks of whole UTF-8 lines."""
+
+import codecs
+from collections.abc import Iterator
+
+import numpy as np
+
+from replay.readers import limits
+from replay.readers.formats.sources import DamagedError, Source
+from streamer.errors import InputError
+
+BLOCK_BYTES = 2 * limits.MB
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Digits and dates are the same in all of these. The header chooses among them.
+CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp949", "cp1251")
+_QUOTED_LINES = 100
+
+
+def known_encoding(head: bytes, given: str | None) -> str | None:
+    """None for a legacy code page that nothing names."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    start = head[:1000]
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if zeros.count(0) > 0.7 * len(zeros) > 0 and start.count(0) < 0.6 * len(start):
+            return encoding
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return given
+    return given if given and head.isascii() else "utf-8"
+
+
+def decoded(head: bytes, encoding: str) -> str:
+    text = codecs.getincrementaldecoder(encoding)("replace").decode(head)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def utf8_pieces(source: Source, encoding: str) -> Iterator[bytes]:
+    """With each line end as one line feed. Bytes that are not UTF-8 may remain."""
+    decoder = codecs.getincrementaldecoder(encoding)("replace")
+    after_return = False
+    for piece in source.pieces():
+        if encoding != "utf-8":
+            piece = decoder.decode(piece).encode(errors="replace")
+        if after_return:
+            piece = piece.removeprefix(b"\n")
+        after_return = piece.endswith(b"\r")
+        yield piece.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in piece else piece
+
+
+def blocks(source: Source, encoding: str) -> Iterator[tuple[int, int, bytes]]:
+    """The number of each block's first line, its number of lines, and the lines, all ended."""
+    line, held, size, unended = 1, [], 0, 0
+    try:
+        for piece in utf8_pieces(source, encoding):
+            first_end = piece.find(b"\n")
+            if unended + (len(piece) if first_end < 0 else first_end) > limits.LINE_BYTES:
+                raise InputError(
+                    f"{source.label}, line {line + sum(map(_count_lines, held))} is over "
+                    f"{limits.LINE_BYTES // limits.MB} MB long, the limit. Check that it is the "
+                    "file you meant."
+                )
+            unended = unended + len(piece) if first_end < 0 else len(piece) - piece.rfind(b"\n") - 1
+            size += len(piece)
+            if size < BLOCK_BYTES or first_end < 0:
+                held.append(piece)
+                continue
+            cut = _last_line_end(held, piece)
+            block = b"".join([*held, memoryview(piece)[:cut]])
+            count = _count_lines(block)
+            yield line, count, block
+            line, held, size = line + count, [piece[cut:]], len(piece) - cut
+    except DamagedError as error:
+        where = f"{source.label}, line {line + sum(map(_count_lines, held))},"
+        raise DamagedError(where, error.cause) from None
+    if size:
+        block = b"".join([*held, b"\n" if unended else b""])
+        yield line, _count_lines(block), block
+
+
+def _count_lines(text: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+
+
+def _last_line_end(held: list[bytes], piece: bytes) -> int:
+    """Where in `piece` to end a block: not inside a quoted cell, if that can be helped."""
+    last = cut = piece.rfind(b"\n") + 1
+    quotes = sum(part.count(b'"') for part in (*held, piece[:last]) if b'"' in part)
+    for _ in range(_QUOTED_LINES):
+        if quotes % 2 == 0 or cut == 0:
+            return cut or last
+        earlier = piece.rfind(b"\n", 0, cut - 1) + 1
+        quotes, cut = quotes - piece.count(b'"', earlier, cut), earlier
+    return last

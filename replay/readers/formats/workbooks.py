@@ -1,0 +1,93 @@
+"""Excel workbooks: every sheet that holds a table."""
+
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, time, timedelta
+from functools import partial
+from typing import Any
+
+from python_calamine import CalamineError, CalamineWorkbook
+
+from replay.readers import limits
+from replay.readers.cells.layouts import SAMPLE_ROWS, Heading, find_heading
+from replay.readers.formats.sources import DamagedError, Source
+from replay.readers.names import symbol_of_sheet
+from replay.readers.notes import printable
+from replay.readers.tables import Chunk, NotDataError, Place, Row, Table, chunks_of_rows
+from streamer.errors import InputError
+
+WORKBOOK_MEMBER = "xl/workbook.xml"
+_EXTENT = re.compile(rb'<dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,8})"')
+
+
+def workbook_tables(
+    source: Source, file: Any, archive: zipfile.ZipFile, columns: Sequence[str] | None
+) -> Iterator[Table]:
+    _check_size(source, archive)
+    file.seek(0)
+    try:
+        workbook = CalamineWorkbook.from_filelike(file)
+        sheets = {name: _rows(workbook.get_sheet_by_name(name)) for name in workbook.sheet_names}
+    except CalamineError as error:
+        raise DamagedError(source.label, error) from None
+
+    found, others = [], []
+    for name, rows in sheets.items():
+        place = Place(f"{source.label}, sheet {printable(name)}", "row")
+        try:
+            found.append((name, place, find_heading(place, rows[:SAMPLE_ROWS], columns)))
+        except NotDataError as error:
+            others.append(error)
+    if not found:
+        raise others[0] if others else NotDataError(f"{source.label} has no sheet.")
+    for name, place, heading in found:
+        chunks = partial(_chunks, place, heading, sheets[name])
+        symbol = symbol_of_sheet(name) if len(found) > 1 else None
+        yield Table(place, "xlsx", heading.layout, chunks, symbol)
+
+
+def _check_size(source: Source, archive: zipfile.ZipFile) -> None:
+    """A workbook is read whole, each sheet as a full rectangle."""
+    size = sum(info.file_size for info in archive.infolist())
+    source.allowance.spend(size)
+    cells = 0
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+            with archive.open(name) as sheet:
+                extent = _EXTENT.search(sheet.read(4096))
+            if extent:
+                letters = enumerate(reversed(extent[1]))
+                width = sum((letter - ord("A") + 1) * 26**at for at, letter in letters)
+                cells = max(cells, width * int(extent[2]))
+    if size > limits.WORKBOOK_BYTES or cells > limits.SHEET_CELLS:
+        raise InputError(
+            f"{source.label} is past the limit for a workbook: {limits.WORKBOOK_BYTES // limits.MB:,}"
+            f" MB unpacked, or {limits.SHEET_CELLS:,} cells in a sheet. Save its tables as CSV."
+        )
+
+
+def _rows(sheet: Any) -> list[Row]:
+    """Those that are not blank, without the empty columns to the left of the table."""
+    if sheet.start is None:
+        return []
+    return [
+        (number, [_plain(cell) for cell in cells])
+        for number, cells in enumerate(sheet.to_python(), sheet.start[0] + 1)
+        if any(cell != "" for cell in cells)
+    ]
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, timedelta):
+        cell = (datetime.min + cell % timedelta(days=1)).time()  # noqa: DTZ901
+    if isinstance(cell, datetime) and cell.microsecond >= 999_000:
+        cell += timedelta(milliseconds=1)  # a sum of fractions of a day falls just short
+    return cell.isoformat() if isinstance(cell, date | time) else cell
+
+
+def _chunks(place: Place, heading: Heading, rows: list[Row]) -> Iterator[Chunk]:
+    if heading.rows:
+        start = heading.rows[0][0]
+        data = (row for row in rows if row[0] >= start and row[1] != heading.names)
+        yield from chunks_of_rows(place, heading.layout, data)

@@ -1,0 +1,145 @@
+"""From paths to a History."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from datetime import date
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+
+from replay.history import Coverage, History
+from replay.readers.collecting import Collection, Progress
+from replay.readers.discovery import find_files
+from replay.readers.names import Selection
+from replay.readers.notes import Notes, printable
+from replay.readers.options import ReadOptions
+from replay.readers.records.merging import Merger
+from replay.readers.records.rows import Context
+from replay.readers.splits import check_splits
+from replay.readers.spool import WEEK_MINUTES, Spool
+from replay.readers.stores import StoredDays
+from replay.readers.survey import Survey, survey
+from streamer.bars import DayBars, Gap
+from streamer.calendars import Session, calendar_for
+from streamer.corporate_actions import Dividend, Split
+from streamer.errors import InputError
+
+_DAYS_TO_MISS_WEEKENDS = 10
+_SCARCE_SHARE = 0.02  # hourly bars would cover 1.7%
+
+
+@contextmanager
+def open_history(
+    paths: Sequence[Path], options: ReadOptions, progress: Progress | None = None
+) -> Iterator[History]:
+    """Read and check the files. The history's days can be streamed until the context ends.
+
+    `progress` is told the bytes read so far, and their total.
+    """
+    options.check()
+    notes = Notes()
+    files = find_files(paths, notes)
+    stored = StoredDays(files)
+    market = stored.market(options.market)
+    if stored.infos:
+        options = replace(options, market=market)
+    context = Context(market, options, Selection(options.symbols, market), notes)
+    with closing(Spool[str](WEEK_MINUTES)) as spool:
+        collection = Collection(context, spool)
+        collection.read(files, stored, progress or (lambda done, total: None))
+        symbols = context.selection.resolve(collection.formats)
+        if not symbols:
+            where = ", ".join(map(printable, paths))
+            hint = " ".join(notes.texts()[:1]) or "Give files with a time, a close and a volume."
+            raise InputError(f"There are no bars or trades in {where}. {hint}")
+        mergers = {symbol: Merger(spool, symbol, notes) for symbol in symbols}
+        yield _history(context, collection, stored, mergers)
+
+
+def _history(
+    context: Context, collection: Collection, stored: StoredDays, mergers: Mapping[str, Merger]
+) -> History:
+    symbols, notes = tuple(mergers), context.notes
+    surveys = {symbol: survey(merger, context.market) for symbol, merger in mergers.items()}
+    traded = {day for found in surveys.values() for day, _, _ in found.days}
+    known = traded | stored.days()
+    sessions = tuple(calendar_for(context.market).between(min(known), max(known)) if known else ())
+    closed = bool(sessions) and (
+        sessions[-1].day in stored.days(closed_only=True)
+        or collection.latest >= sessions[-1].end - 1
+        or any(found.last == sessions[-1].end - 1 for found in surveys.values())
+    )
+    coverage = tuple(surveys[name].coverage(name, collection.formats[name]) for name in symbols)
+    splits, dividends = _actions(collection, surveys, notes)
+    _note_scarce(coverage, notes)
+    _note_days(context, sessions, known, notes)
+    days = partial(_days, sessions, mergers, stored.gaps(symbols))
+    return History(
+        *(context.market, symbols, sessions, days, closed, coverage),
+        *(splits, dividends, notes.texts(), stored.origin()),
+    )
+
+
+def _days(
+    sessions: Sequence[Session], mergers: Mapping[str, Merger], gaps: Mapping[date, tuple[Gap, ...]]
+) -> Iterator[DayBars]:
+    symbols = tuple(mergers)
+    for week, group in groupby(sessions, lambda session: session.start // WEEK_MINUTES):
+        days = [replace(DayBars.empty(it, symbols), gaps=gaps.get(it.day, ())) for it in group]
+        for column, merger in enumerate(mergers.values()):
+            bars = merger.between(week * WEEK_MINUTES, (week + 1) * WEEK_MINUTES)
+            for day in days:
+                day.put(column, bars)
+        yield from days
+
+
+def _actions(
+    collection: Collection, surveys: Mapping[str, Survey], notes: Notes
+) -> tuple[tuple[Split, ...], tuple[Dividend, ...]]:
+    """Those of the symbols read."""
+    splits: dict[str, list[Split]] = {}
+    dividends: dict[str, list[Dividend]] = {}
+    for split in sorted(collection.actions.splits):
+        splits.setdefault(split.ticker, []).append(split)
+    for dividend in sorted(collection.actions.dividends):
+        dividends.setdefault(dividend.ticker, []).append(dividend)
+    checked = [
+        check_splits(
+            *(symbol, found.days, splits.get(symbol, []), dividends.get(symbol, [])),
+            *(symbol in collection.split_adjusted, notes),
+        )
+        for symbol, found in surveys.items()
+    ]
+    return (
+        tuple(split for own, _ in checked for split in own),
+        tuple(dividend for _, own in checked for dividend in own),
+    )
+
+
+def _note_scarce(coverage: Sequence[Coverage], notes: Notes) -> None:
+    for it in coverage:
+        if not it.bars:
+            text = f"{it.symbol} has no bar with volume inside a trading session."
+            notes.add("no bars", it.symbol, text)
+        elif it.share < _SCARCE_SHARE:
+            text = (
+                f"{it.symbol} has a bar in only {it.share:.2%} of its minutes. Check that these are "
+                "minute bars, and that no date is wrong."
+            )
+            notes.add("scarce", it.symbol, text)
+
+
+def _note_days(
+    context: Context, sessions: Sequence[Session], known: set[date], notes: Notes
+) -> None:
+    # In UTC, Friday's after-hours trading reaches into Saturday.
+    no_sundays = len(known) >= _DAYS_TO_MISS_WEEKENDS and all(d.isoweekday() != 7 for d in known)
+    absent = [session.day for session in sessions if session.day not in known]
+    if context.market == "crypto" and no_sundays:
+        notes.add(
+            "market", "", "No symbol trades on Sundays. If these are stocks, add --market stocks."
+        )
+    elif absent:
+        text = f"No file has a bar on {len(absent):,} of the days, the first being {absent[0]}."
+        notes.add("absent days", "", text)

@@ -1,0 +1,134 @@
+"""One run of bars from all that the files hold for a symbol, each minute counted once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.arrays import Floats, Ints, Mask
+from replay.readers.notes import Notes
+from replay.readers.spool import Spool, gathered, part_numbers
+from streamer.bars import AMOUNT, CLOSE, FIELDS, HIGH, LOW, OPEN, VOLUME, Bars
+from streamer.calendars import MINUTE_MS, minute_time
+from streamer.errors import InputError
+
+# Of several bars for one minute, the highest rank counts. Ticks and a capture can stop mid-minute.
+BUILT, STREAMED, STATED = range(3)
+# Spreadsheets keep 15 digits, and an amount from a rounded vwap has few.
+_TOLERANCE = np.where(np.arange(len(FIELDS)) == AMOUNT, 1e-3, 1e-12)[:, None]
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    times: Ints  # (M,)
+    parts: Ints
+    lines: Ints
+    values: Floats  # (6, M)
+
+    @property
+    def minutes(self) -> Ints:
+        return self.times // MINUTE_MS
+
+    def take(self, rows: Ints | Mask) -> "_Candidates":
+        return _Candidates(
+            self.times[rows], self.parts[rows], self.lines[rows], self.values[:, rows]
+        )
+
+
+class Merger:
+    """Reads one symbol's bars back from the spool."""
+
+    def __init__(self, spool: Spool[str], symbol: str, notes: Notes) -> None:
+        self._spool, self._symbol, self._notes = spool, symbol, notes
+        self.segments = spool.segments(symbol)
+
+    def between(self, start: int, end: int) -> Bars:
+        found = self._spool.read(self.segments, start, end)
+        if not found:
+            return Bars.joined([])
+        times = gathered(found, "time")
+        values = np.empty((len(FIELDS), len(times)))
+        for field, name in enumerate(FIELDS):
+            gathered(found, name, values[field])
+        minutes = times // MINUTE_MS
+        if not (minutes[1:] > minutes[:-1]).all():
+            bars = _Candidates(times, part_numbers(found), gathered(found, "line"), values)
+            bars = self._one_a_minute(self._one_a_part(bars))
+            minutes, values = bars.minutes, bars.values
+        np.multiply(values[CLOSE], values[VOLUME], values[AMOUNT], where=np.isnan(values[AMOUNT]))
+        return Bars(minutes, values)
+
+    def _ranks(self, bars: _Candidates) -> Ints:
+        parts, inverse = np.unique(bars.parts, return_inverse=True)
+        return np.array([self._spool.parts[part].rank for part in parts])[inverse]
+
+    def _one_a_part(self, bars: _Candidates) -> _Candidates:
+        """Drops a table's repeated rows, and joins its off-grid bars that start in one minute."""
+        bars = bars.take(np.lexsort((bars.lines, bars.times, bars.parts)))
+        bars = self._last_of_each(bars, _group_ends(bars.times, bars.parts))
+        last = _group_ends(bars.minutes, bars.parts)
+        if last.all():
+            return bars
+        starts = np.flatnonzero(np.roll(last, 1))
+        joined = bars.take(last)
+        joined.values[OPEN] = bars.values[OPEN, starts]
+        for field, join in ((HIGH, np.fmax), (LOW, np.fmin), (VOLUME, np.add), (AMOUNT, np.add)):
+            joined.values[field] = join.reduceat(bars.values[field], starts)
+        return joined
+
+    def _one_a_minute(self, bars: _Candidates) -> _Candidates:
+        ranks = self._ranks(bars)
+        # Of two captures the later counts, and of two runs of ticks the fuller.
+        merit = np.where(ranks == STREAMED, bars.parts, bars.values[VOLUME])
+        bars = bars.take(np.lexsort((merit, ranks, bars.minutes)))
+        return self._last_of_each(bars, _group_ends(bars.minutes))
+
+    def _last_of_each(self, bars: _Candidates, last: Mask) -> _Candidates:
+        """The last bar of each group, with what only other stated bars know; those must agree."""
+        if last.all():
+            return bars
+        chosen, group = bars.take(last), np.cumsum(last) - last
+        ranks = self._ranks(bars)
+        stated = ranks == STATED
+        for field in range(len(FIELDS)):
+            tells = stated & np.isnan(chosen.values[field, group]) & ~np.isnan(bars.values[field])
+            chosen.values[field, group[tells]] = bars.values[field, tells]
+        distance = np.abs(bars.values - chosen.values[:, group])
+        contradicts = (distance > _TOLERANCE * bars.values) & stated
+        if contradicts.any():
+            row = int(contradicts.any(axis=0).argmax())
+            raise self._contradiction(bars, row, chosen, group[row], contradicts[:, row].argmax())
+        differs = (distance[VOLUME] > 1e-6 * bars.values[VOLUME]) & (ranks < ranks[last][group])
+        if differs.any():
+            self._note_difference(bars, int(differs.argmax()), chosen, group[differs.argmax()])
+        return chosen
+
+    def _contradiction(
+        self, bars: _Candidates, row: int, others: _Candidates, other: int, field: int
+    ) -> InputError:
+        sides = sorted(
+            (int(side.parts[at]), int(side.lines[at]), float(side.values[field, at]))
+            for side, at in ((bars, row), (others, other))
+        )
+        first, second = (self._spool.parts[part].place.at(line) for part, line, _ in sides)
+        return InputError(
+            f"{first} and {second} contradict each other: the {FIELDS[field]} of "
+            f"{self._named(bars, row)} is {sides[0][2]!r} in one and {sides[1][2]!r} in the other. "
+            "Remove the wrong one."
+        )
+
+    def _note_difference(self, bars: _Candidates, row: int, chosen: _Candidates, at: int) -> None:
+        lost = self._spool.parts[bars.parts[row]].place.label
+        used = self._spool.parts[chosen.parts[at]].place.label
+        text = (
+            f"{lost} gives another volume for {self._named(bars, row)} than {used}. Wherever both "
+            "have a minute, the latter is used."
+        )
+        self._notes.add("two sources", self._symbol, text)
+
+    def _named(self, bars: _Candidates, row: int) -> str:
+        return f"{self._symbol} at {minute_time(int(bars.minutes[row])):%Y-%m-%d %H:%M} UTC"
+
+
+def _group_ends(*keys: Ints) -> Mask:
+    """Marks the last of each run of equal keys."""
+    return np.append(np.any([key[1:] != key[:-1] for key in keys], axis=0), True)

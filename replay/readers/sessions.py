@@ -1,0 +1,43 @@
+"""A calendar's sessions, looked up for many minutes at once."""
+
+from datetime import date
+from functools import cache
+
+import numpy as np
+
+from estimators.arrays import Ints, Mask
+from replay.readers import limits
+from streamer.calendars import DAY_MINUTES, calendar_for
+from streamer.settings import Market
+
+_OPEN_AFTER_MIDNIGHT = 570  # 09:30
+
+
+@cache
+def _stock_sessions() -> tuple[Ints, Ints, Ints]:
+    """Each session's start, its end, and the trading minutes before it."""
+    span = date(limits.FIRST_YEAR, 1, 1), date(limits.LAST_YEAR + 1, 1, 31)
+    sessions = calendar_for("stocks").between(*span)
+    starts, ends = np.array([(session.start, session.end) for session in sessions]).T
+    return starts.copy(), ends.copy(), np.cumsum(ends - starts) - (ends - starts)
+
+
+def in_stock_session(minutes: Ints) -> Mask:
+    starts, ends, _ = _stock_sessions()
+    return minutes >= starts[np.searchsorted(ends, minutes, side="right")]
+
+
+def trading_minutes(minutes: Ints, market: Market) -> Ints:
+    """Renumbers minutes inside sessions, so that nights and weekends leave no gap."""
+    if market == "crypto":
+        return minutes
+    starts, ends, before = _stock_sessions()
+    session = np.searchsorted(ends, minutes, side="right")
+    return before[session] + minutes - starts[session]
+
+
+def since_stock_open(minutes: Ints) -> Ints:
+    """Minutes from 09:30 of the same day in New York; negative before it."""
+    midnights = _stock_sessions()[0] - _OPEN_AFTER_MIDNIGHT
+    day = np.maximum(np.searchsorted(midnights, minutes, side="right") - 1, 0)
+    return (minutes - midnights[day]) % DAY_MINUTES - _OPEN_AFTER_MIDNIGHT

@@ -1,0 +1,72 @@
+"""Holds a symbol's listed splits against its prices, since either kind of mistake fakes a return."""
+
+import math
+from collections.abc import Sequence
+from datetime import date
+from itertools import pairwise
+
+from replay.readers.notes import Notes
+from streamer.corporate_actions import SPLITS_FILE, Dividend, Split
+
+# Usual ratios, with how far the night's own move may blur them. Past the last, any jump counts.
+_USUAL = {1.5: 0.015, 2.0: 0.08, 2.5: 0.05}
+_ALWAYS_SUSPECT = 2.7
+_TOO_SMALL_TO_SEE = 1.2
+_LONGEST_PAUSE_DAYS = 7  # after a longer one, any price is plausible
+
+
+def check_splits(
+    symbol: str,
+    days: Sequence[tuple[date, float, float]],
+    splits: list[Split],
+    dividends: list[Dividend],
+    adjusted: bool,
+    notes: Notes,
+) -> tuple[list[Split], list[Dividend]]:
+    """The actions to apply. `days` has first and last prices; `adjusted` says that a file said so."""
+    absorbed = []
+    for (before, _, close), (day, opening, _) in pairwise(days):
+        fall = math.log(close) - math.log(opening)
+        listed = [split for split in splits if before < split.execution_date <= day]
+        expected = sum(math.log(split.split_to / split.split_from) for split in listed)
+        if listed and _is_absorbed(fall, expected, adjusted):
+            absorbed += listed
+            text = (
+                f"{symbol} has a split listed for {listed[0].execution_date}, but its prices show "
+                "none, so they are taken as adjusted and the split is not applied again."
+            )
+            notes.add("absorbed split", f"{symbol} {day}", text)
+        elif (day - before).days <= _LONGEST_PAUSE_DAYS and _is_like_split(fall - expected):
+            notes.add("jump", f"{symbol} {day}", _jump_text(symbol, day, close, opening, listed))
+    kept = [split for split in splits if split not in absorbed]
+    return kept, [_on_adjusted_basis(dividend, absorbed) for dividend in dividends]
+
+
+def _is_absorbed(fall: float, expected: float, adjusted: bool) -> bool:
+    if adjusted:
+        return abs(fall) < abs(fall - expected) or abs(expected) < math.log(_TOO_SMALL_TO_SEE)
+    return abs(expected) >= math.log(_TOO_SMALL_TO_SEE) and 3 * abs(fall) < abs(fall - expected)
+
+
+def _is_like_split(jump: float) -> bool:
+    near = any(abs(abs(jump) - math.log(ratio)) <= blur for ratio, blur in _USUAL.items())
+    return near or abs(jump) >= math.log(_ALWAYS_SUSPECT)
+
+
+def _jump_text(symbol: str, day: date, close: float, opening: float, listed: list[Split]) -> str:
+    moved = f"{symbol} jumps from {close:g} to {opening:g} on {day}"
+    if listed:
+        return f"{moved}, which its listed split does not explain. Check split_from and split_to."
+    ratio = max(close / opening, opening / close)
+    shares = f"{round(ratio, 0 if ratio >= _ALWAYS_SUSPECT else 1):.10g}"
+    row = f"1,{shares}" if close > opening else f"{shares},1"
+    return (
+        f"{moved}, which looks like an unlisted split. If it is one, add a line such as "
+        f"{symbol},{day},{row} to {SPLITS_FILE}; otherwise the backtest takes it as a return."
+    )
+
+
+def _on_adjusted_basis(dividend: Dividend, absorbed: list[Split]) -> Dividend:
+    later = [split for split in absorbed if split.execution_date > dividend.ex_dividend_date]
+    shares = math.prod(split.split_to / split.split_from for split in later)
+    return dividend._replace(cash_amount=dividend.cash_amount / shares)

@@ -1,0 +1,138 @@
+"""Rows kept on disk by symbol and time, so that files of any size and order fit in little memory."""
+
+import tempfile
+import threading
+from array import array
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators.arrays import Floats, Ints
+from replay.readers import limits
+from replay.readers.formats.sources import scratch_error
+from replay.readers.tables import Place
+from streamer.calendars import MINUTE_MS, minute_time
+from streamer.errors import InputError
+
+WEEK_MINUTES = 7 * 1440
+# The columns of `Spool.segments`: a first and a last minute, and where the rows are.
+FIRST, LAST, OFFSET, COUNT, PART = range(5)
+
+Records = NDArray[np.void]  # with the fields `time`, in milliseconds, and `line`
+_Key = TypeVar("_Key", bound=Hashable)
+
+
+@dataclass(frozen=True)
+class Part:
+    """The rows that came from one table."""
+
+    place: Place
+    dtype: np.dtype[Any]
+    rank: int = 0  # among bars for one minute
+
+
+def records_of(**fields: NDArray[Any]) -> Records:
+    records = np.empty(
+        len(fields["time"]), [(name, values.dtype) for name, values in fields.items()]
+    )
+    for name, values in fields.items():
+        records[name] = values
+    return records
+
+
+class Spool(Generic[_Key]):
+    """Memory holds 40 bytes for each segment: a run of one key's rows within one window."""
+
+    def __init__(self, window_minutes: int) -> None:
+        self._window_ms = window_minutes * MINUTE_MS
+        self._segments: dict[_Key, array[int]] = defaultdict(lambda: array("q"))
+        self._numbers: dict[Part, int] = {}
+        self.parts: list[Part] = []
+        self._size = 0
+        self._lock = threading.Lock()
+        try:
+            # It has no name, so that not even a killed process leaves it behind.
+            self._file = tempfile.TemporaryFile(prefix="lamv-", buffering=0)  # noqa: SIM115
+        except OSError as error:
+            raise scratch_error(error) from None
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __iter__(self) -> Iterator[_Key]:
+        return iter(self._segments)
+
+    def add(self, key: _Key, place: Place, records: Records, rank: int = 0) -> None:
+        """`records` are in order of time."""
+        if not len(records):
+            return
+        part = Part(place, records.dtype, rank)
+        if part not in self._numbers:
+            self._numbers[part] = len(self.parts)
+            self.parts.append(part)
+        times = records["time"]
+        edges = [0, len(records)]
+        if times[0] // self._window_ms != times[-1] // self._window_ms:
+            edges[1:1] = (np.flatnonzero(np.diff(times // self._window_ms)) + 1).tolist()
+        for start, end in pairwise(edges):
+            minutes = int(times[start]) // MINUTE_MS, int(times[end - 1]) // MINUTE_MS
+            offset = self._size + start * records.itemsize
+            self._segments[key].extend((*minutes, offset, end - start, self._numbers[part]))
+        self._write(memoryview(np.ascontiguousarray(records).view(np.uint8)))
+
+    def segments(self, key: _Key) -> Ints:
+        """(S, 5), in the order of writing."""
+        return np.array(self._segments.get(key, ()), np.int64).reshape(-1, 5)
+
+    def read(self, segments: Ints, start: int, end: int) -> list[tuple[int, Records]]:
+        """What these segments hold from one minute up to another, each with its part's number."""
+        found, rows = [], 0
+        overlapping = segments[(segments[:, FIRST] < end) & (segments[:, LAST] >= start)]
+        for first, last, offset, count, part in overlapping.tolist():
+            records = np.empty(count, self.parts[part].dtype)
+            with self._lock:
+                self._file.seek(offset)
+                self._file.readinto(memoryview(records.view(np.uint8)))
+            if first < start or last >= end:
+                bounds = np.searchsorted(records["time"], (start * MINUTE_MS, end * MINUTE_MS))
+                records = records[bounds[0] : bounds[1]].copy()
+            rows += len(records)
+            if rows > limits.CROWDED_ROWS:
+                raise InputError(
+                    f"{self.parts[part].place.label} has over {limits.CROWDED_ROWS:,} rows for one "
+                    f"symbol near {minute_time(first):%Y-%m-%d %H:%M} UTC, the limit. Check its times."
+                )
+            if len(records):
+                found.append((part, records))
+        return found
+
+    def _write(self, content: memoryview) -> None:
+        try:
+            self._file.seek(self._size)
+            self._size += len(content)
+            while content:
+                content = content[self._file.write(content) :]
+        except OSError as error:
+            raise scratch_error(error) from None
+
+
+def gathered(
+    found: list[tuple[int, Records]], name: str, out: Floats | None = None
+) -> NDArray[Any]:
+    """One field of all that was read; NaN where a part lacks it."""
+    return np.concatenate(
+        [
+            records[name] if name in (records.dtype.names or ()) else np.full(len(records), np.nan)
+            for _, records in found
+        ],
+        out=out,
+    )
+
+
+def part_numbers(found: list[tuple[int, Records]]) -> Ints:
+    return np.repeat([part for part, _ in found], [len(records) for _, records in found])

@@ -1,0 +1,80 @@
+"""The day files of a daemon's store or a download, which come through bit for bit."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from replay.readers.discovery import Found
+from replay.readers.names import Selection
+from replay.readers.notes import printable
+from replay.readers.records.merging import STATED
+from replay.readers.spool import Spool, records_of
+from replay.readers.tables import Place
+from streamer.bars import FIELDS, Gap
+from streamer.calendars import MINUTE_MS
+from streamer.errors import InputError
+from streamer.settings import Market
+from streamer.store import BarStore, DayInfo, Origin, is_store_file, read_day, read_info
+
+FORMAT_NAME = "lamv store"
+
+
+class StoredDays:
+    """Those among the files that belong to a store."""
+
+    def __init__(self, files: Sequence[Found]) -> None:
+        self.infos: dict[Path, DayInfo] = {}
+        folders: dict[Path, set[Path]] = {}
+        for file in files:
+            if file.path.suffix == ".parquet" and is_store_file(file.path):
+                self.infos[file.path] = read_info(file.path)
+                folders.setdefault(file.root, set()).add(file.path.parent)
+        for root, inside in folders.items():
+            if len(inside) > 1:
+                choices = ", ".join(map(printable, sorted(inside)))
+                raise InputError(
+                    f"{printable(root)} holds several portfolios. Choose from: {choices}"
+                )
+
+    def market(self, given: Market | None) -> Market:
+        market = given
+        for path, info in self.infos.items():
+            if market not in (None, info.market):
+                remedy = f"Use --market {info.market}" if given else "Replay each store by itself"
+                raise InputError(f"{printable(path)} holds {info.market}, not {market}. {remedy}.")
+            market = info.market
+        return market or "crypto"
+
+    def origin(self) -> Origin | None:
+        folders = {path.resolve().parent for path in self.infos}
+        return BarStore(folders.pop()).origin() if len(folders) == 1 else None
+
+    def days(self, *, closed_only: bool = False) -> set[date]:
+        return {info.day for info in self.infos.values() if info.closed or not closed_only}
+
+    def gaps(self, symbols: Sequence[str]) -> dict[date, tuple[Gap, ...]]:
+        gaps: dict[date, tuple[Gap, ...]] = {}
+        for info in self.infos.values():
+            if own := [gap for gap in info.gaps if gap.symbol in symbols]:
+                gaps[info.day] = tuple(dict.fromkeys([*gaps.get(info.day, ()), *own]))
+        return gaps
+
+
+def spool_day(path: Path, selection: Selection, spool: Spool[str]) -> list[str]:
+    """Gives the wanted symbols that the file answers for, with or without bars."""
+    day, place, row = read_day(path), Place(printable(path), "row"), 1
+    wanted = []
+    for column, symbol in enumerate(day.symbols):
+        bars = day.column(column)
+        if selection.wants(symbol):
+            wanted.append(symbol)
+            records = records_of(
+                time=bars.minutes * MINUTE_MS,
+                line=np.arange(row, row + len(bars)),
+                **dict(zip(FIELDS, bars.values, strict=True)),
+            )
+            spool.add(symbol, place, records, STATED)
+        row += len(bars)
+    return wanted

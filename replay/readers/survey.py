@@ -1,0 +1,68 @@
+"""One look at each symbol's merged bars: its coverage, and its price moves between days."""
+
+import heapq
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from replay.history import Coverage
+from replay.readers.records.merging import Merger
+from replay.readers.sessions import trading_minutes
+from replay.readers.spool import FIRST, WEEK_MINUTES
+from streamer.bars import CLOSE, OPEN, Bars
+from streamer.calendars import DAY_MINUTES, calendar_for, minute_time
+from streamer.settings import Market
+
+_GAPS_NAMED = 3
+
+
+@dataclass
+class Survey:
+    market: Market
+    first: int | None = None
+    last: int | None = None
+    bars: int = 0
+    gaps: list[tuple[int, int]] = field(default_factory=list)  # length, and the bar before
+    # For each day with a bar: the day, its first price and its last.
+    days: list[tuple[date, float, float]] = field(default_factory=list)
+
+    def add(self, bars: Bars) -> None:
+        """The next whole days."""
+        minutes = bars.minutes if self.last is None else np.append(self.last, bars.minutes)
+        missing = np.diff(trading_minutes(minutes, self.market)) - 1
+        rows = np.flatnonzero(missing)
+        rows = rows[np.argsort(-missing[rows], kind="stable")[:_GAPS_NAMED]]
+        found = zip(missing[rows].tolist(), minutes[rows].tolist(), strict=True)
+        self.gaps = heapq.nlargest(_GAPS_NAMED, [*self.gaps, *found], key=lambda gap: gap[0])
+        self.first = int(minutes[0]) if self.first is None else self.first
+        self.last, self.bars = int(minutes[-1]), self.bars + len(bars)
+
+        # Each session of either market lies within one UTC day.
+        for day in range(int(bars.minutes[0]) // DAY_MINUTES, self.last // DAY_MINUTES + 1):
+            values = bars.between(day * DAY_MINUTES, (day + 1) * DAY_MINUTES).values
+            if values.size:
+                opening = values[OPEN, 0] if values[OPEN, 0] > 0 else values[CLOSE, 0]
+                when = minute_time(day * DAY_MINUTES).date()
+                self.days.append((when, float(opening), float(values[CLOSE, -1])))
+
+    def coverage(self, symbol: str, formats: set[str]) -> Coverage:
+        if self.first is None or self.last is None:
+            return Coverage(symbol, tuple(sorted(formats)), None, None, 0, 0.0, ())
+        start, end = trading_minutes(np.array([self.first, self.last]), self.market).tolist()
+        calendar = calendar_for(self.market)
+        gaps = tuple(
+            (minute_time(max(before + 1, calendar.at(before + 1).start)), length)
+            for length, before in self.gaps
+        )
+        span = minute_time(self.first), minute_time(self.last)
+        share = self.bars / (end - start + 1)
+        return Coverage(symbol, tuple(sorted(formats)), *span, self.bars, share, gaps)
+
+
+def survey(merger: Merger, market: Market) -> Survey:
+    """This is also where rows that contradict each other come to light."""
+    result = Survey(market)
+    for week in np.unique(merger.segments[:, FIRST] // WEEK_MINUTES).tolist():
+        result.add(merger.between(week * WEEK_MINUTES, (week + 1) * WEEK_MINUTES))
+    return result

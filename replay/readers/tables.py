@@ -1,0 +1,126 @@
+"""The form in which every format hands over its rows: chunks of columns, named by role."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, Literal
+
+import numpy as np
+import pyarrow as pa
+
+from estimators.arrays import Ints, Mask
+from replay.readers.notes import Notes, quoted
+from streamer.errors import InputError
+
+CHUNK_ROWS = 32_768
+
+Kind = Literal["bars", "trades", "splits", "dividends"]
+Row = tuple[int, Sequence[Any]]  # its line, and its cells
+
+
+class NotDataError(InputError):
+    """The file holds nothing that looks like market data."""
+
+
+@dataclass(frozen=True)
+class Place:
+    """A file, archive member or sheet, as messages name it."""
+
+    label: str
+    unit: str = "line"
+
+    def at(self, line: int) -> str:
+        return f"{self.label}, {self.unit} {line}"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a table's columns mean."""
+
+    kind: Kind
+    columns: Mapping[str, int]  # each role's position
+    title: str  # such as "Binance klines"
+    stamp: Literal["start", "end"] | None = None  # where the header says
+    zone: str | None = None  # likewise
+    polygon: bool = False
+
+
+@dataclass(frozen=True)
+class Chunk:
+    place: Place
+    lines: Ints  # (K,)
+    columns: Mapping[str, pa.Array]  # each (K,): typed, or text still to be parsed
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def take(self, rows: Ints) -> "Chunk":
+        columns = {role: column.take(rows) for role, column in self.columns.items()}
+        return Chunk(self.place, self.lines[rows], columns)
+
+    def refuse(self, wrong: Mask, role: str, problem: str) -> None:
+        """Stop at the first wrong row. `{}` in the problem stands for its cell."""
+        if wrong.any():
+            raise InputError(self._name_first(wrong, role, problem))
+
+    def warn(self, notes: Notes, odd: Mask, role: str, problem: str) -> None:
+        if odd.any():
+            notes.add(problem, self.place.label, self._name_first(odd, role, problem))
+
+    def _name_first(self, rows: Mask, role: str, problem: str) -> str:
+        row = int(rows.argmax())
+        try:
+            cell = self.columns[role][row].as_py()
+        except (OverflowError, ValueError):  # a time that Python cannot hold
+            cell = self.columns[role][row].value
+        return f"{self.place.at(self.lines[row])}: {problem.replace('{}', quoted(cell))}"
+
+
+@dataclass(frozen=True)
+class Table:
+    place: Place
+    container: str  # such as "CSV"
+    layout: Layout
+    chunks: Callable[[], Iterator[Chunk]]  # may be called again
+    symbol: str | None = None  # of a sheet that is named after one
+    point_is_usual: bool = True  # false where 1.234 is as likely to mean 1234
+    encoding_guessed: bool = False
+    streamed: bool = False  # captured from a stream of minutes, where a later bar replaces
+    split_adjusted: bool = False
+
+
+def chunks_of_rows(place: Place, layout: Layout, rows: Iterable[Row]) -> Iterator[Chunk]:
+    """For formats that come as Python values, row by row. Rows must reach every column."""
+    remaining = iter(rows)
+    while batch := list(islice(remaining, CHUNK_ROWS)):
+        columns = {
+            role: _column([cells[position] for _, cells in batch])
+            for role, position in layout.columns.items()
+        }
+        yield Chunk(place, np.array([line for line, _ in batch]), columns)
+
+
+def _column(cells: list[Any]) -> pa.Array:
+    kinds = {type(cell) for cell in cells if cell is not None and cell != ""}
+    if kinds and kinds <= {int, float}:
+        numbers = [None if cell == "" else cell for cell in cells]
+        try:
+            return pa.array(numbers, pa.int64() if kinds == {int} else pa.float64())
+        except (OverflowError, pa.ArrowException):
+            pass
+    return pa.array([_among_text(cell) for cell in cells], pa.string())
+
+
+def _among_text(cell: Any) -> str:
+    if isinstance(cell, float) and not cell.is_integer():
+        return f"{cell:.17e}"  # exact, and never to be mistaken for grouped digits
+    return cell_text(cell)
+
+
+def cell_text(cell: Any) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    if isinstance(cell, list | tuple):
+        return ",".join(map(str, cell))
+    # JSON can spell half of a surrogate pair, which UTF-8 cannot hold.
+    return "" if cell is None else str(cell).encode(errors="backslashreplace").decode()

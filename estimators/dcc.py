@@ -14,7 +14,7 @@ import numpy as np
 
 from estimators.arrays import Floats, Ints
 from estimators.dcc_kernels import composite_likelihood, full_likelihood
-from estimators.matrices import covariance, is_singular, symmetrised
+from estimators.matrices import covariance, is_singular, symmetrised, unit_diagonal
 from estimators.search import FitError, Objective, Region, minimise
 
 TIE = 1e-6  # log-likelihoods this close are equal, and the simpler model wins
@@ -51,7 +51,8 @@ class CorrelationModel:
 
     def loglik(self, dynamics: Dynamics) -> float:
         """What correlation adds to the margins' Gaussian log-likelihoods."""
-        cost, _ = full_likelihood(self._z, self._q_bar, self._n_bar, *dynamics)
+        a, b, g = map(float, dynamics)
+        cost, _ = full_likelihood(self._z, self._q_bar, self._n_bar, (a, b, g))
         return float((self._z**2).sum() / 2 - cost)
 
     def forecast(self, dynamics: Dynamics) -> Floats:
@@ -61,8 +62,7 @@ class CorrelationModel:
         decay = b ** np.arange(z.shape[1], -1, -1.0)  # the first is that of z_0 = 0
         q = self._q_bar - decay.sum() * (a * self._q_bar + g * self._n_bar)
         q += a * (z * decay[1:]) @ z.T + g * (falls * decay[1:]) @ falls.T
-        scale = np.sqrt(np.diag(q))
-        return symmetrised(q / np.outer(scale, scale))
+        return unit_diagonal(symmetrised(q))[0]
 
     def fit(self, composite: bool, optimiser: Optimiser = minimise) -> dict[str, Dynamics]:
         """The DCC and the ADCC estimates, by the full or the pairwise composite likelihood."""
@@ -71,8 +71,8 @@ class CorrelationModel:
 
         def objective(points: Floats, _: Ints | None = None) -> tuple[Floats, Floats, Floats]:
             costs, scores = np.empty(len(points)), np.empty((len(points), 3, self._z.shape[1]))
-            for k, point in enumerate((points * units).tolist()):
-                costs[k], scores[k] = likelihood(self._z, self._q_bar, self._n_bar, *point)
+            for k, (a, b, g) in enumerate((points * units).tolist()):
+                costs[k], scores[k] = likelihood(self._z, self._q_bar, self._n_bar, (a, b, g))
             scores[:, 2] /= self.delta
             return costs, scores.sum(axis=2), scores @ scores.transpose(0, 2, 1)
 

@@ -8,82 +8,60 @@ Time is the last axis of every array, so that the matrix algebra runs over many 
 vector instruction. Symmetric matrices are packed: (i, j ≤ i) is row i (i + 1) / 2 + j. Nothing
 here lets the compiler reorder sums, so the results are the same to the bit however it is built.
 
-Both kernels take `z` (N, T), `q_bar` and `n_bar` (N, N) and (a, b, g). They give the negative
-log-likelihood ½ Σ (ln |R_t| + z′ R_t⁻¹ z), and its derivatives by a, b and g on each day (3, T).
+Both kernels take `z` (N, T), `q_bar` and `n_bar` (N, N) and `dynamics` (a, b, g). They give the
+negative log-likelihood ½ Σ (ln |R_t| + z′ R_t⁻¹ z), and each day's derivatives of it (3, T).
 """
 
 import numpy as np
 
 from estimators.arrays import Floats, kernel
 
-_BLOCK_DAYS = 128  # factorised together: few enough to stay in the cache
+Triple = tuple[float, float, float]
+
+_BLOCK = 64  # days factorised together: they stay in the cache, and the loops have a fixed length
 
 
 @kernel()
 def full_likelihood(
-    z: Floats, q_bar: Floats, n_bar: Floats, a: float, b: float, g: float
+    z: Floats, q_bar: Floats, n_bar: Floats, dynamics: Triple
 ) -> tuple[float, Floats]:
     """The joint likelihood, O(T N³). NaN if some Q_t is not positive definite.
 
-    With u = z sqrt(diag Q) and v = Q⁻¹ u, a day adds ½ (ln |Q| − Σ ln Q_ii + u′v), whose
-    derivative by Q is ½ (Q⁻¹ − v v′ + diag((u v − 1) / Q_ii)).
+    With u = z sqrt(diag Q) and v = Q⁻¹ u, a day adds ½ (ln |Q| − Σ ln Q_ii + u′v).
     """
     assets, days = z.shape
     cells = assets * (assets + 1) // 2
-    blocks = -(-days // _BLOCK_DAYS)
-    width = -(-days // blocks)
-    q, slopes = np.empty((cells, width)), np.empty((cells, 3, width))
-    diagonal, u, v = np.empty((assets, width)), np.empty((assets, width)), np.empty((assets, width))
-    carried, scores = np.zeros((cells, 5)), np.zeros((3, days))
-    ratio, weight = np.empty(width), np.empty(width)
-    total = 0.0
-    for start in range(0, days, width):
-        span = min(width, days - start)
+    q, slopes = np.empty((cells, _BLOCK)), np.empty((cells, 3, _BLOCK))
+    diagonal, u = np.empty((assets, _BLOCK)), np.empty((assets, _BLOCK))
+    determinant, distance, score = np.empty(_BLOCK), np.empty(_BLOCK), np.empty((3, _BLOCK))
+    carried, scores, total = np.zeros((cells, 5)), np.empty((3, days)), 0.0
+    for start in range(0, days, _BLOCK):
+        span = min(_BLOCK, days - start)
+        for i in range(assets):
+            for t in range(_BLOCK):
+                u[i, t] = z[i, start + t] if t < span else 0.0
         for i in range(assets):
             for j in range(i + 1):
-                cell = _cell(i, j)
-                _path(
-                    z[i, start:],
-                    z[j, start:],
-                    q_bar[i, j],
-                    n_bar[i, j],
-                    a,
-                    b,
-                    g,
-                    carried[cell],
-                    q[cell, :span],
-                    slopes[cell],
-                )
-            own, shocks = q[_cell(i, i)], z[i, start:]
-            for t in range(span):
-                diagonal[i, t] = own[t]
-            for t in range(span):
-                u[i, t], v[i, t] = shocks[t] * np.sqrt(own[t]), 0.0
-        _invert(q, diagonal, ratio[:span])
-        total += _sum_of_logs(ratio[:span])
+                cell, targets = _cell(i, j), (q_bar[i, j], n_bar[i, j])
+                _path(u[i], u[j], targets, dynamics, carried[cell], q[cell], slopes[cell])
         for i in range(assets):
-            for j in range(assets):
-                _subtract_product(v[i, :span], q[_cell(i, j)], u[j])
-        for i in range(assets):
-            for j in range(i + 1):
-                cell = _cell(i, j)
-                for t in range(span):
-                    weight[t] = q[cell, t] + v[i, t] * v[j, t]
-                if i == j:
-                    for t in range(span):
-                        weight[t] = (weight[t] + (1 - u[i, t] * v[i, t]) / diagonal[i, t]) / 2
-                    for t in range(span):
-                        total += u[i, t] * v[i, t]
-                for parameter in range(3):
-                    _subtract_product(
-                        scores[parameter, start : start + span], weight, slopes[cell, parameter]
-                    )
+            cell = _cell(i, i)
+            for t in range(_BLOCK):
+                diagonal[i, t] = q[cell, t]
+                u[i, t] *= np.sqrt(q[cell, t])
+        _invert(q, diagonal, determinant)
+        _differentiate(q, diagonal, u, slopes, distance, score)
+        total += _sum_of_logs(determinant[:span])
+        for t in range(span):
+            total += distance[t]
+            for parameter in range(3):
+                scores[parameter, start + t] = score[parameter, t]
     return total / 2, scores
 
 
 @kernel()
 def composite_likelihood(
-    z: Floats, q_bar: Floats, n_bar: Floats, a: float, b: float, g: float
+    z: Floats, q_bar: Floats, n_bar: Floats, dynamics: Triple
 ) -> tuple[float, Floats]:
     """The sum of the bivariate likelihoods of all pairs, over N − 1: O(T N²).
 
@@ -93,7 +71,7 @@ def composite_likelihood(
     q, slopes = np.empty(days), np.empty((3, days))
     scale, growth = np.empty((assets, days)), np.empty((assets, 3, days))
     for i in range(assets):
-        _path(z[i], z[i], q_bar[i, i], n_bar[i, i], a, b, g, np.zeros(5), q, slopes)
+        _path(z[i], z[i], (q_bar[i, i], n_bar[i, i]), dynamics, np.zeros(5), q, slopes)
         for t in range(days):
             scale[i, t] = 1 / np.sqrt(q[t])
             for parameter in range(3):
@@ -102,7 +80,7 @@ def composite_likelihood(
     scores, total = np.zeros((3, days)), 0.0
     for i in range(assets):
         for j in range(i):
-            _path(z[i], z[j], q_bar[i, j], n_bar[i, j], a, b, g, np.zeros(5), q, slopes)
+            _path(z[i], z[j], (q_bar[i, j], n_bar[i, j]), dynamics, np.zeros(5), q, slopes)
             for t in range(days):
                 x, y, both = z[i, t], z[j, t], scale[i, t] * scale[j, t]
                 rho = q[t] * both
@@ -130,11 +108,8 @@ def _cell(i: int, j: int) -> int:
 def _path(
     first: Floats,
     second: Floats,
-    q_bar: float,
-    n_bar: float,
-    a: float,
-    b: float,
-    g: float,
+    targets: tuple[float, float],
+    dynamics: Triple,
     carried: Floats,
     q: Floats,
     slopes: Floats,
@@ -143,6 +118,7 @@ def _path(
 
     `carried` (5,) takes the recursion from one block of days to the next, and starts as zeros.
     """
+    (q_bar, n_bar), (a, b, g) = targets, dynamics
     by_a, by_b, by_g, shock, fall = carried[0], carried[1], carried[2], carried[3], carried[4]
     excess = a * by_a + g * by_g
     for t in range(len(q)):
@@ -155,37 +131,60 @@ def _path(
 
 
 @kernel()
-def _invert(q: Floats, diagonal: Floats, ratio: Floats) -> None:
-    """Sweep each day's packed Q into −Q⁻¹ in place, and write |Q| / Π Q_ii = |R| into `ratio`."""
-    assets, span = len(diagonal), len(ratio)
-    inverse, scaled = np.empty(span), np.empty((assets, span))
-    for t in range(span):
-        ratio[t] = 1.0
+def _invert(q: Floats, diagonal: Floats, determinant: Floats) -> None:
+    """Sweep each day's packed Q into −Q⁻¹ in place, and write |R| = |Q| / Π Q_ii."""
+    assets = len(diagonal)
+    column, inverse, scaled = np.empty((assets, _BLOCK)), np.empty(_BLOCK), np.empty(_BLOCK)
+    determinant.fill(1.0)
     for k in range(assets):
-        pivot = _cell(k, k)
-        for t in range(span):
-            inverse[t] = 1 / q[pivot, t]
-            ratio[t] *= q[pivot, t] / diagonal[k, t] if q[pivot, t] > 0 else np.nan
         for i in range(assets):
             cell = _cell(i, k)
-            for t in range(span):
-                scaled[i, t] = q[cell, t] * inverse[t]
+            for t in range(_BLOCK):
+                column[i, t] = q[cell, t]
+        for t in range(_BLOCK):
+            inverse[t] = 1 / column[k, t]
+            determinant[t] *= column[k, t] / diagonal[k, t] if column[k, t] > 0 else np.nan
         for i in range(assets):
+            for t in range(_BLOCK):
+                scaled[t] = column[i, t] * inverse[t]
             for j in range(i + 1):
                 if i != k and j != k:
-                    _subtract_product(q[_cell(i, j), :span], scaled[i], q[_cell(j, k)])
-        for i in range(assets):
+                    cell = _cell(i, j)
+                    for t in range(_BLOCK):
+                        q[cell, t] -= scaled[t] * column[j, t]
             cell = _cell(i, k)
-            for t in range(span):
-                q[cell, t] = scaled[i, t]
-        for t in range(span):
-            q[pivot, t] = -inverse[t]
+            for t in range(_BLOCK):
+                q[cell, t] = scaled[t] if i != k else -inverse[t]
 
 
 @kernel()
-def _subtract_product(target: Floats, first: Floats, second: Floats) -> None:
-    for t in range(len(target)):
-        target[t] -= first[t] * second[t]
+def _differentiate(
+    swept: Floats, diagonal: Floats, u: Floats, slopes: Floats, distance: Floats, score: Floats
+) -> None:
+    """From −Q⁻¹, write each day's u′v into `distance` and its three derivatives into `score`.
+
+    The derivative of a day's term by Q is ½ (Q⁻¹ − v v′ + diag((u v − 1) / Q_ii)).
+    """
+    assets = len(u)
+    v, weight = np.zeros((assets, _BLOCK)), np.empty(_BLOCK)
+    distance.fill(0.0)
+    score.fill(0.0)
+    for i in range(assets):
+        for j in range(assets):
+            cell = _cell(i, j)
+            for t in range(_BLOCK):
+                v[i, t] -= swept[cell, t] * u[j, t]
+        for j in range(i + 1):
+            cell = _cell(i, j)
+            for t in range(_BLOCK):
+                weight[t] = swept[cell, t] + v[i, t] * v[j, t]
+            if i == j:
+                for t in range(_BLOCK):
+                    distance[t] += u[i, t] * v[i, t]
+                    weight[t] = (weight[t] + (1 - u[i, t] * v[i, t]) / diagonal[i, t]) / 2
+            for parameter in range(3):
+                for t in range(_BLOCK):
+                    score[parameter, t] -= weight[t] * slopes[cell, parameter, t]
 
 
 @kernel()

@@ -35,9 +35,12 @@ def portfolio_measures(
         diffusion = (
             log_determinant(day.covariance[block]) - log_determinant(day.adjusted_covariance[block])
         ) / 2
-        measures = np.exp([jump, diffusion, diffusion - jump / 2])
-    jump, diffusion, composite = (float(m) if np.isfinite(m) else None for m in measures)
-    return jump, diffusion, composite
+        return _exp(jump), _exp(diffusion), _exp(diffusion - jump / 2)
+
+
+def _exp(logarithm: float) -> float | None:
+    value = float(np.exp(logarithm))
+    return value if np.isfinite(value) else None
 
 
 def conditional_svd(covariance: Floats, adjusted_covariance: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Covariance matrices that may be singular."""
+"""Covariance matrices, which may be singular. Each is (N, N)."""
 
 import numpy as np
 
@@ -9,26 +9,39 @@ from estimators.arrays import Floats
 SINGULAR = 1e-12
 
 
-def log_determinant(matrix: Floats) -> float:
-    """Of an (N, N) covariance; −inf where it is singular, rather than the log of rounding noise."""
-    try:
-        unexplained = np.diag(np.linalg.cholesky(matrix)) ** 2
-    except np.linalg.LinAlgError:
-        return -np.inf
-    if (unexplained <= SINGULAR * np.diag(matrix)).any():
-        return -np.inf
-    return float(np.log(unexplained).sum())
-
-
-def is_singular(matrix: Floats) -> bool:
-    return not np.isfinite(log_determinant(matrix))
+def covariance(rows: Floats) -> Floats:
+    """Of `rows` (T, N), demeaned, with divisor T − 1."""
+    deviations = rows - rows.mean(axis=0)
+    return symmetrised(deviations.T @ deviations) / (len(rows) - 1)
 
 
 def symmetrised(matrix: Floats) -> Floats:
     return (matrix + matrix.T) / 2
 
 
-def covariance(rows: Floats) -> Floats:
-    """Of `rows` (T, N), demeaned, with divisor T − 1."""
-    deviations = rows - rows.mean(axis=0)
-    return symmetrised(deviations.T @ deviations) / (len(rows) - 1)
+def unit_diagonal(matrix: Floats) -> tuple[Floats, Floats]:
+    """The correlation matrix, and the scale (N,) that it was divided by: 1 for a zero variance."""
+    variances = matrix.diagonal()
+    scale = np.sqrt(np.where(variances > 0, variances, 1.0))
+    return matrix / (scale[:, None] * scale), scale
+
+
+def log_determinant(matrix: Floats) -> float:
+    """−inf where it is singular, rather than the log of rounding noise; NaN if it is not finite."""
+    if not np.isfinite(matrix).all():
+        return np.nan
+    correlation, scale = unit_diagonal(matrix)
+    values = np.linalg.eigvalsh(correlation)
+    return float(np.log(values * scale**2).sum()) if values[0] > SINGULAR else -np.inf
+
+
+def is_singular(matrix: Floats) -> bool:
+    return not np.isfinite(log_determinant(matrix))
+
+
+def square_root(matrix: Floats) -> Floats:
+    """F (rank, N) for which F′F is the matrix, less its rounding noise."""
+    correlation, scale = unit_diagonal(matrix)
+    values, vectors = np.linalg.eigh(correlation)
+    kept = values > SINGULAR
+    return (vectors[:, kept] * np.sqrt(values[kept])).T * scale

@@ -3,22 +3,17 @@
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.matrices import SINGULAR, is_singular, symmetrised
+from estimators.matrices import square_root, symmetrised
 
 
 def posterior_covariance(intraday: Floats, conditional: Floats, tau: float) -> Floats:
     """Σ̂ = Σ + τΣ (τΣ + Ω)⁻¹ Ω, each (N, N). Σ and Ω may be singular, even in the same direction.
 
-    With K = (τΣ + Ω)⁻¹ Ω, the second term equals K′ τΣ K + (I − K)′ Ω (I − K). In that form it is
-    positive semi-definite whatever the rounding in K, and the same for every K that solves
-    (τΣ + Ω) K = Ω.
+    With τΣ = F′F and Ω = G′G, the second term is E′E, where E is what a regression on the columns
+    of [F; G] leaves of [0; G]. That needs no inverse, and is positive semi-definite by its form.
     """
-    prior = tau * intraday
-    scale = np.sqrt(np.diag(prior + conditional))[:, None]
-    total = (prior + conditional) / (scale * scale.T)
-    if is_singular(total):
-        gain = np.linalg.pinv(total, SINGULAR, hermitian=True) @ (conditional / scale) / scale
-    else:
-        gain = np.linalg.solve(total, conditional / scale) / scale
-    rest = np.eye(len(gain)) - gain
-    return intraday + symmetrised(gain.T @ prior @ gain + rest.T @ conditional @ rest)
+    prior, forecast = np.sqrt(tau) * square_root(intraday), square_root(conditional)
+    both, target = np.vstack([prior, forecast]), np.vstack([np.zeros_like(prior), forecast])
+    both /= np.linalg.norm(both, axis=0)
+    rest = target - both @ np.linalg.lstsq(both, target, rcond=1e-10)[0]
+    return intraday + symmetrised(rest.T @ rest)

@@ -99,20 +99,28 @@ def _advance(
             if not -slope * share > _CONVERGED:
                 status[k] = _DONE if abs(rise) < _STALLED else _FAILED
             continue
-        if rise < -_FAR:
-            for i in range(3):
-                for j in range(3):
-                    hessians[k, i, j] = information[row, i, j]
-        if rise > -np.inf:
-            _update_hessian(hessians[k], step, change)
         values[k] = new_values[row]
         for i in range(3):
             points[k, i], gradients[k, i] = trials[k, i], new_gradients[row, i]
-        gain = _newton_step(
-            points[k], gradients[k], hessians[k], lower, persistence, movable, trials[k]
-        )
+        point, gradient, hessian = points[k], gradients[k], hessians[k]
+        if rise < -_FAR:
+            _copy(information[row], hessian)
+        if rise > -np.inf:
+            _update_hessian(hessian, step, change)
+        gain = _newton_step(point, gradient, hessian, lower, persistence, movable, trials[k])
         if not gain > _CONVERGED:
-            status[k] = _DONE if gain > -_STALLED else _FAILED
+            # Learnt curvature can be far too high, so the information has the last word.
+            _copy(information[row], hessian)
+            gain = _newton_step(point, gradient, hessian, lower, persistence, movable, trials[k])
+            if not gain > 100 * _CONVERGED:
+                status[k] = _DONE if gain > -_STALLED else _FAILED
+
+
+@kernel()
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(3):
+        for j in range(3):
+            target[i, j] = source[i, j]
 
 
 @kernel()

@@ -80,7 +80,7 @@ def _factorise(design: Floats) -> Floats:
     """The R of its QR factorisation."""
     if len(design) < design.shape[1]:
         raise FitError("the window is too short for so many assets")
-    triangle = np.linalg.qr(design, mode="r")
+    triangle = np.asarray(np.linalg.qr(design, mode="r"))
     if not (np.diag(triangle) ** 2 > SINGULAR * (triangle**2).sum(axis=0)).all():
         raise FitError("an asset's returns are constant or a combination of the others'")
     return triangle

@@ -52,7 +52,7 @@ def allocate(
             adjusted = _series_model(series, settings)
             warnings += series.forecast.warnings
         aversion = _risk_aversion(window.returns[:, fitted.taking_part], settings)
-        cap = settings.max_weight or min(1.0, 3 / len(symbols))
+        cap = weight_cap(settings, len(symbols))
         models = {s: adjusted if s.endswith("lamv") else regular for s in strategies}
         solved = _solve(models, aversion, cap, warnings)
     nothing = dict.fromkeys(window.symbols, 0.0)
@@ -60,6 +60,10 @@ def allocate(
     return Decision(
         symbols, weights, aversion, regular, adjusted, fitted.liquidity, tuple(warnings)
     )
+
+
+def weight_cap(settings: ModelSettings, assets: int) -> float:
+    return float(settings.max_weight or min(1, 3 / assets))
 
 
 def _solve(

@@ -7,7 +7,7 @@ for each `fit_key`, and `allocate` for each setting.
 import numpy as np
 
 from estimators.blas import single_threaded_blas
-from strategy.allocation import allocate
+from strategy.allocation import allocate, weight_cap
 from strategy.decision import Decision
 from strategy.fitting import Fitted, fit, fit_key, uses_composite
 from strategy.forecast import Forecaster
@@ -30,4 +30,4 @@ def prepare(settings: ModelSettings, assets: int) -> None:
     with single_threaded_blas(), np.errstate(all="ignore"):
         forecaster.forecast(noise)
         if assets > 1:
-            optimal_weights(np.ones(assets), np.eye(assets), aversion=1.0, cap=1.0)
+            optimal_weights(np.ones(assets), np.eye(assets), 1.0, weight_cap(settings, assets))

@@ -16,10 +16,13 @@ _CLARABEL = {
     **dict.fromkeys(("reduced_tol_gap_abs", "reduced_tol_gap_rel", "reduced_tol_feas"), 1e-9),
     "direct_solve_method": "qdldl",  # the alternative has threads of its own
 }
+# The problem comes scaled, and Clarabel now and then stalls on one that it has scaled again. Its
+# scaling and shorter steps are for variances that are orders of magnitude apart.
+_ATTEMPTS = ({"equilibrate_enable": False}, {"equilibrate_enable": True, "max_step_fraction": 0.9})
 _TIE_BREAK = 1e-8  # of each variance, added to a singular C so that the optimum is unique
 _DECIMALS = 8  # of a weight; the rest is the solver's noise
 
-# Problems are reused, and cvxpy has global state besides.
+# cvxpy keeps state in its problems and in its module.
 _lock = threading.Lock()
 
 
@@ -33,9 +36,8 @@ def optimal_weights(mean: Floats, covariance: Floats, aversion: float, cap: floa
         raise FitError("the covariance overflows")
     if is_singular(risk):
         risk += _TIE_BREAK * np.diag(np.maximum(risk.diagonal(), 1))
-    factor = np.linalg.cholesky(risk).T
     with _lock:
-        weights = _problem(len(mean)).solve(mean / scale, factor, cap)
+        weights = _problem(len(mean), cap).solve(mean / scale, risk)
     return _within_constraints(weights, cap)
 
 
@@ -49,29 +51,35 @@ def _within_constraints(solution: Floats, cap: float) -> list[float]:
 
 
 class _Problem:
-    """The problem for K assets, compiled once with its data as parameters."""
+    """The problem for K assets and one cap, compiled once by cvxpy.
 
-    def __init__(self, assets: int) -> None:
+    The objective's coefficients are its parameters. They go straight into the compiled data:
+    setting them through `cvxpy.Parameter` takes several times as long as the solve.
+    """
+
+    def __init__(self, assets: int, cap: float) -> None:
         import cvxpy as cp
 
         self._weights = weights = cp.Variable(assets)
-        self._mean, self._cap = cp.Parameter(assets), cp.Parameter()
-        self._factor = cp.Parameter((assets, assets))
         self._problem = cp.Problem(
-            cp.Minimize(cp.sum_squares(self._factor @ weights) / 2 - self._mean @ weights),
-            [weights >= 0, weights <= self._cap, cp.sum(weights) <= 1],
+            cp.Minimize(cp.quad_form(weights, np.eye(assets)) / 2 - cp.sum(weights)),
+            [weights >= 0, weights <= cap, cp.sum(weights) <= 1],
+        )
+        self._data, self._chain, self._inverse = self._problem.get_problem_data(
+            cp.CLARABEL, solver_opts={}
         )
 
-    def solve(self, mean: Floats, factor: Floats, cap: float) -> Floats:
-        """Always from cold: a warm start would make today depend on yesterday."""
-        self._mean.value, self._factor.value, self._cap.value = mean, factor, cap
-        # The steps of Problem.solve, which would report trouble through `warnings`.
-        data, chain, inverse = self._problem.get_problem_data("CLARABEL", solver_opts={})
-        raw = chain.solve_via_data(self._problem, data, warm_start=False, solver_opts=_CLARABEL)
-        solution = chain.invert(raw, inverse)
-        if solution.status not in ("optimal", "optimal_inaccurate"):
-            raise FitError(f"the solver ended with the status {raw.status}")
-        return solution.primal_vars[self._weights.id]
+    def solve(self, mean: Floats, risk: Floats) -> Floats:
+        """Minimise ½ w′ risk w − mean′w, from cold: a warm start would depend on yesterday."""
+        data = self._data | {"P": risk, "c": -mean}
+        for attempt in _ATTEMPTS:
+            raw = self._chain.solve_via_data(
+                self._problem, data, warm_start=False, solver_opts=_CLARABEL | attempt
+            )
+            solution = self._chain.invert(raw, self._inverse)
+            if solution.status in ("optimal", "optimal_inaccurate"):
+                return solution.primal_vars[self._weights.id]
+        raise FitError(f"the solver ended with the status {raw.status}")
 
 
-_problem = lru_cache(maxsize=32)(_Problem)
+_problem = lru_cache(maxsize=64)(_Problem)

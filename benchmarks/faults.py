@@ -26,8 +26,8 @@ def attempt(seed, undisturbed, repair):
     try:
         with contextlib.redirect_stdout(io.StringIO()):  # the log is in the folder
             outcomes = Trial(schedule, folder, repair).run()
-    except AssertionError as error:
-        problems = [str(error)]
+    except Exception as error:  # whatever it is, the seed must be told
+        problems = [f"{type(error).__name__}: {error}"]
     else:
         problems = differences(schedule, outcomes, undisturbed)
     if problems:

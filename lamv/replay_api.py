@@ -1,0 +1,101 @@
+"""`lamv.replay`."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+import pandas as pd
+
+from replay.analysis.summary import summarise
+from replay.backtest import run_backtest
+from replay.executors import Workers
+from replay.outputs import REPLAY_FILES, check_writable, json_bytes, write_replay
+from replay.progress import silent
+from replay.readers import open_history
+from replay.request import Request, read_options
+from replay.tables import daily_table, returns_table, weights_table
+from streamer.keys import check_name
+
+StrPath = str | PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class ReplayResult:
+    """What `lamv replay` writes, in memory."""
+
+    weights: pd.DataFrame  # of the published strategy: a row a deciding day, a column a symbol
+    strategies: pd.DataFrame  # of all seven portfolios, indexed by day and strategy
+    daily: pd.DataFrame  # as daily.csv
+    returns: pd.DataFrame  # as returns.csv
+    summary: dict[str, Any]  # as summary.json
+
+
+def replay(
+    paths: StrPath | Iterable[StrPath],
+    *,
+    out: StrPath | None = None,
+    market: str | None = None,
+    config: StrPath | None = None,
+    portfolio: str | None = None,
+    symbols: str | Iterable[str] | None = None,
+    from_day: date | str | None = None,
+    to_day: date | str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    name: str = "replay",
+    timezone: str | None = None,
+    date_order: str | None = None,
+    stamp: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    **settings: Any,
+) -> ReplayResult:
+    """Run files or folders of history through the engine, and backtest the weights.
+
+    The keywords are the flags of `lamv replay`, and `settings` are portfolio settings, as in
+    `lamv.replay("my-bars", window=120, risk_aversion="window")`. Files are written only with
+    `out`. Wrong input raises `lamv.InputError`; too little history gives no weights and a logged
+    warning.
+    """
+    request = Request.checked(
+        [_path(it) for it in ([paths] if isinstance(paths, str | PathLike) else paths)],
+        read_options(market, symbols, timezone, date_order, stamp, columns, decimal, encoding),
+        {key: it.item() if isinstance(it, np.generic) else it for key, it in settings.items()},
+        None if config is None else _path(config),
+        portfolio,
+        from_day,
+        to_day,
+    )
+    workers = Workers(jobs, scheduler)
+    check_name(name)
+    if out is not None:
+        check_writable(_path(out), REPLAY_FILES)
+    workers.check()
+
+    with open_history(request.paths, request.options) as history:
+        backtest = run_backtest(history, request, name, workers, silent)
+    for warning in filter(None, (*history.warnings, backtest.schedule.shortfall)):
+        logging.getLogger(__name__).warning("%s", warning)
+    summary = summarise(backtest)
+    if out is not None:
+        write_replay(_path(out), backtest, summary)
+    strategies = weights_table(backtest)
+    published = strategies.index.get_level_values("strategy") == backtest.settings.strategy
+    return ReplayResult(
+        weights=strategies[published].droplevel("strategy"),
+        strategies=strategies,
+        daily=daily_table(backtest.tape),
+        returns=returns_table(backtest),
+        summary=msgspec.json.decode(json_bytes(summary)),
+    )
+
+
+def _path(given: StrPath) -> Path:
+    return Path(given).expanduser()

@@ -1,0 +1,47 @@
+"""Two ways to ask whether two daily series have the same mean."""
+
+import numpy as np
+from msgspec import Struct
+from scipy import fft, stats
+
+from estimators.arrays import Floats
+
+
+class TTest(Struct):
+    t: float
+    degrees: int
+    p_value: float  # two-sided
+
+
+_UNDEFINED = TTest(np.nan, 0, np.nan)
+
+
+def pooled_test(first: Floats, second: Floats) -> TTest:
+    """Student's test of two samples of one length, which takes every value as independent."""
+    days = len(first)
+    if days < 2:
+        return _UNDEFINED
+    variance = (first.var(ddof=1) + second.var(ddof=1)) / days
+    return _t_test(first.mean() - second.mean(), variance, 2 * days - 2)
+
+
+def paired_test(differences: Floats, overlap: int = 1) -> TTest:
+    """That the mean is zero, when each value shares its data with `overlap` neighbours.
+
+    The long-run variance is the mean square of the series' ν slowest cosine components, and the
+    statistic is Student's with ν degrees of freedom (the equal-weighted cosine estimator).
+    ν is the usual 0.4 n^⅔, but no more than the number of windows that do not overlap.
+    """
+    days = len(differences)
+    degrees = min(int(0.4 * days ** (2 / 3)), days // overlap)
+    if degrees < 1:
+        return _UNDEFINED
+    slowest = fft.dct(differences, norm="ortho")[1 : degrees + 1]
+    return _t_test(differences.mean(), np.mean(slowest**2) / days, degrees)
+
+
+def _t_test(difference: float, variance: float, degrees: int) -> TTest:
+    if not variance > 0:
+        return _UNDEFINED
+    t = float(difference / np.sqrt(variance))
+    return TTest(t, degrees, float(2 * stats.t.sf(abs(t), degrees)))

@@ -1,0 +1,134 @@
+"""What each portfolio earned in one account, and how LAMV compares with its rivals."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+
+import numpy as np
+from msgspec import Struct
+from scipy.optimize import brentq
+
+from estimators.arrays import Floats
+from replay.accounts import Account
+from replay.analysis.sharpe import sharpe, sharpe_tests
+from replay.closes import EQUAL_WEIGHT
+
+FAMILIES = ("standard", "intraday", "enhanced")
+PAIRS = tuple(
+    (f"{family}_lamv", rival) for family in FAMILIES for rival in (f"{family}_tmv", EQUAL_WEIGHT)
+)
+_HIGHEST_COST_BPS = 10_000.0
+
+
+class Year(Struct, rename={"total_return": "return"}):
+    days: int
+    total_return: float
+    sharpe: float
+
+
+class Performance(Struct):
+    sharpe: float
+    sharpe_interval: list[float]
+    annual_return: float  # compounded
+    volatility: float
+    worst_drawdown: float
+    turnover: float  # a day
+    invested: float
+    break_even_bps: float  # the cost at which the account would end where it began
+    by_year: dict[int, Year]
+
+
+class Comparison(Struct):
+    strategy: str
+    rival: str
+    difference: float  # of the Sharpe ratios
+    p_value: float
+    adjusted_p_value: float
+    break_even_bps: float  # the cost at which the lead would vanish
+
+
+def measure(
+    accounts: Mapping[str, Account], days: Sequence[date], days_per_year: int
+) -> tuple[dict[str, Performance], list[Comparison]]:
+    names = list(accounts)
+    returns = np.column_stack([account.returns for account in accounts.values()])
+    pairs = [(names.index(strategy), names.index(rival)) for strategy, rival in PAIRS]
+    tests = sharpe_tests(returns, pairs, days_per_year)
+    performances = {
+        name: _performance(accounts[name], interval, days, days_per_year)
+        for name, interval in zip(names, tests.intervals, strict=True)
+    }
+    comparisons = [
+        Comparison(
+            strategy,
+            rival,
+            performances[strategy].sharpe - performances[rival].sharpe,
+            float(tests.p_values[number]),
+            float(tests.adjusted_p_values[number]),
+            _lead_break_even(accounts[strategy], accounts[rival]),
+        )
+        for number, (strategy, rival) in enumerate(PAIRS)
+    ]
+    return performances, comparisons
+
+
+def growth(returns: Floats) -> Floats:
+    """The value of 1, before the first day and after each."""
+    return np.cumprod(np.concatenate([[1.0], 1 + returns]))
+
+
+def drawdown(returns: Floats) -> Floats:
+    value = growth(returns)
+    return value / np.maximum.accumulate(value) - 1
+
+
+def annual_return(returns: Floats, days_per_year: int) -> float:
+    if not len(returns):
+        return np.nan
+    with np.errstate(over="ignore"):
+        return float(growth(returns)[-1] ** (days_per_year / len(returns)) - 1)
+
+
+def mean(values: Floats) -> float:
+    return float(values.mean()) if len(values) else np.nan
+
+
+def _performance(
+    account: Account, interval: Floats, days: Sequence[date], days_per_year: int
+) -> Performance:
+    returns = account.returns
+    years = np.array([day.year for day in days])
+    yearly = {year: returns[years == year] for year in sorted({day.year for day in days})}
+    deviation = float(returns.std(ddof=1)) if len(returns) > 1 else np.nan
+    return Performance(
+        sharpe=sharpe(returns, days_per_year),
+        sharpe_interval=interval.tolist(),
+        annual_return=annual_return(returns, days_per_year),
+        volatility=deviation * days_per_year**0.5,
+        worst_drawdown=float(drawdown(returns).min()) if len(returns) else np.nan,
+        turnover=mean(account.turnover),
+        invested=mean(account.invested),
+        break_even_bps=_break_even(lambda cost: growth(account.returns_at(cost))[-1] - 1),
+        by_year={
+            year: Year(len(part), float(growth(part)[-1] - 1), sharpe(part, days_per_year))
+            for year, part in yearly.items()
+        },
+    )
+
+
+def _lead_break_even(account: Account, rival: Account) -> float:
+    return _break_even(
+        lambda cost: sharpe(account.returns_at(cost), 1) - sharpe(rival.returns_at(cost), 1)
+    )
+
+
+def _break_even(gain: Callable[[float], float]) -> float:
+    """The cost at which `gain` first falls to zero: 0 if there is none, NaN if it never does."""
+    free = gain(0.0)
+    if not free > 0:
+        return 0.0 if free <= 0 else np.nan
+    low = 0.0
+    for high in np.geomspace(1, _HIGHEST_COST_BPS, 25):
+        if gain(high) <= 0:
+            return float(brentq(gain, low, high, xtol=1e-9))
+        low = high
+    return np.nan

@@ -1,0 +1,108 @@
+"""Sharpe ratios, and how far chance alone moves them, by the stationary bootstrap."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from arch.bootstrap import StationaryBootstrap
+
+from estimators.arrays import Floats
+
+LEVEL = 0.05
+RESAMPLES = 1999
+SEED = 0
+FEWEST_DAYS = 30  # below this, nothing is tested
+# Returns that vary, or differ, by less than this are the solver's rounding.
+NEGLIGIBLE = 1e-8
+
+
+def sharpe(returns: Floats, days_per_year: int) -> float:
+    """mean / standard deviation (divisor n − 1) × sqrt(days a year); NaN if nothing varies."""
+    if len(returns) < 2 or (deviation := returns.std(ddof=1)) < NEGLIGIBLE:
+        return np.nan
+    return float(returns.mean() / deviation * np.sqrt(days_per_year))
+
+
+def block_days(days: int) -> int:
+    """The mean length of a resampled run of days, which keeps volatility clusters together."""
+    return max(round(days ** (1 / 3)), 1)
+
+
+@dataclass(frozen=True)
+class SharpeTests:
+    intervals: Floats  # (S, 2), covering 1 − LEVEL
+    p_values: Floats  # (P,) one-sided: that the first of the pair is no better than the second
+    adjusted_p_values: Floats  # (P,) allowing for all P pairs having been looked at
+
+
+def sharpe_tests(
+    returns: Floats,
+    pairs: Sequence[tuple[int, int]],
+    days_per_year: int,
+    resamples: int = RESAMPLES,
+) -> SharpeTests:
+    """For the daily returns (n, S) of S portfolios, resampled together.
+
+    A difference is studentised with the spread of its influence function, which for one Sharpe
+    ratio s and standardised returns z is z − s (z² − 1) / 2.
+    """
+    days, portfolios = returns.shape
+    if days < FEWEST_DAYS:
+        unknown = np.full(len(pairs), np.nan)
+        return SharpeTests(np.full((portfolios, 2), np.nan), unknown, unknown)
+    first, second = np.array(pairs).T
+    with np.errstate(all="ignore"):
+        mean, deviation = _mean_and_deviation(returns.mean(axis=0), (returns**2).mean(axis=0))
+        ratios, standard = mean / deviation, (returns - mean) / deviation
+        influence = standard - ratios * (standard**2 - 1) / 2
+        contrast = influence[:, first] - influence[:, second]
+        difference = ratios[first] - ratios[second]
+        statistics = difference / contrast.std(axis=0)
+
+        means, deviations = _resampled_moments(np.hstack([returns, contrast]), resamples)
+        drawn = (means / deviations)[:, :portfolios]
+        by_chance = (drawn[:, first] - drawn[:, second] - difference) / deviations[:, portfolios:]
+    # A resample may miss the few days on which a portfolio was invested: it earned nothing.
+    intervals = np.quantile(np.nan_to_num(drawn), [LEVEL / 2, 1 - LEVEL / 2], axis=0).T
+    intervals[np.isnan(ratios)] = np.nan
+    identical = np.abs(returns[:, first] - returns[:, second]).max(axis=0) < NEGLIGIBLE
+    statistics[identical] = np.nan
+    annual = np.sqrt(days_per_year * (days - 1) / days)
+    return SharpeTests(intervals * annual, *_step_down(statistics, by_chance))
+
+
+def _mean_and_deviation(mean: Floats, mean_square: Floats) -> tuple[Floats, Floats]:
+    deviation = np.sqrt(mean_square - mean**2)
+    return mean, np.where(deviation >= NEGLIGIBLE, deviation, np.nan)
+
+
+def _resampled_moments(series: Floats, resamples: int) -> tuple[Floats, Floats]:
+    """The mean and deviation of each column of (n, C) in each resample, both (resamples, C)."""
+    days = len(series)
+    powers = np.hstack([series, series**2]) / days
+    bootstrap = StationaryBootstrap(block_days(days), np.arange(days), seed=SEED)
+    moments = [
+        np.bincount(drawn, minlength=days) @ powers
+        for (drawn,), _ in bootstrap.bootstrap(resamples)
+    ]
+    return _mean_and_deviation(*np.hsplit(np.array(moments), 2))
+
+
+def _step_down(statistics: Floats, by_chance: Floats) -> tuple[Floats, Floats]:
+    """Plain p-values and Romano and Wolf's: each is held against the best of those not above it.
+
+    A resample in which a statistic is undefined counts against the claim.
+    """
+    by_chance = np.where(np.isnan(by_chance), np.inf, by_chance)
+    plain, adjusted = np.full((2, len(statistics)), np.nan)
+    order = [pair for pair in np.argsort(-statistics) if np.isfinite(statistics[pair])]
+    floor = 0.0
+    for rank, pair in enumerate(order):
+        plain[pair] = _share_reaching(by_chance[:, pair], statistics[pair])
+        best = by_chance[:, order[rank:]].max(axis=1)
+        adjusted[pair] = floor = max(floor, _share_reaching(best, statistics[pair]))
+    return plain, adjusted
+
+
+def _share_reaching(by_chance: Floats, statistic: float) -> float:
+    return float(1 + (by_chance >= statistic).sum()) / (1 + len(by_chance))

@@ -1,0 +1,117 @@
+"""Everything that `summary.json` holds and the report shows."""
+
+from datetime import date, datetime
+from importlib.metadata import version
+
+from msgspec import Struct
+
+from replay.analysis.assumptions import assumptions
+from replay.analysis.forecasts import Forecast
+from replay.analysis.paper_tables import (
+    MEASURES,
+    CoefficientTest,
+    DeterminantTest,
+    Distribution,
+    coefficient_tests,
+    determinant_tests,
+    distribution,
+    liquidity_measures,
+)
+from replay.analysis.performance import Comparison, Performance, measure
+from replay.analysis.sharpe import RESAMPLES, SEED, block_days
+from replay.analysis.verdict import Verdict, judge
+from replay.analysis.warning_tally import WarningKind
+from replay.backtest import Backtest
+from replay.history import Coverage
+from streamer.calendars import calendar_for
+from streamer.settings import Market, PortfolioSettings
+
+SCHEMA = 1
+
+
+class LargeGap(Struct):
+    start: datetime
+    minutes: int
+
+
+class SymbolCoverage(Struct):
+    formats: tuple[str, ...]
+    first: datetime | None
+    last: datetime | None
+    bars: int
+    share: float
+    largest_gaps: list[LargeGap]
+
+
+class Bootstrap(Struct):
+    resamples: int
+    block_days: int
+    seed: int
+
+
+class Summary(Struct, kw_only=True):
+    """It holds no time or machine detail, so the same input gives the same bytes."""
+
+    schema: int
+    version: str
+    portfolio: str
+    market: Market
+    settings: PortfolioSettings
+    days: int  # read
+    decisions: int
+    first_decision: date | None
+    last_decision: date | None
+    return_days: int
+    verdict: Verdict
+    paper: dict[str, Performance]
+    net: dict[str, Performance]
+    comparisons: dict[str, list[Comparison]]  # by account
+    bootstrap: Bootstrap
+    liquidity: dict[str, Distribution]
+    determinants: list[DeterminantTest]
+    coefficients: list[CoefficientTest]
+    forecasts: list[Forecast]
+    coverage: dict[str, SymbolCoverage]
+    data_warnings: tuple[str, ...]
+    warnings: list[WarningKind]
+    assumptions: list[str]
+
+
+def summarise(backtest: Backtest) -> Summary:
+    history, settings = backtest.history, backtest.settings
+    decided, earning = backtest.decided_days, backtest.earning_days
+    days_per_year, accounts = calendar_for(history.market).days_per_year, backtest.accounts
+    paper, paper_comparisons = measure(accounts["paper"], earning, days_per_year)
+    net, net_comparisons = measure(accounts["net"], earning, days_per_year)
+    liquidity = liquidity_measures(backtest.studied_days).T
+    shortfall = backtest.schedule.shortfall
+    return Summary(
+        schema=SCHEMA,
+        version=version("lamv"),
+        portfolio=backtest.name,
+        market=history.market,
+        settings=settings,
+        days=len(history.sessions),
+        decisions=len(decided),
+        first_decision=min(decided, default=None),
+        last_decision=max(decided, default=None),
+        return_days=len(earning),
+        verdict=judge(settings.strategy, net, net_comparisons, len(earning), shortfall),
+        paper=paper,
+        net=net,
+        comparisons={"paper": paper_comparisons, "net": net_comparisons},
+        bootstrap=Bootstrap(RESAMPLES, block_days(len(earning)), SEED),
+        liquidity=dict(zip(MEASURES, map(distribution, liquidity), strict=True)),
+        determinants=determinant_tests(backtest.fits, settings.window),
+        coefficients=coefficient_tests(backtest.fits, settings.window),
+        forecasts=backtest.forecasts.summary(),
+        coverage={it.symbol: _coverage(it) for it in history.coverage},
+        data_warnings=history.warnings,
+        warnings=backtest.warnings.summary(),
+        assumptions=assumptions(history, settings),
+    )
+
+
+def _coverage(it: Coverage) -> SymbolCoverage:
+    gaps = [LargeGap(start, int(minutes)) for start, minutes in it.largest_gaps]
+    return SymbolCoverage(it.formats, it.first, it.last, int(it.bars), float(it.share), gaps)

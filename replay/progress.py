@@ -1,0 +1,19 @@
+"""How long work tells its caller where it is."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+Progress = Callable[[str, int, int], None]  # the stage, how much of it is done, and its total
+
+_Item = TypeVar("_Item")
+
+
+def silent(stage: str, done: int, total: int) -> None:
+    """Shows nothing."""
+
+
+def tracked(items: Iterable[_Item], stage: str, total: int, progress: Progress) -> Iterator[_Item]:
+    progress(stage, 0, total)
+    for done, item in enumerate(items, 1):
+        yield item
+        progress(stage, done, total)

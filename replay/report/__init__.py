@@ -1,0 +1,1 @@
+"""Shows results to people: self-contained pages, and tables for a terminal."""

@@ -1,0 +1,27 @@
+"""How figures are written for people. An undefined one is a dash."""
+
+import math
+
+MISSING = "–"
+
+
+def number(value: float | None, spec: str = ".2f") -> str:
+    if value is None or not math.isfinite(value):
+        return MISSING
+    # A short backtest can annualise to an absurd return.
+    if abs(value) >= 1e5 and spec.endswith(("f", "%")):
+        return f"{value * 100:.1e}%" if spec.endswith("%") else f"{value:.1e}"
+    return format(value, f"z{spec}")
+
+
+def percent(value: float | None, decimals: int = 1) -> str:
+    return number(value, f".{decimals}%")
+
+
+def p_value(value: float | None) -> str:
+    return "<0.001" if value is not None and value < 0.001 else number(value, ".3f")
+
+
+def interval(bounds: list[float]) -> str:
+    low, high = map(number, bounds)
+    return MISSING if low == MISSING else f"{low} to {high}"

@@ -1,0 +1,62 @@
+"""Renders a page that needs no network: its style, its script and plotly are inside it."""
+
+from importlib import resources
+from typing import Any
+
+import jinja2
+import msgspec
+from markupsafe import Markup
+
+from replay.analysis.paper_tables import CAP
+from replay.analysis.ranking import SweepSummary
+from replay.analysis.sharpe import LEVEL
+from replay.analysis.summary import Summary
+from replay.analysis.verdict import label
+from replay.backtest import Backtest
+from replay.report import formats
+from replay.report.charts import replay_charts
+from replay.report.sweep_chart import ranking_chart
+
+
+def report_page(backtest: Backtest, summary: Summary) -> str:
+    settings = msgspec.structs.asdict(summary.settings)
+    return _render(
+        "report.html", replay_charts(backtest, summary), s=summary, settings=settings, cap=CAP
+    )
+
+
+def sweep_page(summary: SweepSummary) -> str:
+    return _render("sweep.html", {"ranking": {"": ranking_chart(summary)}}, s=summary)
+
+
+def _render(template: str, charts: dict[str, Any], **values: Any) -> str:
+    """`charts` maps each chart's name to its plotly figures, one for each view."""
+    from plotly.offline import get_plotlyjs  # only a page needs it, and it is slow to import
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("replay.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["label"] = label
+    for name in ("number", "percent", "p_value", "interval"):
+        environment.filters[name] = _typeset(getattr(formats, name))
+    # No "<" may stand in a script element, whatever a symbol is called.
+    data = msgspec.json.encode(charts).decode().replace("<", "\\u003c")
+    static = resources.files("replay.report") / "static"
+    return environment.get_template(template).render(
+        level=LEVEL,
+        charts=charts,
+        chart_data=Markup(data),
+        plotly=Markup(get_plotlyjs()),
+        style=Markup((static / "page.css").read_text("utf-8")),
+        script=Markup((static / "page.js").read_text("utf-8")),
+        **values,
+    )
+
+
+def _typeset(write: Any) -> Any:
+    """The same format with a real minus sign."""
+    return lambda *arguments: write(*arguments).replace("-", "−")

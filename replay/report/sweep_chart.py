@@ -1,0 +1,26 @@
+"""A sweep's chart: each setting's Sharpe ratio in the two periods, best first."""
+
+import numpy as np
+
+from replay.analysis.ranking import SweepSummary, setting_name
+from replay.report.figures import BLUE, GREY, Figure, figure, line, plain
+
+
+def ranking_chart(summary: SweepSummary) -> Figure:
+    ranks = [it.rank for it in summary.ranking]
+    names = [plain(setting_name(it.settings)) for it in summary.ranking]
+    traces = []
+    for period, colour in (("earlier", GREY), ("later", BLUE)):
+        scores = [getattr(it, period) for it in summary.ranking]
+        own = line(f"{period} period", ranks, np.array([it.sharpe for it in scores]), colour)
+        points = {"mode": "markers", "marker": {"size": 9, "color": colour}, "text": names}
+        rival = np.array([it.equal_weight_sharpe for it in scores])
+        traces += [
+            {**own, **points, "hovertemplate": "%{text}<br>%{y:.2f}"},
+            line(f"equal weight, {period}", ranks, rival, colour, dash="dot", shape="hvh"),
+        ]
+    return figure(
+        traces,
+        xaxis={"title": {"text": "rank in the earlier period"}, "dtick": -(-len(ranks) // 15)},
+        yaxis={"title": {"text": "Sharpe ratio after costs"}, "hoverformat": ".2f"},
+    )

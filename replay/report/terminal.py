@@ -1,0 +1,74 @@
+"""Results as plain text for stdout."""
+
+import textwrap
+from collections.abc import Sequence
+
+from replay.analysis.ranking import SweepSummary, setting_name
+from replay.analysis.summary import Summary
+from replay.report.formats import interval, number, percent
+
+_WIDTH = 100
+
+
+def replay_text(summary: Summary) -> str:
+    verdict = summary.verdict
+    if not summary.decisions:
+        return _paragraphs(verdict.details)
+    header = (
+        *("strategy", "paper Sharpe", "net Sharpe", "95% interval"),
+        *("return", "drawdown", "turnover", "invested"),
+    )
+    rows = [
+        (
+            name,
+            number(summary.paper[name].sharpe, ".3f"),
+            number(net.sharpe, ".3f"),
+            interval(net.sharpe_interval),
+            *map(percent, (net.annual_return, net.worst_drawdown, net.turnover, net.invested)),
+        )
+        for name, net in summary.net.items()
+    ]
+    lead = (
+        f"Decisions: {summary.decisions}, from {summary.first_decision} to "
+        f"{summary.last_decision}. Net figures pay {summary.settings.cost_bps:g} bps; the return "
+        "is a year's, the turnover a day's."
+    )
+    parts = [_paragraphs([lead]), _table(header, rows)]
+    parts.append(_paragraphs([verdict.headline, *verdict.details]))
+    if summary.warnings:
+        kinds = ", ".join(f"{kind.code} {kind.days}" for kind in summary.warnings)
+        parts.append(_paragraphs([f"Days with a warning: {kinds}."]))
+    return "\n\n".join(parts)
+
+
+def sweep_text(summary: SweepSummary) -> str:
+    header = ("setting", "earlier Sharpe", "later Sharpe", "later rank", "later return")
+    rows = [
+        (
+            setting_name(it.settings),
+            *(number(score.sharpe, ".3f") for score in (it.earlier, it.later)),
+            str(it.later_rank),
+            percent(it.later.annual_return),
+        )
+        for it in summary.ranking
+    ]
+    lead = (
+        f"After costs, best first. Ranked on {summary.earlier.first_day} to "
+        f"{summary.earlier.last_day}, checked on {summary.later.first_day} to "
+        f"{summary.later.last_day}."
+    )
+    return "\n\n".join([_paragraphs([lead]), _table(header, rows), _paragraphs(summary.findings)])
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """The first column is set left, the others right."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+        for row in (header, *rows)
+    )
+
+
+def _paragraphs(texts: Sequence[str]) -> str:
+    lines = (textwrap.fill(prin_table(it), _WIDTH, break_on_hyphens=False) for it in texts)
+    return "\n".join(lines)

@@ -1,0 +1,163 @@
+"""What to replay: the user's files, settings and days, checked before any file is read."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, Self, get_args
+
+import msgspec
+
+from replay.history import History
+from replay.readers import ReadOptions
+from replay.readers.options import DateOrder, DecimalMark, Stamp
+from streamer.config import load_settings, portfolio_settings
+from streamer.errors import InputError
+from streamer.settings import VENUE_OF, Market, PortfolioSettings
+from streamer.validation import suggestion
+
+
+@dataclass(frozen=True)
+class Request:
+    paths: tuple[Path, ...]
+    options: ReadOptions
+    values: Mapping[str, Any]  # portfolio settings, but for the venue and the symbols
+    first_day: date | None
+    last_day: date | None
+
+    @classmethod
+    def checked(
+        cls,
+        paths: Sequence[Path],
+        options: ReadOptions,
+        overrides: Mapping[str, Any],
+        config: Path | None = None,
+        portfolio: str | None = None,
+        first_day: date | str | None = None,
+        last_day: date | str | None = None,
+    ) -> Self:
+        """`overrides` and the symbols in `options` win over the settings file."""
+        if not paths:
+            raise InputError("Nothing to replay: name at least one file or folder.")
+        values = {**_configured(config, portfolio), **overrides}
+        symbols = values.pop("symbols", ())
+        options = replace(options, symbols=options.symbols or names(symbols))
+        given = portfolio_settings({"venue": VENUE_OF[options.market or "crypto"], **values})
+        if values.pop("venue", None):
+            if options.market not in (None, given.market):
+                raise InputError(
+                    f"--market is {options.market}, but the venue {given.venue} trades "
+                    f"{given.market}: leave --market out."
+                )
+            options = replace(options, market=given.market)
+        first, last = parse_day(first_day, "--from"), parse_day(last_day, "--to")
+        if first and last and first > last:
+            raise InputError(f"--from {first} is after --to {last}: swap them.")
+        return cls(tuple(paths), options, values, first, last)
+
+    def check(self, changes: Mapping[str, Any]) -> None:
+        portfolio_settings({"venue": VENUE_OF["crypto"], **self.values, **changes})
+
+    def settings(self, history: History, **changes: Any) -> PortfolioSettings:
+        """The settings in full, now that the files have told the market and the symbols."""
+        found = {"venue": VENUE_OF[history.market], "symbols": history.symbols}
+        return portfolio_settings({**self.values, **changes, **found})
+
+
+def read_options(
+    market: str | None,
+    symbols: str | Iterable[str] | None,
+    timezone: str | None,
+    date_order: str | None,
+    stamp: str | None,
+    columns: str | Iterable[str] | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> ReadOptions:
+    if isinstance(columns, str):
+        columns = columns.split(",")
+    return ReadOptions(
+        market=_choice(market, Market, "--market"),
+        symbols=names(() if symbols is None else symbols),
+        timezone=timezone,
+        date_order=_choice(date_order, DateOrder, "--date-order"),
+        stamp=_choice(stamp, Stamp, "--stamp"),
+        columns=None if columns is None else tuple(name.strip() for name in columns),
+        decimal=_choice(decimal, DecimalMark, "--decimal"),
+        encoding=encoding,
+    )
+
+
+def _choice(given: str | None, choices: Any, flag: str) -> Any:
+    if given is not None and given not in get_args(choices):
+        allowed = " or ".join(f'"{choice}"' for choice in get_args(choices))
+        raise InputError(f"{flag} must be {allowed}, not {given!r}.")
+    return given
+
+
+def names(given: str | Iterable[str]) -> tuple[str, ...]:
+    """The names in a text or in several, split at commas."""
+    parts = [given] if isinstance(given, str) else given
+    stripped = (name.strip() for part in parts for name in str(part).split(","))
+    return tuple(name for name in stripped if name)
+
+
+def parse_day(given: date | str | None, flag: str) -> date | None:
+    if isinstance(given, datetime):
+        return given.date()
+    if given is None or isinstance(given, date):
+        return given
+    try:
+        return date.fromisoformat(given.strip())
+    except (ValueError, AttributeError):
+        raise InputError(f"{flag} must be a day such as 2024-03-07, not {given!r}.") from None
+
+
+def parse_assignments(assignments: Sequence[str]) -> dict[str, list[Any]]:
+    """The values of each `KEY=VALUE[,VALUE…]`. Of a key given twice, the later counts."""
+    parsed = {}
+    for assignment in assignments:
+        key, _, text = assignment.partition("=")
+        words = [word.strip("'\"") for word in names(text.strip().strip("[]"))]
+        if not words:
+            raise InputError(f"--set takes KEY=VALUE, such as window=90, not {assignment!r}.")
+        key = key.strip()
+        parsed[key] = [words] if key == "symbols" else [_value(word) for word in words]
+    return parsed
+
+
+def single_values(assignments: Mapping[str, list[Any]]) -> dict[str, Any]:
+    for key, values in assignments.items():
+        if len(values) > 1:
+            raise InputError(
+                f"--set gives {key} several values: give one, with a point for decimals, or "
+                "compare them with `lamv sweep`."
+            )
+    return {key: values[0] for key, values in assignments.items()}
+
+
+def _value(word: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return kind(word)
+        except ValueError:
+            continue
+    return word
+
+
+def _configured(config: Path | None, portfolio: str | None) -> dict[str, Any]:
+    if config is None:
+        if portfolio is not None:
+            raise InputError("--portfolio names a table of a settings file: add --config FILE.")
+        return {}
+    portfolios = load_settings(config).portfolios
+    if not portfolios:
+        raise InputError(f"{config} has no [portfolios.NAME] table. `lamv init` writes one.")
+    if portfolio is None:
+        if len(portfolios) > 1:
+            raise InputError(f"{config} has {', '.join(portfolios)}: choose one with --portfolio.")
+        (portfolio,) = portfolios
+    if portfolio not in portfolios:
+        hint = suggestion(portfolio, portfolios)
+        raise InputError(f"{config} has no portfolio {portfolio!r}. {hint}")
+    return msgspec.structs.asdict(portfolios[portfolio])

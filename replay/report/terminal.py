@@ -70,5 +70,5 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def _paragraphs(texts: Sequence[str]) -> str:
-    lines = (textwrap.fill(prin_table(it), _WIDTH, break_on_hyphens=False) for it in texts)
+    lines = (textwrap.fill(printable(it), _WIDTH, break_on_hyphens=False) for it in texts)
     return "\n".join(lines)

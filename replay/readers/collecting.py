@@ -32,10 +32,11 @@ class Collection:
 
     def __init__(self, context: Context, spool: Spool[str]) -> None:
         self._context, self._spool = context, spool
+        self._trade_spool = Spool[TradeKey](_TRADE_WINDOW_MINUTES)
+        self._bars, self._trades = BarCollector(spool), TradeCollector(self._trade_spool)
+        self.actions = ActionCollector()
         self.formats: dict[str, set[str]] = {}  # of each symbol
         self.split_adjusted: set[str] = set()
-        self.actions = ActionCollector()
-        self._bars = BarCollector(spool)
 
     @property
     def latest(self) -> int:
@@ -43,32 +44,30 @@ class Collection:
         return max(self._bars.latest, self._trades.latest)
 
     def read(self, files: Sequence[Found], stored: StoredDays, progress: Progress) -> None:
-        with closing(Spool[TradeKey](_TRADE_WINDOW_MINUTES)) as trades:
-            self._trades = TradeCollector(trades)
+        """To be called once."""
+        with closing(self._trade_spool):
             done, total = 0, sum(file.size for file in files)
             for file in files:
                 if file.path in stored.infos:
                     for symbol in spool_day(file.path, self._context.selection, self._spool):
                         self.formats.setdefault(symbol, set()).add(FORMAT_NAME)
                 else:
-                    self._read_file(file, lambda part, done=done: progress(done + part, total))  # type: ignore[misc]
+                    self._read_file(file, done, total, progress)
                 done += file.size
                 progress(done, total)
             self._bars.finish()
-            build_bars(trades, self._spool)
+            build_bars(self._trade_spool, self._spool)
 
-    def _read_file(self, file: Found, progress: Callable[[int], None]) -> None:
+    def _read_file(self, file: Found, done: int, total: int, progress: Progress) -> None:
         context = self._context
         pair = named_pair(file.path) if context.selection.is_narrow else None
         if pair and not context.selection.wants(pair):
             return
-        root, furthest = FileSource(file.path, file.size), 0
+        root = FileSource(file.path, file.size)
 
         def take(source: Source, table: Table) -> None:
-            nonlocal furthest
             for _ in self._read_table(source, table):
-                furthest = max(furthest, min(root.position(), file.size))
-                progress(furthest)
+                progress(done + min(root.furthest(), file.size), total)
 
         Unpacker(context.options, context.notes, take).read(root, named=file.named)
 
@@ -83,24 +82,29 @@ class Collection:
             yield from self.actions.read(TableReader(table, symbol, context))
             return
         reader = TableReader(_with_settled_kind(table, symbol, context), symbol, context)
-        yield from (self._bars if reader.table.layout.kind == "bars" else self._trades).read(reader)
+        collector = self._bars if reader.table.layout.kind == "bars" else self._trades
+        for count, _ in enumerate(collector.read(reader)):
+            if count == 1:  # early in a long file, but after a short one's other faults
+                _check_market(reader)
+            yield
+        _check_market(reader)
         for found in reader.symbols:
             self.formats.setdefault(found, set()).add(reader.format())
         if table.split_adjusted:
             self.split_adjusted |= reader.symbols
-        label = table.place.label
         if reader.is_empty:
-            context.notes.add("empty", label, f"{label} has no rows.")
-        if table.layout.polygon and context.market == "crypto":
-            self._doubt_market(label, reader.symbols)
+            context.notes.add("empty", table.place.label, f"{table.place.label} has no rows.")
 
-    def _doubt_market(self, label: str, symbols: set[str]) -> None:
-        if all(":" in symbol for symbol in symbols):  # X:BTCUSD
-            return
-        if self._context.options.market is None:
-            raise InputError(f"{label} holds Polygon's stock data. Add --market stocks.")
-        text = f"{label} holds Polygon's stock data, but is read as crypto (--market)."
-        self._context.notes.add("market", label, text)
+
+def _check_market(reader: TableReader) -> None:
+    context, label = reader.context, reader.table.place.label
+    stocks = any(":" not in symbol for symbol in reader.symbols)  # its coins are like X:BTCUSD
+    if not (reader.table.layout.polygon and stocks and context.market == "crypto"):
+        return
+    if context.options.market is None:
+        raise InputError(f"{label} holds Polygon's stock data. Add --market stocks.")
+    text = f"{label} holds Polygon's stock data, but is read as crypto (--market)."
+    context.notes.add("market", label, text)
 
 
 def _with_settled_kind(table: Table, symbol: str, context: Context) -> Table:

@@ -46,7 +46,7 @@ _FOLDERS_ASKED = 4
 def spelled(symbol: str, market: Market) -> str:
     """A pair or a ticker as its venue spells it. Any other name stays as it is."""
     if market == "crypto":
-        symbol = re.sub(r"(?<=\w):[A-Z]{3,5}$", "", symbol)  # ccxt's settlement currency
+        symbol = re.sub(r"^(\w+/\w+):\w+$", r"\1", symbol)  # ccxt's settlement currency
         usual = _PAIR.fullmatch(symbol) is not None
     else:
         usual = re.fullmatch(r"[a-z]{1,5}(\.[a-z])?", symbol) is not None

@@ -20,7 +20,7 @@ from replay.readers.splits import check_splits
 from replay.readers.spool import WEEK_MINUTES, Spool
 from replay.readers.stores import StoredDays
 from replay.readers.survey import Survey, survey
-from streamer.bars import DayBars, Gap
+from streamer.bars import Bars, DayBars, Gap
 from streamer.calendars import Session, calendar_for
 from streamer.corporate_actions import Dividend, Split
 from streamer.errors import InputError
@@ -89,9 +89,17 @@ def _days(
         days = [replace(DayBars.empty(it, symbols), gaps=gaps.get(it.day, ())) for it in group]
         for column, merger in enumerate(mergers.values()):
             bars = merger.between(week * WEEK_MINUTES, (week + 1) * WEEK_MINUTES)
-            for day in days:
-                day.put(column, bars)
+            _deal(bars, days, column)
         yield from days
+
+
+def _deal(bars: Bars, days: Sequence[DayBars], column: int) -> None:
+    """Like `DayBars.put` for each day, but quicker: these bars are known to have volume."""
+    bounds = bars.minutes.searchsorted([(day.session.start, day.session.end) for day in days])
+    for day, (first, last) in zip(days, bounds.tolist(), strict=True):
+        whole = last - first == day.session.minutes
+        rows = slice(None) if whole else bars.minutes[first:last] - day.session.start
+        day.values[:, rows, column] = bars.values[:, first:last]
 
 
 def _actions(
@@ -124,8 +132,8 @@ def _note_scarce(coverage: Sequence[Coverage], notes: Notes) -> None:
             notes.add("no bars", it.symbol, text)
         elif it.share < _SCARCE_SHARE:
             text = (
-                f"{it.symbol} has a bar in only {it.share:.2%} of its minutes. Check that these are "
-                "minute bars, and that no date is wrong."
+                f"{it.symbol} has a bar in only {it.share:.2%} of its minutes. Check that these "
+                "are minute bars, and that no date is wrong."
             )
             notes.add("scarce", it.symbol, text)
 

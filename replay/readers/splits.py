@@ -1,4 +1,4 @@
-"""Holds a symbol's listed splits against its prices, since either kind of mistake fakes a return."""
+"""Holds listed splits against the prices: one too few or one too many fakes a return."""
 
 import math
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ def check_splits(
     adjusted: bool,
     notes: Notes,
 ) -> tuple[list[Split], list[Dividend]]:
-    """The actions to apply. `days` has first and last prices; `adjusted` says that a file said so."""
+    """The actions to apply. `days` has first and last prices; `adjusted` is a file's own claim."""
     absorbed = []
     for (before, _, close), (day, opening, _) in pairwise(days):
         fall = math.log(close) - math.log(opening)
@@ -49,6 +49,8 @@ def _is_absorbed(fall: float, expected: float, adjusted: bool) -> bool:
 
 
 def _is_like_split(jump: float) -> bool:
+    if abs(jump) < math.log(_TOO_SMALL_TO_SEE):
+        return False
     near = any(abs(abs(jump) - math.log(ratio)) <= blur for ratio, blur in _USUAL.items())
     return near or abs(jump) >= math.log(_ALWAYS_SUSPECT)
 

@@ -1,4 +1,4 @@
-"""Rows kept on disk by symbol and time, so that files of any size and order fit in little memory."""
+"""Rows on disk by symbol and time, so that files of any size and order need little memory."""
 
 import tempfile
 import threading
@@ -12,10 +12,11 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.arrays import Floats, Ints
+from estimators.arrays import Ints
 from replay.readers import limits
 from replay.readers.formats.sources import scratch_error
 from replay.readers.tables import Place
+from streamer.bars import FIELDS, Bars
 from streamer.calendars import MINUTE_MS, minute_time
 from streamer.errors import InputError
 
@@ -34,6 +35,11 @@ class Part:
     place: Place
     dtype: np.dtype[Any]
     rank: int = 0  # among bars for one minute
+
+
+def bar_records(bars: Bars, lines: Ints) -> Records:
+    fields = dict(zip(FIELDS, bars.values, strict=True))
+    return records_of(time=bars.minutes * MINUTE_MS, line=lines, **fields)
 
 
 def records_of(**fields: NDArray[Any]) -> Records:
@@ -83,7 +89,7 @@ class Spool(Generic[_Key]):
             minutes = int(times[start]) // MINUTE_MS, int(times[end - 1]) // MINUTE_MS
             offset = self._size + start * records.itemsize
             self._segments[key].extend((*minutes, offset, end - start, self._numbers[part]))
-        self._write(memoryview(np.ascontiguousarray(records).view(np.uint8)))
+        self._write(records.view(np.uint8).data)
 
     def segments(self, key: _Key) -> Ints:
         """(S, 5), in the order of writing."""
@@ -97,7 +103,7 @@ class Spool(Generic[_Key]):
             records = np.empty(count, self.parts[part].dtype)
             with self._lock:
                 self._file.seek(offset)
-                self._file.readinto(memoryview(records.view(np.uint8)))
+                self._file.readinto(records.view(np.uint8).data)
             if first < start or last >= end:
                 bounds = np.searchsorted(records["time"], (start * MINUTE_MS, end * MINUTE_MS))
                 records = records[bounds[0] : bounds[1]].copy()
@@ -105,7 +111,7 @@ class Spool(Generic[_Key]):
             if rows > limits.CROWDED_ROWS:
                 raise InputError(
                     f"{self.parts[part].place.label} has over {limits.CROWDED_ROWS:,} rows for one "
-                    f"symbol near {minute_time(first):%Y-%m-%d %H:%M} UTC, the limit. Check its times."
+                    f"symbol on {minute_time(first).date()}, the limit. Check its times."
                 )
             if len(records):
                 found.append((part, records))
@@ -121,17 +127,9 @@ class Spool(Generic[_Key]):
             raise scratch_error(error) from None
 
 
-def gathered(
-    found: list[tuple[int, Records]], name: str, out: Floats | None = None
-) -> NDArray[Any]:
-    """One field of all that was read; NaN where a part lacks it."""
-    return np.concatenate(
-        [
-            records[name] if name in (records.dtype.names or ()) else np.full(len(records), np.nan)
-            for _, records in found
-        ],
-        out=out,
-    )
+def gathered(found: list[tuple[int, Records]], name: str) -> NDArray[Any]:
+    """One field of all that was read."""
+    return np.concatenate([records[name] for _, records in found])
 
 
 def part_numbers(found: list[tuple[int, Records]]) -> Ints:

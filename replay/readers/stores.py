@@ -10,10 +10,9 @@ from replay.readers.discovery import Found
 from replay.readers.names import Selection
 from replay.readers.notes import printable
 from replay.readers.records.merging import STATED
-from replay.readers.spool import Spool, records_of
+from replay.readers.spool import Spool, bar_records
 from replay.readers.tables import Place
-from streamer.bars import FIELDS, Gap
-from streamer.calendars import MINUTE_MS
+from streamer.bars import Gap
 from streamer.errors import InputError
 from streamer.settings import Market
 from streamer.store import BarStore, DayInfo, Origin, is_store_file, read_day, read_info
@@ -70,11 +69,6 @@ def spool_day(path: Path, selection: Selection, spool: Spool[str]) -> list[str]:
         bars = day.column(column)
         if selection.wants(symbol):
             wanted.append(symbol)
-            records = records_of(
-                time=bars.minutes * MINUTE_MS,
-                line=np.arange(row, row + len(bars)),
-                **dict(zip(FIELDS, bars.values, strict=True)),
-            )
-            spool.add(symbol, place, records, STATED)
+            spool.add(symbol, place, bar_records(bars, np.arange(row, row + len(bars))), STATED)
         row += len(bars)
     return wanted

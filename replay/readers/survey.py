@@ -39,12 +39,16 @@ class Survey:
         self.last, self.bars = int(minutes[-1]), self.bars + len(bars)
 
         # Each session of either market lies within one UTC day.
-        for day in range(int(bars.minutes[0]) // DAY_MINUTES, self.last // DAY_MINUTES + 1):
-            values = bars.between(day * DAY_MINUTES, (day + 1) * DAY_MINUTES).values
-            if values.size:
-                opening = values[OPEN, 0] if values[OPEN, 0] > 0 else values[CLOSE, 0]
-                when = minute_time(day * DAY_MINUTES).date()
-                self.days.append((when, float(opening), float(values[CLOSE, -1])))
+        edges = np.arange(bars.minutes[0] // DAY_MINUTES, self.last // DAY_MINUTES + 2)
+        bounds = np.unique(bars.minutes.searchsorted(edges * DAY_MINUTES))
+        firsts, lasts = bounds[:-1], bounds[1:] - 1
+        opens = bars.values[OPEN, firsts]
+        self.days += zip(
+            (bars.minutes[firsts] // DAY_MINUTES).astype("datetime64[D]").tolist(),
+            np.where(opens > 0, opens, bars.values[CLOSE, firsts]).tolist(),
+            bars.values[CLOSE, lasts].tolist(),
+            strict=True,
+        )
 
     def coverage(self, symbol: str, formats: set[str]) -> Coverage:
         if self.first is None or self.last is None:

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from estimators.arrays import Ints, Mask
 from replay.readers.notes import Notes, quoted
+from replay.readers.options import Stamp
 from streamer.errors import InputError
 
 CHUNK_ROWS = 32_768
@@ -40,7 +41,7 @@ class Layout:
     kind: Kind
     columns: Mapping[str, int]  # each role's position
     title: str  # such as "Binance klines"
-    stamp: Literal["start", "end"] | None = None  # where the header says
+    stamp: Stamp | None = None  # where the header says
     zone: str | None = None  # likewise
     polygon: bool = False
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from replay.readers.names import QUOTE_CURRENCIES
+from replay.readers.options import Stamp
 
 _START = "opentime opentimestamp windowstart starttime start periodstart timeperiodstart timeopen"
 _END = "closetime closetimestamp endtime end windowend periodend timeperiodend timeclose barend"
@@ -109,7 +110,7 @@ def _volumes_by_currency(names: Sequence[str], roles: dict[str, int]) -> dict[st
     return found
 
 
-def stamp_of(name: str) -> str | None:
+def stamp_of(name: str) -> Stamp | None:
     """Which end of the bar a time column's name says that it marks."""
     key = _key(name)
     return "start" if key in _START.split() else "end" if key in _END.split() else None

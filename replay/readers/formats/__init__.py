@@ -18,7 +18,12 @@ from replay.readers.options import ReadOptions
 from replay.readers.tables import NotDataError, Table
 
 _JSON_START = re.compile(r'(?:\s+|(?://|```)[^\n]*\n)*+(?:\{\s*["}]|\[\s*[\[\]{"\d-])')
+_BINARY_STARTS = (b"PK\x03\x04", b"PK\x05\x06", b"PAR1", b"ARROW1", b"FEA1")
 _FORMATS = "CSV, Parquet, Feather, xlsx or JSON"
+
+
+def _is_tar(source: Source) -> bool:
+    return source.head[257:263] in (b"ustar\0", b"ustar ") and b"\0" in source.head[:257]
 
 
 class Unpacker:
@@ -45,10 +50,7 @@ class Unpacker:
             self._notes.add("empty", source.label, f"{source.label} is empty.")
         elif inner := source.decompressed():
             self._read(inner)
-        elif (
-            source.head.startswith((b"PK\x03\x04", b"PK\x05\x06", b"PAR1", b"ARROW1", b"FEA1"))
-            or source.head[257:262] == b"ustar"
-        ):
+        elif source.head.startswith(_BINARY_STARTS) or _is_tar(source):
             self._read_binary(source)
         else:
             self._read_text(source)
@@ -57,7 +59,7 @@ class Unpacker:
         columns, magic = self._options.columns, source.head[:2]
         try:
             with source.seekable() as file:
-                if source.head[257:262] == b"ustar":
+                if _is_tar(source):
                     with tarfile.open(fileobj=file) as bundle:
                         self._read_members(source.tar_members(bundle))
                 elif magic == b"PK":

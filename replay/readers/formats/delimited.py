@@ -153,9 +153,9 @@ class _Reader:
                 if self._is_row(line, cells):
                     yield line, cells
                 line = first_line + reader.line_num
-        except csv.Error as error:
+        except csv.Error:
             raise InputError(
-                f"{self.place.at(line)} cannot be split into cells ({error}). Check its quotes."
+                f"{self.place.at(line)} cannot be split into cells. Check its quotes."
             ) from None
 
     def _is_row(self, line: int, cells: list[str]) -> bool:

@@ -65,7 +65,7 @@ class _Scanner:
             if held > limits.JSON_VALUE_BYTES:
                 raise InputError(
                     f"{self._label}, line {self._line} starts a JSON value of over "
-                    f"{limits.JSON_VALUE_BYTES // limits.MB} MB, the limit. Save its rows as one list."
+                    f"{limits.JSON_VALUE_BYTES // limits.MB} MB, the limit. Save it as a list."
                 )
             self._read(min(4 * held, limits.JSON_VALUE_BYTES + 1))
 

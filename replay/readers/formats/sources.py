@@ -57,7 +57,7 @@ class Allowance:
         if size > self._left:
             raise InputError(
                 f"{self._label} unpacks to over {self._whole // limits.MB:,} MB, the limit for a "
-                f"file of its size ({limits.UNPACKED_RATIO} to one). If it is real, unpack it first."
+                f"file of its size ({limits.UNPACKED_RATIO} to one). Unpack it first."
             )
 
     def spend(self, size: int) -> None:
@@ -177,10 +177,10 @@ class FileSource(Source):
     def seekable(self) -> Any:
         return self._open_file()
 
-    def position(self) -> int:
+    def furthest(self) -> int:
         """Roughly how far the file has been read."""
         if self._file and not self._file.closed:
-            self._position = self._file.tell()
+            self._position = max(self._position, self._file.tell())
         return self._position
 
 

@@ -58,7 +58,8 @@ def utf8_pieces(source: Source, encoding: str) -> Iterator[bytes]:
 
 def blocks(source: Source, encoding: str) -> Iterator[tuple[int, int, bytes]]:
     """The number of each block's first line, its number of lines, and the lines, all ended."""
-    line, held, size, unended = 1, [], 0, 0
+    held: list[bytes] = []
+    line, size, unended = 1, 0, 0
     try:
         for piece in utf8_pieces(source, encoding):
             first_end = piece.find(b"\n")

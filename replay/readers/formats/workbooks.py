@@ -62,8 +62,9 @@ def _check_size(source: Source, archive: zipfile.ZipFile) -> None:
                 cells = max(cells, width * int(extent[2]))
     if size > limits.WORKBOOK_BYTES or cells > limits.SHEET_CELLS:
         raise InputError(
-            f"{source.label} is past the limit for a workbook: {limits.WORKBOOK_BYTES // limits.MB:,}"
-            f" MB unpacked, or {limits.SHEET_CELLS:,} cells in a sheet. Save its tables as CSV."
+            f"{source.label} is past the limit for a workbook: "
+            f"{limits.WORKBOOK_BYTES // limits.MB:,} MB unpacked, or {limits.SHEET_CELLS:,} cells "
+            "in a sheet. Save its tables as CSV."
         )
 
 

@@ -52,12 +52,12 @@ class BarCollector:
 
     def _add(self, reader: TableReader, rows: Rows, times: Ints) -> None:
         chunk = rows.chunk
-        fields, keep = _values(reader, chunk)
+        numbers, keep = _values(reader, chunk)
         self.latest = max(self.latest, int(times.max(where=keep, initial=-1)) // MINUTE_MS)
         if reader.context.market == "stocks":
             keep &= in_stock_session(times // MINUTE_MS)
         rank = STREAMED if reader.table.streamed else STATED
-        fields |= {"time": times, "line": chunk.lines}
+        fields = {"time": times, "line": chunk.lines, **numbers}
         for symbol, own in rows.by_symbol(times, keep):
             records = records_of(**{name: values[own] for name, values in fields.items()})
             self._spool.add(symbol, chunk.place, records, rank)

@@ -19,13 +19,13 @@ from replay.readers.spool import (
     LAST,
     WEEK_MINUTES,
     Spool,
+    bar_records,
     gathered,
     part_numbers,
-    records_of,
 )
 from replay.readers.tables import Place
 from streamer.bar_builder import REGULAR, BarBuilder, Trades
-from streamer.bars import FIELDS, Bars
+from streamer.bars import Bars
 from streamer.calendars import MINUTE_MS
 from streamer.errors import InputError
 
@@ -45,14 +45,9 @@ def build_bars(trades: Spool[TradeKey], bars: Spool[str]) -> None:
             fields = {name: gathered(found, name) for name in found[0][1].dtype.names or ()}
             fields["part"] = part_numbers(found)
             built = _bars_of(_distinct(fields, scheme, trades))
-            records = records_of(
-                time=built.minutes * MINUTE_MS,
-                line=np.zeros(len(built), np.int64),
-                **dict(zip(FIELDS, built.values, strict=True)),
-            )
             # A spool part of its own, or two schemes in one file would pass for repeated rows.
             place = Place(f"{trades.parts[found[0][0]].place.label} ({scheme} trades)")
-            bars.add(symbol, place, records, BUILT)
+            bars.add(symbol, place, bar_records(built, np.zeros(len(built), np.int64)), BUILT)
 
 
 def _cuts(segments: Ints) -> list[int]:

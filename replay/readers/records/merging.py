@@ -46,9 +46,14 @@ class Merger:
         if not found:
             return Bars.joined([])
         times = gathered(found, "time")
-        values = np.empty((len(FIELDS), len(times)))
-        for field, name in enumerate(FIELDS):
-            gathered(found, name, values[field])
+        values, row = np.empty((len(FIELDS), len(times))), 0
+        for _, records in found:
+            stored = records.dtype.names or ()
+            for field, name in enumerate(FIELDS):
+                values[field, row : row + len(records)] = (
+                    records[name] if name in stored else np.nan
+                )
+            row += len(records)
         minutes = times // MINUTE_MS
         if not (minutes[1:] > minutes[:-1]).all():
             bars = _Candidates(times, part_numbers(found), gathered(found, "line"), values)
@@ -86,7 +91,8 @@ class Merger:
         """The last bar of each group, with what only other stated bars know; those must agree."""
         if last.all():
             return bars
-        chosen, group = bars.take(last), np.cumsum(last) - last
+        chosen = bars.take(last)
+        group: Ints = np.cumsum(last) - last
         ranks = self._ranks(bars)
         stated = ranks == STATED
         for field in range(len(FIELDS)):

@@ -16,7 +16,7 @@ from replay.readers.options import ReadOptions
 from replay.readers.tables import Chunk, Table
 from streamer.settings import Market
 
-_LARGEST = 1e30  # as in the live feeds; products of two stay finite
+_SMALLEST, _LARGEST = 1e-30, 1e30  # so that products and ratios stay finite and above zero
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,12 @@ class TableReader:
     def quantity(self, chunk: Chunk, role: str) -> Floats:
         """A number that cannot be negative; NaN where it is missing."""
         values = self.numbers.read(chunk, role)
-        if not (values.min() >= 0 and values.max() <= _LARGEST):
+        if not (values.min() >= _SMALLEST and values.max() <= _LARGEST):
             chunk.refuse(
                 values < 0, role, f"the {role} {{}} is negative. Correct or remove the row."
             )
-            chunk.refuse(values > _LARGEST, role, f"the {role} {{}} is too large. Correct the row.")
+            absurd = (values > _LARGEST) | ((values > 0) & (values < _SMALLEST))
+            chunk.refuse(absurd, role, f"the {role} {{}} is out of all range. Correct the row.")
         return values
 
     def format(self) -> str:

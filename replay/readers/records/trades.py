@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from estimators.arrays import Floats, Ints, Mask
@@ -108,6 +109,8 @@ def _whole_numbers(chunk: Chunk, role: str) -> Ints:
     column = chunk.columns[role]
     if not pa.types.is_int64(column.type) or column.null_count:
         column = as_text(chunk, role)
+        if role == "sequence":  # Polygon leaves out a zero
+            column = pc.utf8_lpad(column, 1, "0")
         problem = f"the {role} {{}} is not a whole number. Correct the row."
         chunk.refuse(~matches(column, r"^\d{1,18}$"), role, problem)
     return column.cast(pa.int64()).to_numpy()

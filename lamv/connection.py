@@ -1,6 +1,5 @@
 """A subscriber's connection to Redis, and its failures in plain words."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
@@ -10,14 +9,14 @@ import redis
 import redis.asyncio
 from redis import exceptions
 
-from streamer.addresses import redis_address
+from streamer.addresses import subscriber_address
 from streamer.errors import InputError, LamvError
-from streamer.keys import EMBEDDED
 from streamer.printable import printable
 from streamer.secrets import REDIS_URL_VARIABLE, redact
 
 # A server that says nothing for this long is taken for gone.
 TIMEOUT_SECONDS = 5.0
+READER_RIGHTS = "~lamv:* +@read +@connection"
 # Replies of a server that is starting or failing over.
 _PASSING_REPLIES = ("UNBLOCKED", "LOADING", "MASTERDOWN", "TRYAGAIN", "CLUSTERDOWN", "BUSY")
 
@@ -37,11 +36,8 @@ class UnreachableError(LamvError):
 
 
 class Server:
-    """The Redis at `url`, or else at $LAMV_REDIS_URL, or else the daemon's embedded one."""
-
     def __init__(self, url: str | None) -> None:
-        chosen = (url or os.environ.get(REDIS_URL_VARIABLE, "")).strip()
-        self._url = redis_address(chosen or EMBEDDED)
+        self._url = subscriber_address(url)
         self.address = printable(redact(self._url))
 
     def client(self) -> redis.Redis:
@@ -85,7 +81,12 @@ class Server:
         if isinstance(error, exceptions.NoPermissionError):
             return InputError(
                 f"Redis at {self.address} does not let this user read ({cause}). "
-                "Grant it `+@read +@connection ~lamv:*`."
+                f"Grant it: {READER_RIGHTS}."
+            )
+        if "CERTIFICATE_VERIFY_FAILED" in cause:
+            return InputError(
+                f"The certificate of Redis at {self.address} is not trusted. "
+                "If its authority is your own, add ?ssl_ca_certs=FILE to the URL."
             )
         if isinstance(error, exceptions.InvalidResponse):
             return InputError(f"What answers at {self.address} is not Redis: check the port.")

@@ -37,11 +37,11 @@ class Feed:
         self.server = Server(url)
         self._what = "intraday messages" if intraday else "weights"
         self._stream = keys.intraday if intraday else keys.weights
-        self._latest = keys.latest_intraday if intraday else keys.latest_weights
 
-    def latest(self) -> bytes:
+    def get(self, key: str) -> bytes:
+        """The value of one of this portfolio's `latest` keys."""
         with self.server.client() as client, self.server.plain_errors():
-            stored: Any = client.get(self._latest)
+            stored: Any = client.get(key)
             if stored is None:
                 raise LamvError(self._nothing_yet(_portfolios(client)))
             return stored

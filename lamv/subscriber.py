@@ -1,4 +1,7 @@
-"""The Python API for subscribers. It imports no numerical library, and not `strategy`."""
+"""The Python API for subscribers. It imports no numerical library, and not `strategy`.
+
+`lamv.stream` is imported where it is needed, as it brings the slow import of the redis package.
+"""
 
 from collections.abc import AsyncGenerator, Generator
 from contextlib import aclosing, closing
@@ -7,9 +10,11 @@ from typing import TypeVar
 
 import msgspec
 
-from lamv.stream import Feed, as_day
+from lamv.quick_get import quick_get
 from lamv.weights import Weights
+from streamer.addresses import subscriber_address
 from streamer.errors import LamvError
+from streamer.keys import Keys
 from streamer.messages import SCHEMA
 from streamer.printable import printable
 
@@ -21,7 +26,7 @@ def latest(name: str = "crypto", *, redis: str | None = None) -> Weights:
 
     `redis` is a URL. It defaults to $LAMV_REDIS_URL, and then to the daemon's embedded server.
     """
-    return decode(Feed(name, redis).latest(), Weights)
+    return decode(stored_latest(name, redis), Weights)
 
 
 def subscribe(
@@ -32,6 +37,8 @@ def subscribe(
     It resumes by itself after a lost connection. A Redis that cannot be reached at the start, or
     that refuses the password, raises LamvError. `redis` is as for `latest`.
     """
+    from lamv.stream import Feed, as_day
+
     return _decoded(Feed(name, redis).follow(as_day(since)))
 
 
@@ -39,7 +46,18 @@ def subscribe_async(
     name: str = "crypto", since: date | str | None = None, *, redis: str | None = None
 ) -> AsyncGenerator[Weights, None]:
     """`subscribe`, for `async for`."""
+    from lamv.stream import Feed, as_day
+
     return _decoded_async(Feed(name, redis).follow_async(as_day(since)))
+
+
+def stored_latest(name: str, url: str | None, *, intraday: bool = False) -> bytes:
+    key = Keys(name).latest_intraday if intraday else Keys(name).latest_weights
+    if stored := quick_get(subscriber_address(url), key):
+        return stored
+    from lamv.stream import Feed
+
+    return Feed(name, url, intraday=intraday).get(key)
 
 
 def decode(stored: bytes, kind: type[_Message]) -> _Message:

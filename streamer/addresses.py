@@ -1,5 +1,6 @@
 """Checks the addresses in the settings. Subscribers use it, so it must not import `strategy`."""
 
+import os
 from urllib.parse import urlsplit
 
 from streamer import secrets
@@ -13,6 +14,13 @@ def redis_address(url: str, embedded_port: int = EMBEDDED_PORT) -> str:
         return f"redis://127.0.0.1:{embedded_port}"
     check_url("The Redis URL", url, ("redis", "rediss", "unix"))
     return url
+
+
+def subscriber_address(url: str | None) -> str:
+    """`url`, or else $LAMV_REDIS_URL, or else the embedded server's."""
+    return redis_address(
+        (url or os.environ.get(secrets.REDIS_URL_VARIABLE, "")).strip() or EMBEDDED
+    )
 
 
 def listen_address(listen: str) -> tuple[str, int]:

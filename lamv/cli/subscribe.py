@@ -41,11 +41,15 @@ def subscribe(
     Example:
       lamv subscribe crypto --since 2025-03-01 --json
     """
-    from lamv.stream import Feed, as_day
-
-    feed, day = Feed(name, redis, intraday=intraday), as_day(since)
     messages: Iterable[bytes]
-    messages = [feed.latest()] if once and day is None else feed.follow(day, wait=not once)
+    if once and since is None:
+        from lamv.subscriber import stored_latest
+
+        messages = [stored_latest(name, redis, intraday=intraday)]
+    else:
+        from lamv.stream import Feed, as_day
+
+        messages = Feed(name, redis, intraday=intraday).follow(as_day(since), wait=not once)
     if not once and hasattr(select, "poll"):
         threading.Thread(target=_end_with_the_pipe, daemon=True).start()
     try:

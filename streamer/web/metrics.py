@@ -19,13 +19,13 @@ _Table = Mapping[str, tuple[str, Callable[[Any], float | None]]]
 
 _OF_DAEMON: _Table = {
     "ready": ("1 while /readyz answers 200.", lambda it: not reasons_not_ready(it)),
-    "redis_connected": ("1 while Redis answers.", lambda it: it.redis_connected),
+    "redis_connected": ("1 while Redis takes writes.", lambda it: it.redis_connected),
 }
 _OF_FEED: _Table = {
     "feed_connected": ("1 while the stream is open.", lambda it: it.connected),
     "feed_silent_seconds": ("Time since the last frame.", silent_seconds),
     "ticks_total": ("Trades and bars taken from the stream.", lambda it: it.ticks),
-    "reconnects_total": ("Times that the stream was opened again.", lambda it: it.reconnects),
+    "reconnects_total": ("Attempts to open the stream again.", lambda it: it.reconnects),
     "duplicates_total": ("Trades dropped as already seen.", lambda it: it.duplicates),
     "malformed_frames_total": ("Frames skipped as unreadable.", lambda it: it.malformed_frames),
     "rest_errors_total": ("REST requests that failed.", lambda it: it.rest_errors),

@@ -75,10 +75,10 @@ def page_data(status: DaemonStatus) -> dict[str, Any]:
 
 
 def _reason_not_ready(portfolio: PortfolioStatus) -> str | None:
+    if portfolio.state in ("live", "repairing") and _feed_state(portfolio) == "down":
+        return "has lost its feed"
     if portfolio.state in _UNREADY_STATES:
         return _UNREADY_STATES[portfolio.state]
-    if _feed_state(portfolio) == "down":
-        return "has lost its feed"
     if not portfolio.weights:
         return "has no weights yet"
     return "has weights that are not yet in Redis" if portfolio.outbox_depth else None

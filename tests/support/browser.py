@@ -1,13 +1,11 @@
 """A real browser for tests: the Chromium on PATH, driven by Playwright."""
 
-import os
-import shutil
 from contextlib import contextmanager
 
-import pytest
 from playwright.sync_api import sync_playwright
 
-NAMES = ("chromium", "chromium-browser", "google-chrome")
+from tests.support.programs import require_program
+
 # The browser itself must not look anything up or call home.
 ARGUMENTS = [
     "--disable-gpu",
@@ -18,13 +16,7 @@ ARGUMENTS = [
 
 
 def find_browser():
-    """Without a browser the test skips, but fails in CI."""
-    path = next(filter(None, map(shutil.which, NAMES)), None)
-    if path is None:
-        if os.environ.get("CI"):
-            pytest.fail("CI needs chromium on PATH")
-        pytest.skip("no chromium on PATH")
-    return path
+    return require_program("chromium", "chromium-browser", "google-chrome")
 
 
 @contextmanager

@@ -77,7 +77,7 @@ export function liquidityCard({ intraday, liquidity, last_day }) {
     html("div", { class: "measure" },
       html("span", {}, name),
       html("b", {}, ratio(intraday?.liquidity[key])),
-      muted(`so far today · ${ratio(liquidity?.[key])} on ${last_day ?? "the last day"}`),
+      muted(liquidity ? `so far today · ${ratio(liquidity[key])} on ${last_day}` : "so far today"),
       html("p", { class: "note muted" }, meaning));
   return [
     cardHeading("Liquidity", "1 means that the adjustment changes nothing"),

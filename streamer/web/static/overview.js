@@ -51,7 +51,7 @@ export function notices(portfolio) {
 
 function warmUp({ warm_up_ratio }) {
   const share = warm_up_ratio ?? 0;
-  const text = `Loading history: ${percent(share, 0)}. The first weights follow at once.`;
+  const text = `Loading history: ${percent(share, 0)}`;
   return html("div", { class: "notice progress" }, text, bar(share, "var(--adjusted)"));
 }
 
@@ -61,7 +61,7 @@ export function tiles(portfolio) {
   const untilClose = secondsBetween(venue_time, next_close);
   return [
     tile(`feed ${feed}`, "Feed", FEEDS[feed], silence),
-    tile("lag", "Lag", duration(portfolio.lag_seconds), "of trading not yet sealed"),
+    tile("lag", "Lag", duration(portfolio.lag_seconds), "not yet sealed"),
     tile("minute", "Last minute", clock(last_sealed_minute), last_sealed_minute?.slice(0, 10)),
     tile("close", "Next close", untilClose < 0 ? "Settling" : duration(untilClose), dayAndClock(next_close)),
   ];

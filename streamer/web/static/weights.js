@@ -37,7 +37,7 @@ export function weightsCard({ history, valid_until }) {
 function change(difference) {
   if (Number.isNaN(difference)) return muted("new");
   const text = signed(100 * difference, 1);
-  return html("span", { class: Number(text) === 0 ? "muted" : difference > 0 ? "up" : "down" }, text);
+  return html("span", { class: Number(text) === 0 ? "same" : difference > 0 ? "up" : "down" }, text);
 }
 
 export function historyCard({ history }) {

@@ -1,0 +1,70 @@
+"""Runs each file of examples/ as a user would."""
+
+import os
+import re
+import subprocess
+import sys
+from datetime import date
+
+import pytest
+
+from replay.exchange.synthetic import synthetic_days
+from tests.support.bar_files import write_parquet
+from tests.support.data import ROOT
+from tests.support.processes import wait_until
+from tests.support.programs import require_program
+from tests.support.published import publish, publish_days, weights_of
+from tests.support.running import running
+
+EXAMPLES = ROOT / "examples"
+
+
+@pytest.fixture
+def env(redis_server):
+    return os.environ | {"LAMV_REDIS_URL": redis_server.url}
+
+
+def example(name, *arguments, env):
+    return running([sys.executable, EXAMPLES / name, *arguments], env=env, text=True)
+
+
+def test_the_subscriber_prints_trades(redis_server, env):
+    publish(redis_server.url, weights_of(7, weights={"A": 0.1, "B": 0.5}))
+    with example("follow_weights.py", env=env) as process:
+        lines = [process.stdout.readline().strip() for _ in range(3)]
+    assert lines == ["2025-03-07 is stale", "sell 10.0000 A", "buy 50.0000 B"]
+
+
+def test_the_async_subscriber_follows_two_portfolios(redis_server, env):
+    publish(redis_server.url, weights_of(6), weights_of(7, portfolio="stocks"))
+    with example("follow_weights_async.py", "crypto", "stocks", env=env) as process:
+        lines = {process.stdout.readline()[:17] for _ in range(2)}
+    assert lines == {"crypto 2025-03-06", "stocks 2025-03-07"}
+
+
+def test_the_consumer_group_goes_on_where_it_stopped(redis_server, env):
+    client, stream = redis_server.client, "lamv:{crypto}:weights"
+    publish_days(redis_server.url, 1)
+    with example("consumer_group.py", env=env) as process:
+        assert process.stdout.readline().startswith("2025-03-01")
+        wait_until(lambda: client.xpending(stream, "rebalancer")["pending"] == 0)
+    wait_until(lambda: client.info("clients")["blocked_clients"] == 0)
+    publish_days(redis_server.url, 2, 3)
+    client.xreadgroup("rebalancer", "worker-1", {stream: ">"}, count=1)  # as if it then crashed
+    with example("consumer_group.py", env=env) as process:
+        assert [process.stdout.readline()[:10] for _ in range(2)] == ["2025-03-02", "2025-03-03"]
+
+
+def test_redis_cli_reads_the_same_messages(redis_server, env):
+    require_program("redis-cli")
+    first, second = (stored.decode() for stored in publish_days(redis_server.url, 1, 2))
+    output = subprocess.check_output(["sh", EXAMPLES / "redis_cli.sh"], env=env, text=True)
+    assert [line for line in output.splitlines() if line[:1] == "{"] == [second, second, first]
+
+
+def test_the_replay_prints_the_last_weights_and_every_strategy(tmp_path):
+    days = synthetic_days("crypto", ("AAA", "BBB"), date(2025, 1, 1), 64, seed=1)
+    command = [sys.executable, EXAMPLES / "replay_history.py", write_parquet(tmp_path, days)]
+    output = subprocess.check_output(command, text=True)
+    assert re.search(r"2025-03-05 +[01]\.\d+ +[01]\.\d+", output)
+    assert len(re.findall(r"(?m)^  \w+: -?\d", output)) == 7

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from replay.analysis.ranking import SweepSummary, setting_name
 from replay.analysis.summary import Summary
 from replay.report.formats import interval, number, percent
+from streamer.printable import printable
 
 _WIDTH = 100
 

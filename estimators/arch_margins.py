@@ -14,7 +14,10 @@ _MODELS: dict[str, dict[str, Any]] = {
     "egarch": {"vol": "EGARCH", "o": 1},
     "garch-t": {"vol": "GARCH", "dist": "t"},
 }
+# From arch's own start, one EGARCH fit in ten goes astray. These are (ω, α, γ, β).
+_LATER_STARTS = {"egarch": (np.array([0, 0.1, 0, 0.5]), np.zeros(4))}
 _WILDEST_FORECAST = 10_000  # as a multiple or a fraction of the sample's variance
+
 # arch saves and restores the process's warning filters around a fit, so two must not overlap.
 _lock = threading.Lock()
 
@@ -24,17 +27,22 @@ def arch_variances(residuals: Floats, margins: str) -> Floats:
     from arch import arch_model
 
     variance = np.mean(residuals**2)
-    # arch's numerical gradients turn rounding noise in the data into visibly different fits.
-    # Far coarser rounding, still far below any effect on the fit, keeps that noise out.
-    scaled = (residuals / np.sqrt(variance)).round(5)
+    scaled = residuals / np.sqrt(variance)
     model = arch_model(scaled, mean="Zero", rescale=False, **_MODELS[margins])
-    with _lock:
-        result = model.fit(disp="off", show_warning=False, backcast=1.0, options={"maxiter": 500})
-    # Each model nests a constant variance, and EGARCH can report success far below that.
-    constant_loglik = -len(scaled) * (np.log(2 * np.pi) + 1) / 2
-    if result.convergence_flag or not result.loglikelihood > constant_loglik - 1:
-        raise FitError(f"arch's {margins} fit did not converge")
-    tomorrow = result.forecast(horizon=1).variance.iloc[-1, 0]
-    if not 1 / _WILDEST_FORECAST < tomorrow < _WILDEST_FORECAST:
-        raise FitError(f"arch's {margins} forecast is out of all proportion to the window")
-    return variance * np.append(result.conditional_volatility**2, tomorrow)
+    # Each model nests a constant variance, yet a search can report success far below that.
+    least_loglik = -len(scaled) * (np.log(2 * np.pi) + 1) / 2 - 1
+    for start in (None, *_LATER_STARTS.get(margins, ())):
+        with _lock:
+            result = model.fit(
+                disp="off",
+                starting_values=start,
+                show_warning=False,
+                options={"maxiter": 500},
+                backcast=1.0,
+            )
+            if result.convergence_flag or not result.loglikelihood > least_loglik:
+                continue
+            tomorrow = result.forecast(horizon=1).variance.iloc[-1, 0]
+        if 1 / _WILDEST_FORECAST < tomorrow < _WILDEST_FORECAST:
+            return variance * np.append(result.conditional_volatility**2, tomorrow)
+    raise FitError(f"arch found no usable {margins} fit")

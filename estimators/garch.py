@@ -12,9 +12,12 @@ from estimators.search import Region, minimise
 
 # (ω, α, β) for a series of unit variance.
 _REGION = Region(np.array([1e-9, 0, 0]), np.array([0.0, 1, 1]), np.array([True, True, True]))
+# Spread over the kinds of optimum that real windows have: a drifting variance, long and short
+# memory, and pure ARCH.
 _STARTS = np.array(
     [
         (0.0004, 0.0, 0.998),
+        (0.0015, 0.0, 0.999),
         (0.04, 0.03, 0.93),
         (0.1, 0.15, 0.75),
         (0.1, 0.03, 0.5),
@@ -42,6 +45,12 @@ def garch_variances(residuals: Floats, parameters: Floats) -> Floats:
     variances[0] = squares.mean(axis=0)
     _recurse(squares, parameters, variances)
     return variances
+
+
+def gaussian_loglik(residuals: Floats, variances: Floats) -> Floats:
+    """Of each column, (N,), given h_1 … h_(T+1)."""
+    past = variances[:-1]
+    return -(np.log(2 * np.pi * past) + residuals**2 / past).sum(axis=0) / 2
 
 
 @kernel()

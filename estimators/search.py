@@ -17,9 +17,11 @@ _MAX_EVALUATIONS = 400
 _CONVERGED = 1e-11  # the gain in log-likelihood that the next step promises
 _STALLED = 1e-6  # a search that rounding stops within this of its goal has converged too
 _FAR = 1.0  # after a gain this large, the curvature learnt so far is out of date
+_NEAR = 0.02
+_NEAR_IN_ERRORS = 0.3
 _ON_BOUND = 1e-14
 _SLACK = 3  # the fourth coordinate: what the parameters leave of MAX_PERSISTENCE
-_RUNNING, _DONE, _FAILED = range(3)
+_RUNNING, _DONE, _DROPPED = range(3)
 
 # Given points (K, 3) and the problem that each belongs to (K,): the negative log-likelihoods (K,),
 # their gradients (K, 3), and positive semi-definite approximations of their Hessians (K, 3, 3).
@@ -51,11 +53,11 @@ def minimise(objective: Objective, starts: Floats, region: Region) -> Floats:
     points, gradients, hessians = trials.copy(), np.zeros((count, 3)), np.zeros((count, 3, 3))
     values, status = np.full(count, np.inf), np.full(count, _RUNNING)
     state = (trials, points, values, gradients, hessians, status)
-    bounds = (np.append(region.lower, 0), np.append(region.persistence, 1))
-    movable = np.append(region.movable, True)
+    limits = (np.append(region.persistence, 1), np.append(region.movable, True))
     running = np.arange(count)
     for _ in range(_MAX_EVALUATIONS):
-        _advance(running, *objective(trials[running], problem[running]), *state, *bounds, movable)
+        evaluated = objective(trials.take(running, axis=0), problem[running])
+        _advance(running, *evaluated, *state, region.lower, *limits, tries)
         running = (status == _RUNNING).nonzero()[0]
         if not len(running):
             break
@@ -79,8 +81,12 @@ def _advance(
     lower: Floats,
     persistence: Floats,
     movable: Mask,
+    tries: int,
 ) -> None:
-    """Accept or shorten each running search's trial step, and write its next trial."""
+    """Accept or shorten each running search's trial step, and write its next trial.
+
+    A search is dropped when it fails, or comes near a better point of the same problem.
+    """
     step, change = np.empty(3), np.empty(3)
     for row in range(len(running)):
         k = running[row]
@@ -97,7 +103,7 @@ def _advance(
             for i in range(3):
                 trials[k, i] = points[k, i] + share * step[i]
             if not -slope * share > _CONVERGED:
-                status[k] = _DONE if abs(rise) < _STALLED else _FAILED
+                status[k] = _DONE if abs(rise) < _STALLED else _DROPPED
             continue
         values[k] = new_values[row]
         for i in range(3):
@@ -113,7 +119,24 @@ def _advance(
             _copy(information[row], hessian)
             gain = _newton_step(point, gradient, hessian, lower, persistence, movable, trials[k])
             if not gain > 100 * _CONVERGED:
-                status[k] = _DONE if gain > -_STALLED else _FAILED
+                status[k] = _DONE if gain > -_STALLED else _DROPPED
+        first = k - k % tries
+        for other in range(first, first + tries):
+            ahead = values[other] < values[k] and status[other] != _DROPPED
+            if ahead and _is_near(point, points[other], information[row]):
+                status[k] = _DROPPED
+
+
+@kernel()
+def _is_near(point: Floats, other: Floats, information: Floats) -> bool:
+    """Close in standard errors, and plainly close too, since a standard error can be infinite."""
+    distance = 0.0
+    for i in range(3):
+        if abs(point[i] - other[i]) > _NEAR:
+            return False
+        for j in range(3):
+            distance += (point[i] - other[i]) * information[i, j] * (point[j] - other[j])
+    return distance < _NEAR_IN_ERRORS**2
 
 
 @kernel()
@@ -125,14 +148,17 @@ def _copy(source: Floats, target: Floats) -> None:
 
 @kernel()
 def _update_hessian(hessian: Floats, step: Floats, change: Floats) -> None:
-    """BFGS, with Powell's damping to stay positive where the likelihood is not concave."""
+    """BFGS, with Powell's damping. Where the likelihood is not concave, double the next step."""
     image = np.empty(3)
     expected = observed = 0.0
     for i in range(3):
         image[i] = hessian[i, 0] * step[0] + hessian[i, 1] * step[1] + hessian[i, 2] * step[2]
         expected += step[i] * image[i]
         observed += step[i] * change[i]
-    if not expected > 0:
+    if not (observed > 0 and expected > 0):
+        for i in range(3):
+            for j in range(3):
+                hessian[i, j] /= 2
         return
     if observed < 0.2 * expected:
         trust = 0.8 * expected / (expected - observed)

@@ -10,7 +10,7 @@ import numpy as np
 from estimators.arch_margins import arch_variances
 from estimators.arrays import Floats
 from estimators.dcc import CONSTANT, CorrelationModel, Dynamics
-from estimators.garch import fit_garch, garch_variances
+from estimators.garch import fit_garch, garch_variances, gaussian_loglik
 from estimators.matrices import covariance
 from estimators.search import FIT_FAILURES, minimise_with_slsqp
 from estimators.vecm import fit_vecm
@@ -47,7 +47,7 @@ class Forecaster:
         try:
             vecm = fit_vecm(returns)
             lags, rank = vecm.lags, vecm.rank
-            candidates = self._candidates(vecm.residuals, warnings)
+            candidates = self._candidates(_coarsened(vecm.residuals), warnings)
         except FIT_FAILURES as error:
             step = "The window's covariance stands in for the forecast"
             warnings.append(self._notice("window_covariance", None, step, error))
@@ -56,10 +56,9 @@ class Forecaster:
 
     def _candidates(self, residuals: Floats, warnings: list[Notice]) -> dict[str, Candidate]:
         variances = self._variances(residuals, warnings)
-        past, tomorrow = variances[:-1], np.sqrt(variances[-1])
-        shocks = residuals / np.sqrt(past)
-        margins_loglik = -float(np.sum(np.log(2 * np.pi * past) + shocks**2)) / 2
-        model = CorrelationModel(shocks)
+        margins_loglik = float(gaussian_loglik(residuals, variances).sum())
+        model = CorrelationModel(residuals / np.sqrt(variances[:-1]))
+        tomorrow = np.sqrt(variances[-1])
         return {
             name: Candidate(
                 dynamics,
@@ -104,3 +103,13 @@ class Forecaster:
 
     def _notice(self, code: str, symbol: str | None, step: str, cause: Exception | str) -> Notice:
         return Notice(code, symbol, f"{step} ({self.series} returns): {cause}.")
+
+
+def _coarsened(residuals: Floats) -> Floats:
+    """Rounded to 24 bits of each column's size, which is far below any effect on a fit.
+
+    A search can turn a difference in the last bit into another local optimum. Bars repaired through
+    REST differ from tick-built ones by that much, and must give the same weights.
+    """
+    grid = np.ldexp(1.0, np.frexp(residuals.std(axis=0))[1] - 24)
+    return np.round(residuals / grid) * grid

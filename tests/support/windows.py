@@ -6,12 +6,15 @@ from estimators.intraday import IntradayEstimator
 from strategy.window import Window
 
 
+def dcc_targets(assets):
+    """The Q̄ and N̄ of `simulate_dcc`: those of normal shocks with a correlation of 0.4."""
+    return 0.4 + 0.6 * np.eye(assets), 0.11 + 0.23 * np.eye(assets)
+
+
 def simulate_dcc(days, assets, seed, a=0.04, b=0.9, g=0.0, alpha=0.1, beta=0.85):
     """GARCH(1,1) returns (days, assets) with a volatility of 2% and ADCC correlation near 0.4."""
     rng = np.random.default_rng(seed)
-    q_bar = 0.4 + 0.6 * np.eye(assets)
-    draws = rng.standard_normal((5000, assets)) @ np.linalg.cholesky(q_bar).T
-    n_bar = np.cov(np.minimum(draws, 0).T)
+    q_bar, n_bar = dcc_targets(assets)
     q, h = q_bar, np.ones(assets)
     returns = np.empty((days, assets))
     for t in range(days):

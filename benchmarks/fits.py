@@ -1,0 +1,106 @@
+"""Margins, DCC and ADCC beside multiarch: `python -m benchmarks.fits`.
+
+Both fit the same returns on one BLAS thread, without standard errors. The two libraries start
+their recursions differently, so multiarch's estimates are scored with lamv's likelihood, stage by
+stage, after scaling them back where they pass lamv's cap on persistence.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+
+from benchmarks.peers import peer_python
+from benchmarks.timing import median_cpu, timed
+from estimators.blas import single_threaded_blas
+from estimators.dcc import CorrelationModel, Dynamics
+from estimators.garch import fit_garch, garch_variances, gaussian_loglik
+from estimators.search import MAX_PERSISTENCE
+from tests.support.data import DATA, ROOT
+from tests.support.windows import simulate_dcc
+
+RUNS = 7
+TOLERANCE = 1e-4
+PREPARE = (
+    "from strategy.end_of_day import prepare; from strategy.settings import ModelSettings;"
+    "prepare(ModelSettings(), 8)"
+)
+
+
+def run_multiarch(samples, runs, estimator="full", timeout=None):
+    """What `benchmarks.multiarch_side` measures on these residuals."""
+    request = {"samples": [s.tolist() for s in samples], "runs": runs, "estimator": estimator}
+    reply = subprocess.run(
+        [peer_python("multiarch==0.2.0"), "-m", "benchmarks.multiarch_side"],
+        input=json.dumps(request),
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+        cwd=ROOT,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        timeout=timeout,
+    )
+    return json.loads(reply.stdout)
+
+
+def fit_both(residuals):
+    variances = garch_variances(residuals, fit_garch(residuals))
+    model = CorrelationModel(residuals / np.sqrt(variances[:-1]))
+    fits = model.fit(composite=False)
+    return variances, model, {name: model.loglik(dynamics) for name, dynamics in fits.items()}
+
+
+def leads(residuals, ours, peer):
+    """lamv's log-likelihood less multiarch's: of the worst margin, of DCC and of ADCC."""
+    variances, model, logliks = ours
+    garch = np.array(peer["garch"])
+    garch[:, 1:] /= np.maximum(garch[:, 1:].sum(axis=1, keepdims=True) / MAX_PERSISTENCE, 1)
+    theirs = gaussian_loglik(residuals, garch_variances(residuals, garch))
+    gaps = [(gaussian_loglik(residuals, variances) - theirs).min()]
+    for name, loglik in logliks.items():
+        dynamics = np.array(peer[name])
+        dynamics /= max(dynamics @ [1, 1, model.delta] / MAX_PERSISTENCE, 1)
+        gaps.append(loglik - model.loglik(Dynamics(*dynamics)))
+    return gaps
+
+
+def start_up_seconds():
+    """A new process that gets ready for a close: with an empty kernel cache, then a full one."""
+    with tempfile.TemporaryDirectory() as cache:
+        command, env = [sys.executable, "-c", PREPARE], os.environ | {"NUMBA_CACHE_DIR": cache}
+        return [timed(lambda: subprocess.run(command, env=env, check=True))[0] for _ in range(2)]
+
+
+def main():
+    samples = {
+        path.parent.name: np.genfromtxt(path, delimiter=",", skip_header=1)[:, 1:]
+        for path in sorted(DATA.glob("dcc/*/returns.csv"))
+    } or {"simulated_365x8": simulate_dcc(365, 8, seed=0)}
+    peer = run_multiarch(samples.values(), RUNS)
+    print(f"CPU time, median of {RUNS}. 'once' spares multiarch its second fit of the margins.")
+    print(f"{'':18}    lamv  multiarch  ratio   once   lead in margin, DCC, ADCC")
+    behind = []
+    with single_threaded_blas():
+        for (name, sample), theirs in zip(samples.items(), peer["fits"], strict=True):
+            fit_both(sample)
+            seconds, ours = median_cpu(lambda sample=sample: fit_both(sample), RUNS)
+            gaps = leads(sample, ours, theirs)
+            once = theirs["seconds"] - theirs["margins_seconds"]
+            print(
+                f"{name:18}{seconds * 1e3:5.1f} ms {theirs['seconds'] * 1e3:7.0f} ms "
+                f"{theirs['seconds'] / seconds:5.1f}× {once / seconds:5.1f}×  ",
+                *(f"{gap:+z8.4f}" for gap in gaps),
+            )
+            behind += [name] * bool(min(gaps) < -TOLERANCE)
+    cold, warm = start_up_seconds()
+    print(f"lamv: start-up {warm:.1f} s, and {cold - warm:.1f} s more to compile, once")
+    print(f"multiarch: import {peer['import']:.1f} s, first fit {peer['first_fit']:.1f} s")
+    if behind:
+        sys.exit(f"multiarch reached a higher likelihood on {', '.join(behind)}")
+
+
+if __name__ == "__main__":
+    main()

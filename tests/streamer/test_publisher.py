@@ -1,7 +1,6 @@
 import asyncio
 import json
 import ssl
-from contextlib import closing, suppress
 
 import pytest
 import trustme
@@ -10,6 +9,7 @@ from streamer.errors import InputError
 from streamer.keys import Keys
 from streamer.publisher import Publisher, RedisUnavailableError, WeightsEntry
 from tests.support.processes import RedisServer, free_port
+from tests.support.relay import Relay
 
 KEYS = Keys("p")
 ACL = "~lamv:* &lamv:* +@read +@write +@scripting +@pubsub +@connection"
@@ -97,25 +97,11 @@ def test_tls(tmp_path, redis_server):
     authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     authority.issue_cert("127.0.0.1").configure_cert(context)
-
-    async def pipe(reader, writer):
-        with closing(writer), suppress(OSError):
-            while data := await reader.read(65536):
-                writer.write(data)
-
-    async def forward(reader, writer):
-        replies, requests = await asyncio.open_connection("127.0.0.1", redis_server.port)
-        await asyncio.gather(pipe(reader, requests), pipe(replies, writer))
-
-    async def main():
-        proxy = await asyncio.start_server(forward, "127.0.0.1", 0, ssl=context)
-        url = f"rediss://127.0.0.1:{proxy.sockets[0].getsockname()[1]}"
-        with closing(proxy):
-            await asyncio.to_thread(publish, f"{url}?ssl_ca_certs={tmp_path}/ca.pem", day(1))
-            with pytest.raises(InputError, match="not trusted"):
-                await asyncio.to_thread(publish, url, day(2))
-
-    asyncio.run(main())
+    with Relay(redis_server.port, tls=context) as relay:
+        url = f"rediss://127.0.0.1:{relay.port}"
+        publish(f"{url}?ssl_ca_certs={tmp_path}/ca.pem", day(1))
+        with pytest.raises(InputError, match="not trusted"):
+            publish(url, day(2))
     assert redis_server.weights("p") == [day(1).payload]
 
 

@@ -1,0 +1,77 @@
+"""A `state_dir` that a daemon of format 1 left, on a thin synthetic market. Never write it again.
+
+Each portfolio has one day delivered and one waiting for Redis. `crypto` also has an unrepaired
+gap and a part of its open day.
+"""
+
+import hashlib
+import json
+import tarfile
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from streamer.bars import Gap
+from streamer.daemon.journal import Journal
+from streamer.store import BarStore, read_day
+from tests.support.cli import call_lamv
+from tests.support.daemon import Daemon, portfolio
+from tests.support.messages import WEIGHT_TOLERANCE, days_of, weight_gap
+from tests.support.published import FROZEN
+
+PORTFOLIOS = {
+    "crypto": portfolio("binance", ("BTCUSDT", "ETHUSDT")),
+    "stocks": portfolio("polygon", ("AAPL", "MSFT")),
+}
+
+
+@pytest.fixture
+def state(tmp_path):
+    with tarfile.open(FROZEN / "state-format-1.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path / "state"
+
+
+def outbox(state, name):
+    with closing(Journal(state / "journal" / f"{name}.sqlite")) as journal:
+        return journal.to_deliver(0)
+
+
+@pytest.mark.parametrize(
+    ("name", "digest", "gaps"),
+    [
+        ("crypto", "be5a4f1a5b56859a", [Gap("ETHUSDT", 28978499, 28978560)]),
+        ("stocks", "8efdeb252acdfc7e", []),
+    ],
+)
+def test_the_bars_open_whole_and_replay_to_the_outbox(state, tmp_path, name, digest, gaps):
+    store = BarStore(state / "bars" / name)
+    days = [read_day(store.path(day)) for day in store.days()]
+    values = b"".join(np.nan_to_num(day.values).tobytes() for day in days)
+    assert (len(days), hashlib.sha256(values).hexdigest()[:16]) == (63, digest)
+    assert [gap for day in days for gap in day.gaps] == gaps
+
+    settings = ("--set", "window=60", "--set", "risk_aversion=40", "--jobs", 1)
+    done = call_lamv("replay", store.folder, *settings, "--out", tmp_path / "out")
+    assert done.returncode == 0, done.stderr
+    replayed = (tmp_path / "out" / "weights.jsonl").read_bytes().splitlines()
+    for message, entry in zip(replayed, outbox(state, name), strict=True):
+        assert weight_gap(message, entry.payload) < WEIGHT_TOLERANCE
+        assert json.loads(message)["day"] == json.loads(entry.payload)["day"]
+
+
+def test_the_journal_opens_whole(state):
+    assert [entry.announce for entry in outbox(state, "crypto")] == [False, True]
+    with closing(Journal(state / "journal" / "crypto.sqlite")) as journal:
+        assert len(journal.saved_minutes("ETHUSDT", 0, 2**40)) == 184
+
+
+def test_a_daemon_takes_it_over_and_fills_redis(state, redis_server):
+    expected = {name: [entry.payload for entry in outbox(state, name)] for name in PORTFOLIOS}
+    with Daemon(state.parent, None, PORTFOLIOS, redis_server.url) as daemon:
+        daemon.wait_for(lambda: all(map(redis_server.weights, PORTFOLIOS)))
+        assert "damaged" not in daemon.log
+    for name, messages in expected.items():
+        assert redis_server.weights(name) == messages
+        assert days_of(messages) == ["2025-02-03", "2025-02-04"]

@@ -10,7 +10,7 @@ from replay.readers.cells.layouts import as_bars
 from replay.readers.discovery import Found
 from replay.readers.formats import Unpacker
 from replay.readers.formats.sources import FileSource, Source
-from replay.readers.names import named_pair, spelled, symbol_of_path
+from replay.readers.names import named_pair, says_nothing, spelled, symbol_of_path
 from replay.readers.notes import printable
 from replay.readers.records.actions import ActionCollector
 from replay.readers.records.bars import BarCollector
@@ -76,9 +76,13 @@ class Collection:
         context = self._context
         name = table.symbol or symbol_of_path(source.path, context.market)
         symbol = printable(spelled(name, context.market))
-        if "symbol" not in table.layout.columns and not context.selection.wants(symbol):
-            return
-        if table.layout.kind in ("splits", "dividends"):
+        is_actions = table.layout.kind in ("splits", "dividends")
+        if "symbol" not in table.layout.columns:
+            if is_actions and says_nothing(symbol):
+                raise InputError(f"{table.place.label} names no symbol. Add a column `ticker`.")
+            if not context.selection.wants(symbol):
+                return
+        if is_actions:
             yield from self.actions.read(TableReader(table, symbol, context))
             return
         reader = TableReader(_with_settled_kind(table, symbol, context), symbol, context)

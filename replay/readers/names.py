@@ -1,6 +1,7 @@
 """Symbols: from a column, else from the name of the file or its folders."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from pathlib import PurePath
@@ -45,6 +46,7 @@ _FOLDERS_ASKED = 4
 
 def spelled(symbol: str, market: Market) -> str:
     """A pair or a ticker as its venue spells it. Any other name stays as it is."""
+    symbol = unicodedata.normalize("NFKC", symbol)
     if market == "crypto":
         symbol = re.sub(r"^(\w+/\w+):\w+$", r"\1", symbol)  # ccxt's settlement currency
         usual = _PAIR.fullmatch(symbol) is not None
@@ -60,8 +62,8 @@ def symbol_of_path(path: PurePath, market: Market) -> str:
         if partition := _PARTITION.fullmatch(name):
             return spelled(partition[1].replace("%2F", "/"), market)
     own, *folders = (_leading_name(name, market) for name in names)
-    if _says_nothing(own):
-        telling = [name for name in folders if not _says_nothing(name)][:1]
+    if says_nothing(own):
+        telling = [name for name in folders if not says_nothing(name)][:1]
         if telling and (_DATED.fullmatch(own) or own.isdigit() or is_like_symbol(telling[0])):
             return spelled(telling[0], market)
         own = _stem(path.name)
@@ -71,9 +73,7 @@ def symbol_of_path(path: PurePath, market: Market) -> str:
 def symbol_of_sheet(name: str) -> str | None:
     """In a workbook with several tables."""
     months = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[- ]?\d*"
-    dull = _says_nothing(name.lower()) or (
-        re.fullmatch(months, name.lower()) and not name.isupper()
-    )
+    dull = says_nothing(name.lower()) or (re.fullmatch(months, name.lower()) and not name.isupper())
     return None if dull else name.strip()
 
 
@@ -100,7 +100,7 @@ def _leading_name(name: str, market: Market) -> str:
     return _TAIL.sub("", re.sub(r"^(?:polygon|massive|binance)[-_ ](?=[A-Z])", "", stem)) or stem
 
 
-def _says_nothing(name: str) -> bool:
+def says_nothing(name: str) -> bool:
     """Capitals do say something: MIN and DAY are tickers."""
     generic = _GENERIC.fullmatch(name.lower()) and not _TICKER.fullmatch(name)
     return bool(not name or generic or _DATED.fullmatch(name))

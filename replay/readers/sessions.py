@@ -10,7 +10,7 @@ from replay.readers import limits
 from streamer.calendars import DAY_MINUTES, calendar_for
 from streamer.settings import Market
 
-_OPEN_AFTER_MIDNIGHT = 570  # 09:30
+OPEN_AFTER_MIDNIGHT = 570  # 09:30
 
 
 @cache
@@ -38,6 +38,6 @@ def trading_minutes(minutes: Ints, market: Market) -> Ints:
 
 def since_stock_open(minutes: Ints) -> Ints:
     """Minutes from 09:30 of the same day in New York; negative before it."""
-    midnights = _stock_sessions()[0] - _OPEN_AFTER_MIDNIGHT
+    midnights = _stock_sessions()[0] - OPEN_AFTER_MIDNIGHT
     day = np.maximum(np.searchsorted(midnights, minutes, side="right") - 1, 0)
-    return (minutes - midnights[day]) % DAY_MINUTES - _OPEN_AFTER_MIDNIGHT
+    return (minutes - midnights[day]) % DAY_MINUTES - OPEN_AFTER_MIDNIGHT

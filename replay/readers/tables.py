@@ -125,3 +125,11 @@ def cell_text(cell: Any) -> str:
         return ",".join(map(str, cell))
     # JSON can spell half of a surrogate pair, which UTF-8 cannot hold.
     return "" if cell is None else str(cell).encode(errors="backslashreplace").decode()
+
+
+def trimmed(cells: Sequence[str]) -> Sequence[str]:
+    """Without the empty cells at the end."""
+    count = len(cells)
+    while count and not cells[count - 1]:
+        count -= 1
+    return cells[:count]

@@ -31,12 +31,14 @@ _ZONE = (
     r"(?:(?P<sign>[-+])(?P<ahead>\d\d?):?(?P<ahead_minutes>\d\d)?)?(?:\[.*\])?"
 )
 _TIME = rf"^{_DATE}(?:(?:t|[ ,_-]*){_CLOCK}{_ZONE})?$"
+GROUPED_EPOCH = r"^\d{1,3}([,. '\xa0]\d{3}){3,}$"  # from a sheet that groups all its numbers
 _EPOCH = re.compile(r"[1-9]\d{8,18}(?:[.,]\d*)?|[1-9][.,]\d+e\+?(?:0?9|1\d)")
 NOT_A_TIME = "{} is not a date and time. Correct it, or write it like 2025-01-31 14:30:00."
 
 
 def looks_like_time(cell: str) -> bool:
-    return bool(re.match(_TIME, cell.lower()) or _EPOCH.fullmatch(cell.lower()))
+    cell = cell.lower()
+    return bool(re.match(_TIME, cell) or _EPOCH.fullmatch(cell) or re.match(GROUPED_EPOCH, cell))
 
 
 def looks_like_clock(cell: str) -> bool:

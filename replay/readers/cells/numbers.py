@@ -1,5 +1,7 @@
 """Numbers as people write them. Every spelling ends in the same correctly rounded parser."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,7 +15,9 @@ _ROLES = (
     *("split_from", "split_to", "ratio", "cash"),
 )
 _MISSING = pa.array(["", "-", "nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"])
-_DECORATION = r"[\s\p{Z}'’$€£¥]"  # currency signs, and the marks that only ever group digits
+_ROUGHLY_A_NUMBER = re.compile(r"[-+$€£]?\s?\.?\d[\d.,'’\s]*+(?:[eE][-+]?\d+)?\s?[$€£]?")
+_CURRENCY = r"^[$€£¥] ?| ?[$€£¥]$"
+_GROUP_MARK = r"[ '’](\d{3})"  # those that are never a decimal mark
 
 
 def _spelling(point: str, group: str) -> str:
@@ -86,6 +90,10 @@ class Numbers:
         return self._given or "."
 
 
+def looks_like_number(cell: str) -> bool:
+    return _ROUGHLY_A_NUMBER.fullmatch(cell) is not None
+
+
 def is_number(column: pa.Array) -> bool:
     return bool(pa.types.is_integer(column.type) or pa.types.is_floating(column.type))
 
@@ -114,7 +122,9 @@ def matches(cells: pa.Array, pattern: str) -> Mask:
 def _cleaned(cells: pa.Array) -> pa.Array:
     if not _mask(pc.string_is_ascii(cells)).all():
         cells = pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), "−", "-")
-    return pc.replace_substring_regex(cells, _DECORATION, "")
+    return pc.replace_substring_regex(
+        pc.replace_substring_regex(cells, _CURRENCY, ""), _GROUP_MARK, r"\1"
+    )
 
 
 def _floats(column: pa.Array) -> Floats:

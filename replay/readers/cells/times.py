@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from estimators.arrays import Floats, Ints, Mask
 from replay.readers import limits
-from replay.readers.cells.dates import DAY_MS, NOT_A_TIME, parse_times, settle_order
+from replay.readers.cells.dates import DAY_MS, GROUPED_EPOCH, NOT_A_TIME, parse_times, settle_order
 from replay.readers.cells.numbers import as_text, is_missing, is_number, matches
 from replay.readers.notes import Notes
 from replay.readers.options import DateOrder, ReadOptions, zone_named
@@ -98,7 +98,7 @@ class Times:
                 return self._column(_with(chunk, role, cells.cast(kind)), role)
             except pa.ArrowInvalid:
                 continue
-        if matches(cells[:1], r"^\d{1,3}([,. '\p{Z}]\d{3}){3,}$").all():
+        if matches(cells[:1], GROUPED_EPOCH).all():
             cells = pc.replace_substring_regex(cells, r"[,. '\p{Z}]", "")
         numeric = matches(cells, _DECIMAL)
         if numeric.mean() > 0.5:

@@ -4,6 +4,7 @@ import re
 import tarfile
 import zipfile
 from collections.abc import Callable, Iterable
+from typing import Any
 
 from replay.readers.formats.columnar import feather_table, parquet_table
 from replay.readers.formats.delimited import delimited_table
@@ -11,14 +12,15 @@ from replay.readers.formats.documents import json_table
 from replay.readers.formats.frames import frame_tables, holds_frames
 from replay.readers.formats.sources import DAMAGE, DamagedError, Source
 from replay.readers.formats.text import CODE_PAGES, decoded, known_encoding
-from replay.readers.formats.workbooks import WORKBOOK_MEMBER, workbook_tables
+from replay.readers.formats.workbooks import WORKBOOK_MEMBER, check_workbook_size, workbook_tables
 from replay.readers.names import DATA_SUFFIXES
 from replay.readers.notes import Notes
 from replay.readers.options import ReadOptions
 from replay.readers.tables import NotDataError, Table
 
 _JSON_START = re.compile(r'(?:\s+|(?://|```)[^\n]*\n)*+(?:\{\s*["}]|\[\s*[\[\]{"\d-])')
-_BINARY_STARTS = (b"PK\x03\x04", b"PK\x05\x06", b"PAR1", b"ARROW1", b"FEA1")
+_BINARY_STARTS = (b"PK\x03\x04", b"PAR1", b"ARROW1", b"FEA1")
+_EMPTY_ZIP = b"PK\x05\x06"
 _FORMATS = "CSV, Parquet, Feather, xlsx or JSON"
 
 
@@ -46,8 +48,8 @@ class Unpacker:
             self._notes.add("not data", source.label, text)
 
     def _read(self, source: Source) -> None:
-        if not source.head:
-            self._notes.add("empty", source.label, f"{source.label} is empty.")
+        if not source.head or source.head.startswith(_EMPTY_ZIP):
+            self._note_empty(source)
         elif inner := source.decompressed():
             self._read(inner)
         elif source.head.startswith(_BINARY_STARTS) or _is_tar(source):
@@ -56,24 +58,29 @@ class Unpacker:
             self._read_text(source)
 
     def _read_binary(self, source: Source) -> None:
-        columns, magic = self._options.columns, source.head[:2]
         try:
             with source.seekable() as file:
                 if _is_tar(source):
                     with tarfile.open(fileobj=file) as bundle:
                         self._read_members(source.tar_members(bundle))
-                elif magic == b"PK":
-                    with zipfile.ZipFile(file) as archive:
-                        if WORKBOOK_MEMBER in archive.namelist():
-                            self._take_all(source, workbook_tables(source, file, archive, columns))
-                        else:
-                            self._read_members(source.zip_members(archive))
+                elif source.head.startswith(b"PK"):
+                    self._read_zip(source, file)
                 else:
-                    read = parquet_table if magic == b"PA" else feather_table
-                    self._take(source, read(source, file, columns))
+                    read = parquet_table if source.head.startswith(b"PAR1") else feather_table
+                    self._take(source, read(source, file, self._options.columns))
         except DAMAGE as error:
-            cut = isinstance(error, zipfile.BadZipFile) and "not a zip" in str(error)
-            raise DamagedError(source.label, "its end is missing" if cut else error) from None
+            raise DamagedError(source.label, error) from None
+
+    def _read_zip(self, source: Source, file: Any) -> None:
+        if not zipfile.is_zipfile(file):
+            raise DamagedError(source.label, "its end is missing")
+        with zipfile.ZipFile(file) as archive:
+            if WORKBOOK_MEMBER in archive.namelist():
+                check_workbook_size(source, archive)
+                tables = workbook_tables(source, file, self._options.columns, self._notes)
+                self._take_all(source, tables)
+            else:
+                self._read_members(source.zip_members(archive))
 
     def _read_members(self, members: Iterable[Source]) -> None:
         for member in members:
@@ -83,7 +90,7 @@ class Unpacker:
         known = known_encoding(source.head, self._options.encoding)
         encoding = known or CODE_PAGES[0]
         head = decoded(source.head, encoding)
-        if "\0" in head[:1000]:
+        if head[:1000].count("\0") > 2:
             raise NotDataError(f"{source.label} is in no format known here. Save it as {_FORMATS}.")
         if holds_frames(head):
             self._take_all(source, frame_tables(source, encoding, head, self._notes))
@@ -91,6 +98,11 @@ class Unpacker:
             self._take(source, delimited_table(source, known, self._options.columns))
         elif table := json_table(source, known or "utf-8", self._options.columns):
             self._take(source, table)
+        else:
+            self._note_empty(source)
+
+    def _note_empty(self, source: Source) -> None:
+        self._notes.add("empty", source.label, f"{source.label} is empty.")
 
     def _take_all(self, source: Source, tables: Iterable[Table]) -> None:
         for table in tables:

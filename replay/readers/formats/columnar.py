@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.feather as feather
 import pyarrow.parquet as pq
 
-from replay.readers.cells.layouts import heading_of_names
+from replay.readers.cells.headings import layout_of_columns
 from replay.readers.formats.sources import Source
 from replay.readers.tables import Chunk, Place, Table
 
@@ -62,7 +62,7 @@ def _table(
 ) -> Table:
     place = Place(source.label, "row")
     cells = [_first_cell(column) for column in first.columns] if first else []
-    layout = heading_of_names(place, names, cells, given)
+    layout = layout_of_columns(place, names, cells, given)
 
     def chunks() -> Iterator[Chunk]:
         row = 1

@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from replay.readers.cells.layouts import SAMPLE_ROWS, Heading, find_heading
+from replay.readers.cells.headings import SAMPLE_ROWS, Heading, find_heading
 from replay.readers.formats.sources import HEAD_BYTES, Source
 from replay.readers.formats.text import CODE_PAGES, blocks, decoded
-from replay.readers.tables import Chunk, Place, Row, Table, chunks_of_rows
+from replay.readers.tables import Chunk, Place, Row, Table, chunks_of_rows, trimmed
 from streamer.errors import InputError
 
 _DELIMITERS = "\t;|,"  # a comma is the likeliest to stand inside a cell
@@ -52,11 +52,11 @@ class _Reader:
         names, rows = self.heading.names, self.heading.rows
         first = rows[0][1] if rows else []
         # Past `_width` there may be empty cells, left by a separator at the end of each line.
-        self._width = _filled(names) if names else _filled(first)
+        self._width = len(trimmed(names)) if names else len(trimmed(first))
         self._width = max(self._width, max(self.heading.layout.columns.values()) + 1)
         if names and len(first) == len(names):
-            self._width = max(self._width, _filled(first))
-        self._regular_width = len(first) if _filled(first) <= self._width <= len(first) else 0
+            self._width = max(self._width, len(trimmed(first)))
+        self._regular_width = len(first) if len(trimmed(first)) <= self._width <= len(first) else 0
         self._types = self._likely_types(first)
 
     def chunks(self) -> Iterator[Chunk]:
@@ -143,9 +143,8 @@ class _Reader:
 
     def _rows(self, first_line: int, block: bytes) -> Iterator[Row]:
         lines = block.decode(errors="replace").replace("\ufeff", "").split("\n")
-        if self.delimiter == " ":
-            lines = [line.strip() for line in lines]
-        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
+        ended = (f"{line.strip(' ')}\n" for line in lines)
+        reader = csv.reader(ended, delimiter=self.delimiter, skipinitialspace=True, strict=True)
         line = first_line
         try:
             for raw in reader:
@@ -161,7 +160,7 @@ class _Reader:
     def _is_row(self, line: int, cells: list[str]) -> bool:
         if not any(cells) or cells[: self._width] == self.heading.names[: self._width]:
             return False
-        if _filled(cells) <= self._width <= len(cells):
+        if len(trimmed(cells)) <= self._width <= len(cells):
             return True
         if cells[0].startswith(_REMARKS):
             return False
@@ -184,16 +183,7 @@ def _delimiter(lines: list[str]) -> str:
 
 def _cells(line: str, delimiter: str) -> list[str]:
     try:
-        text = line.strip() if delimiter == " " else line
-        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+        cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return []
     return [cell.strip() for cell in cells]
-
-
-def _filled(cells: Sequence[str]) -> int:
-    """How many cells there are up to the last that is not empty."""
-    count = len(cells)
-    while count and not cells[count - 1]:
-        count -= 1
-    return count

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from replay.readers.cells.layouts import SAMPLE_ROWS, find_heading, heading_of_names
+from replay.readers.cells.headings import SAMPLE_ROWS, find_heading, layout_of_columns
 from replay.readers.formats.json_values import json_values
 from replay.readers.formats.sources import Source
 from replay.readers.notes import quoted
@@ -134,7 +134,7 @@ def _of_objects(
                 raise _unlike(place, number, record)
             yield number, cells(record)
 
-    return heading_of_names(place, names, cells(sample[0]), given), rows
+    return layout_of_columns(place, names, cells(sample[0]), given), rows
 
 
 def _unlike(place: Place, number: int, record: Any) -> InputError:

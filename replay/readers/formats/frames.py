@@ -19,8 +19,10 @@ from replay.readers.tables import CHUNK_ROWS, Kind, Layout, Place, Row, Table, c
 from streamer.binance import frames as binance
 from streamer.polygon import frames as polygon
 
-_EVENT = re.compile(r'"ev"\s*:\s*"|"e"\s*:\s*"(?:aggTrade|trade|kline|depthUpdate|serverShutdown)"')
-_FRAME_LINE = re.compile(r'^[^\[{\n]*(?:\{.*"e".*\}|\[?\s*\{.*"ev".*\}\s*\]?)\s*$', re.MULTILINE)
+_EVENT = re.compile(r'"(?:ev|stream)"\s*:\s*"|"e"\s*:\s*"(?:aggTrade|trade|kline|depthUpdate)"')
+_FRAME_LINE = re.compile(
+    r'^[^\[{\n]*(?:\{.*"(?:e|stream)".*\}|\[?\s*\{.*"ev".*\}\s*\]?)\s*$', re.MULTILINE
+)
 _RECEIVED_AT = re.compile(rb"^[^\[{]*")  # what a logger puts before the frame
 _ACKNOWLEDGEMENT = re.compile(rb'\{\s*"(?:result"\s*:\s*null|id"\s*:\s*\S+\s*"result)')
 

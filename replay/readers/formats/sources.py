@@ -135,7 +135,7 @@ class Source:
         return Source(self.label, self.path, opener, self)
 
     def zip_members(self, archive: zipfile.ZipFile) -> Iterator["Source"]:
-        members = {info.filename: info for info in archive.infolist() if not info.is_dir()}
+        members = {info.filename: info for info in archive.infolist() if info.filename[-1:] != "/"}
         self.allowance.check(sum(info.file_size for info in members.values()))
         if any(info.flag_bits & 1 for info in members.values()):
             raise InputError(f"{self.label} needs a password. Unpack it first.")

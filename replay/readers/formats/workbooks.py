@@ -10,10 +10,10 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook
 
 from replay.readers import limits
-from replay.readers.cells.layouts import SAMPLE_ROWS, Heading, find_heading
+from replay.readers.cells.headings import SAMPLE_ROWS, Heading, find_heading, no_table
 from replay.readers.formats.sources import DamagedError, Source
-from replay.readers.names import symbol_of_sheet
-from replay.readers.notes import printable
+from replay.readers.names import is_like_symbol, symbol_of_sheet
+from replay.readers.notes import Notes, printable
 from replay.readers.tables import Chunk, NotDataError, Place, Row, Table, chunks_of_rows
 from streamer.errors import InputError
 
@@ -22,9 +22,8 @@ _EXTENT = re.compile(rb'<dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,8})"')
 
 
 def workbook_tables(
-    source: Source, file: Any, archive: zipfile.ZipFile, columns: Sequence[str] | None
+    source: Source, file: Any, columns: Sequence[str] | None, notes: Notes
 ) -> Iterator[Table]:
-    _check_size(source, archive)
     file.seek(0)
     try:
         workbook = CalamineWorkbook.from_filelike(file)
@@ -32,22 +31,29 @@ def workbook_tables(
     except CalamineError as error:
         raise DamagedError(source.label, error) from None
 
-    found, others = [], []
+    found, faults = [], {}
     for name, rows in sheets.items():
         place = Place(f"{source.label}, sheet {printable(name)}", "row")
         try:
             found.append((name, place, find_heading(place, rows[:SAMPLE_ROWS], columns)))
-        except NotDataError as error:
-            others.append(error)
+        except NotDataError:
+            continue
+        except InputError as error:  # perhaps bars, perhaps the user's own sums
+            faults[place.label] = error
     if not found:
-        raise others[0] if others else NotDataError(f"{source.label} has no sheet.")
+        raise next(iter(faults.values()), no_table(Place(source.label)))
+    for label, fault in faults.items():
+        notes.add("sheet", label, f"A sheet was left out. {fault}")
+    unnamed = not is_like_symbol(source.path.name.partition(".")[0])
     for name, place, heading in found:
         chunks = partial(_chunks, place, heading, sheets[name])
-        symbol = symbol_of_sheet(name) if len(found) > 1 else None
-        yield Table(place, "xlsx", heading.layout, chunks, symbol)
+        names_symbol = len(found) > 1 or (unnamed and is_like_symbol(name))
+        yield Table(
+            place, "xlsx", heading.layout, chunks, symbol_of_sheet(name) if names_symbol else None
+        )
 
 
-def _check_size(source: Source, archive: zipfile.ZipFile) -> None:
+def check_workbook_size(source: Source, archive: zipfile.ZipFile) -> None:
     """A workbook is read whole, each sheet as a full rectangle."""
     size = sum(info.file_size for info in archive.infolist())
     source.allowance.spend(size)

@@ -7,18 +7,15 @@ import numpy as np
 from estimators.arrays import Floats, Ints, Mask
 from replay.readers.records.merging import STATED, STREAMED
 from replay.readers.records.rows import Rows, TableReader
-from replay.readers.records.spacing import Grid, check_steps, not_minutes
-from replay.readers.sessions import in_stock_session, since_stock_open
+from replay.readers.records.spacing import Grid, check_steps
+from replay.readers.records.stamps import Stamps
+from replay.readers.sessions import in_stock_session
 from replay.readers.spool import Spool, records_of
 from replay.readers.tables import Chunk
-from streamer.calendars import DAY_MINUTES, MINUTE_MS
-from streamer.errors import InputError
+from streamer.calendars import MINUTE_MS
 
 _PRICES = ("open", "high", "low", "close")
 _FILE_ODDS, _SYMBOL_ODDS = 3e3, 1e8  # a flat file has ten thousand symbols to be unlucky with
-# Minutes from the open, of the first and last bar of a day that is stamped at the bars' ends.
-_END_STAMPED_DAYS = ((1, 390), (1, 210), (-329, 630))
-_ROWS_TO_SUSPECT = 200
 
 
 class BarCollector:
@@ -29,12 +26,14 @@ class BarCollector:
 
     def read(self, reader: TableReader) -> Iterator[None]:
         """Pauses after each chunk."""
-        stamps, grid = _Stamps(reader), Grid(_FILE_ODDS)
+        stamps, grid = Stamps(reader), Grid(_FILE_ODDS)
         for rows in reader.rows():
             times = stamps.starts(rows)
             if not reader.table.streamed:
                 grid.add(rows.chunk.place, times, rows.chunk.lines)
-                self._check_spacing(rows, times)
+                # Among Polygon's minutes are tickers that trade only in the daily auction.
+                if not (grid.is_minutes and reader.table.layout.polygon):
+                    self._check_spacing(rows, times)
             self._add(reader, rows, times)
             yield
         grid.check()
@@ -102,82 +101,14 @@ def _amount(reader: TableReader, chunk: Chunk, close: Floats, volume: Floats) ->
         if role in chunk.columns:
             stated = reader.quantity(chunk, role) * (volume if role == "vwap" else 1.0)
             amount = np.where(stated > 0, stated, np.nan if amount is None else amount)
-            far = (
-                (volume > 0)
-                & (stated > 0)
-                & (np.abs(stated - close * volume) > 0.6 * np.maximum(stated, close * volume))
-            )
-            if 2 * far.sum() > len(far):
-                problem = (
-                    f"the {role} {{}} does not fit close × volume. Check what the column holds."
-                )
-                chunk.warn(reader.context.notes, far, role, problem)
+            _check_fit(reader, chunk, role, stated, close * volume)
     return {} if amount is None else {"quote_volume": amount}
 
 
-class _Stamps:
-    """Turns one table's stamps into the starts of its bars."""
-
-    def __init__(self, reader: TableReader) -> None:
-        self._reader = reader
-        stated, given = reader.table.layout.stamp, reader.context.options.stamp
-        self._stamp = stated or given
-        if stated and given and stated != given:
-            label = reader.table.place.label
-            text = (
-                f"--stamp {given} was not applied to {label}: it says that it stamps the {stated}."
-            )
-            reader.context.notes.add("stamp", label, text)
-        self._rows = 0
-        self._extremes: list[tuple[int, int]] = []  # each chunk's first and last minute, and line
-
-    def starts(self, rows: Rows) -> Ints:
-        chunk, reader = rows.chunk, self._reader
-        times = reader.times.read(chunk, rows.codes)
-        if "end" in chunk.columns and self._stamp == "start":
-            self._check_length(chunk, times)
-        past = times - times // MINUTE_MS * MINUTE_MS
-        if self._stamp != "start" and past.min() >= MINUTE_MS - 1000:  # 09:30:59.999
-            return times - past
-        problem = "{} is off the minute grid. Such bars count in the minute in which they start."
-        chunk.warn(reader.context.notes, past != 0, "time", problem)
-        if self._stamp == "end":
-            reader.times.remarks["stamped at the end"] = None
-            return times - MINUTE_MS
-        if self._stamp is None:
-            self._watch(chunk, times // MINUTE_MS)
-        return times
-
-    def _check_length(self, chunk: Chunk, times: Ints) -> None:
-        """By the first rows only: during outages Binance has odd close times."""
-        first = chunk.take(np.arange(min(len(chunk), 9)))
-        try:
-            lengths = self._reader.times.read(first, role="end") - times[: len(first)]
-        except InputError:  # nothing else uses this column
-            return
-        length = round(float(np.median(lengths)), -3)
-        if length >= 2 * MINUTE_MS and np.ptp(lengths) < MINUTE_MS:
-            raise not_minutes(chunk.place.at(chunk.lines[0]), int(length))
-
-    def _watch(self, chunk: Chunk, minutes: Ints) -> None:
-        if self._reader.context.market == "stocks":
-            minutes = since_stock_open(minutes)
-        self._rows += len(chunk)
-        for row in (minutes.argmin(), minutes.argmax()):
-            self._extremes.append((int(minutes[row]), int(chunk.lines[row])))
-
-    def check(self) -> None:
-        """Stop where the days run from one minute past their start to their very end."""
-        if self._rows < _ROWS_TO_SUSPECT:
-            return
-        (first, line), (last, _) = min(self._extremes), max(self._extremes)
-        if self._reader.context.market == "stocks":
-            suspect = (first, last) in _END_STAMPED_DAYS
-        else:
-            suspect = (first % DAY_MINUTES, last % DAY_MINUTES) == (1, 0)
-        if suspect:
-            raise InputError(
-                f"{self._reader.table.place.at(line)}: the bars run from a minute after the day's "
-                "start to its very end, so they may be stamped at their ends. Say which: "
-                "--stamp end or --stamp start."
-            )
+def _check_fit(reader: TableReader, chunk: Chunk, role: str, stated: Floats, rough: Floats) -> None:
+    """A column named `amount` or `turnover` may be in other units, or hold something else."""
+    known = (stated > 0) & (rough > 0)
+    far = known & ((stated > 2 * rough) | (rough > 2 * stated))
+    if 2 * far.sum() > known.sum():
+        problem = f"the {role} {{}} does not fit close × volume. Check what the column holds."
+        chunk.warn(reader.context.notes, far, role, problem)

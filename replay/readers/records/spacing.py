@@ -67,14 +67,18 @@ class Grid:
         self._step = 0  # the greatest common divisor of all distances, in minutes
         self._seen: dict[int, str] = {}  # the first distinct minutes, and where they stand
 
+    @property
+    def is_minutes(self) -> bool:
+        return self._step == 1
+
     def add(self, place: Place, times: Ints, lines: Ints) -> None:
-        if self._step == 1 or not len(times):
+        if self.is_minutes or not len(times):
             return
         minutes = times // MINUTE_MS
         anchor = next(iter(self._seen), int(minutes[0]))
         for some in (minutes[:_REMEMBERED], minutes):
             self._step = math.gcd(self._step, int(np.gcd.reduce(some - anchor)))
-            if self._step == 1:
+            if self.is_minutes:
                 self._seen.clear()
                 return
         distinct, rows = np.unique(minutes, return_index=True)

@@ -16,7 +16,7 @@ from replay.readers.cells.numbers import as_text, matches
 from replay.readers.records.rows import Rows, TableReader
 from replay.readers.sessions import in_stock_session
 from replay.readers.spool import Spool, records_of
-from replay.readers.tables import Chunk
+from replay.readers.tables import Chunk, cell_text
 from streamer.bar_builder import REGULAR
 from streamer.calendars import MINUTE_MS
 from streamer.polygon.conditions import allowed_updates
@@ -63,7 +63,7 @@ def _scheme(reader: TableReader, chunk: Chunk) -> str:
         return LABELLED
     if "id" not in chunk.columns:
         return ANONYMOUS
-    ids = as_text(chunk.take(np.arange(min(len(chunk), 1000))), "id")
+    ids = _digits(chunk.take(np.arange(min(len(chunk), 1000))), "id")
     if not matches(ids, ".").all():
         return ANONYMOUS
     if "conditions" in chunk.columns or not matches(ids, r"^\d{1,18}$").all():
@@ -105,10 +105,20 @@ def _identities(
     return {"sequence": sequence, "identity": identity.view(np.int64), "updates": updates}
 
 
+def _digits(chunk: Chunk, role: str) -> pa.Array:
+    """As plain digits, where a sheet has grouped them or pandas has written 7 as 7.0."""
+    column = chunk.columns[role]
+    if pa.types.is_integer(column.type):
+        return as_text(chunk, role)
+    if pa.types.is_floating(column.type):
+        return pa.array(map(cell_text, column.to_pylist()), pa.string())
+    return pc.replace_substring_regex(as_text(chunk, role), r"[,. '\xa0](\d{3})|[.,]0$", r"\1")
+
+
 def _whole_numbers(chunk: Chunk, role: str) -> Ints:
     column = chunk.columns[role]
     if not pa.types.is_int64(column.type) or column.null_count:
-        column = as_text(chunk, role)
+        column = _digits(chunk, role)
         if role == "sequence":  # Polygon leaves out a zero
             column = pc.utf8_lpad(column, 1, "0")
         problem = f"the {role} {{}} is not a whole number. Correct the row."
@@ -120,7 +130,7 @@ def _labels(chunk: Chunk, role: str) -> Ints:
     """A number for each cell's text: 0 for an empty cell, as for a zero."""
     if role not in chunk.columns:
         return np.zeros(len(chunk), np.int64)
-    coded = as_text(chunk, role).dictionary_encode()
+    coded = _digits(chunk, role).dictionary_encode()
     texts = coded.dictionary.to_numpy(zero_copy_only=False)
     hashes = pd.util.hash_array(texts, categorize=False).view(np.int64)
     return np.where(matches(coded.dictionary, "^0?$"), 0, hashes)[coded.indices.to_numpy()]

@@ -9,6 +9,8 @@ from tests.replay.readers.saving import (
     assert_reads_as,
     candles,
     epochs,
+    klines,
+    read,
     refusal,
     save,
     write,
@@ -95,9 +97,14 @@ def test_stamps_that_say_they_are_at_the_end(csv_path, clean, name, length):
     assert_reads_as(csv_path, clean)
 
 
-def test_the_stamp_option_does_not_move_an_open_time_unnoticed(csv_path, clean):
-    clean.rename(columns={"time": "open_time"}).to_csv(csv_path)
-    assert_reads_as(csv_path, clean, "--stamp end was not applied", stamp="end")
+def test_the_stamp_option_overrules_a_columns_name_but_not_a_venues_format(csv_path):
+    frame = candles("2024-03-13", 1440)
+    frame.assign(time=frame["time"] + MINUTE).rename(columns={"time": "open_time"}).to_csv(csv_path)
+    assert "--stamp end" in read(csv_path)[0].warnings[0]
+    assert_reads_as(csv_path, frame, "--stamp end was applied", stamp="end")
+    frame["quote_volume"] = frame["volume"] * frame["low"]
+    klines(frame).to_csv(csv_path, index=False)
+    assert_reads_as(csv_path, frame, "--stamp end was not applied", stamp="end")
 
 
 @pytest.mark.parametrize(

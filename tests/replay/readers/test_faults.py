@@ -312,3 +312,8 @@ def test_damaged_files_end_in_sound_bars_or_a_plain_message(tmp_path, rounds=700
             )
             outcomes.add("bars")
     assert outcomes == {"message", "bars"}
+
+
+def test_a_line_break_inside_a_number_does_not_join_its_halves(csv_path, clean):
+    text = clean.to_csv(index=False) + '2024-03-14 00:20:00+00:00,1,2,1,2,"5\n6"\n'
+    assert "line 42: the volume" in refusal(write(csv_path, text))

@@ -168,6 +168,8 @@ def test_faults_in_the_list_of_splits(tmp_path):
     assert "does not explain" in read(tmp_path, market="stocks")[0].warnings[0]
     write(path, f"{SPLITS}AAPL,2024-03-13,1,4\nAAPL,2024-03-13,1,5\n")
     assert "splits.csv, line 3 contradict each other" in refusal(tmp_path, market="stocks")
+    write(path, "execution_date,split_from,split_to\n2024-03-13,1,4\n")
+    assert "splits.csv names no symbol" in refusal(tmp_path, market="stocks")
     write(path, f"{SPLITS}AAPL,2024-03-13,0,4\n")
     assert "line 2: the split_from '0' is not positive" in refusal(tmp_path, market="stocks")
 

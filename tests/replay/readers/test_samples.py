@@ -39,7 +39,7 @@ def test_real_ticks_give_the_exchanges_own_bars():
 def test_a_zipped_day_of_ticks():
     path = sample("PEPEUSDT-aggTrades-2024-10-27.zip")
     history, bars = read(path)
-    ticks = pd.read_csv(path, header=None, float_precision="round_trip")
+    ticks = pd.read_csv(path, header=None, converters={1: float, 2: float})
     assert_made_of(bars["PEPEUSDT"], ticks.rename(columns={1: "price", 2: "size", 5: "ms"}))
     assert history.last_day_closed
     assert not history.warnings
@@ -49,7 +49,7 @@ def test_futures_klines_keep_their_quote_volume():
     paths = {name: sample(f"{name}-1m-2026-02.csv") for name in ("LINKUSDT", "LTCUSDT")}
     history, bars = read(*paths.values())
     for symbol, path in paths.items():
-        frame = pd.read_csv(path, float_precision="round_trip")
+        frame = pd.read_csv(path, dtype=str).map(float)
         assert_same(bars[symbol], frame.assign(time=pd.to_datetime(frame["open_time"], unit="ms")))
     assert bars["LINKUSDT"].values[AMOUNT, 0] == 244198.04745
     assert not history.warnings

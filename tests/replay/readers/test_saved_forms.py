@@ -10,6 +10,7 @@ import tarfile
 from dataclasses import replace
 from decimal import Decimal
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pyarrow as pa
@@ -239,3 +240,16 @@ def test_a_price_on_each_minute_is_a_close(csv_path, clean):
     frame = clean[["time", "close", "volume"]]
     pd.concat([frame, frame[:5]]).rename(columns={"close": "price"}).to_csv(csv_path, index=False)
     assert_reads_as(csv_path, frame)
+
+
+def test_a_sheet_names_the_symbol_where_the_file_does_not(tmp_path, clean):
+    with pd.ExcelWriter(tmp_path / "export.xlsx") as workbook:
+        clean[NUMBERS[:3]].describe().to_excel(workbook, sheet_name="Sums")
+        naive(clean).to_excel(workbook, sheet_name="BTCUSDT")
+    assert assert_reads_as(tmp_path, clean, "A sheet was left out").symbols == ("BTCUSDT",)
+
+
+def test_one_symbol_in_several_spellings(tmp_path, clean):
+    names = np.resize(["BTC/USDT", "btcusdt", "ＢＴＣＵＳＤＴ", " BTC/USDT:USDT"], len(clean))
+    clean.assign(pair=names).to_csv(tmp_path / "all.csv")
+    assert assert_reads_as(tmp_path, clean).symbols == ("BTCUSDT",)

@@ -294,7 +294,9 @@ def test_pages_of_polygons_aggregates(tmp_path):
     write(tmp_path / "page2.json", json.dumps(reply | {"results": rows[20:]}))
     write(tmp_path / "page3.json", json.dumps(reply | {"resultsCount": 0}))
     expected = frame.assign(quote_volume=frame["low"] * frame["volume"])
-    assert assert_reads_as(tmp_path, expected, market="stocks").symbols == ("AAPL",)
+    assert assert_reads_as(tmp_path, expected, "page3.json is empty", market="stocks").symbols == (
+        "AAPL",
+    )
 
     write(tmp_path / "page3.json", json.dumps({"status": "ERROR", "error": "Too many requests"}))
     assert "page3.json is a saved error ('Too many requests')" in refusal(tmp_path, market="stocks")
@@ -306,3 +308,23 @@ def test_trades_outside_the_session_make_no_bar_but_close_the_day(tmp_path, tick
     history, bars = read(tmp_path, market="stocks")
     assert bars["AAPL"].values[VOLUME].sum() == pytest.approx(ticks["size"].sum())
     assert history.last_day_closed
+
+
+def test_polygons_daily_file_is_refused_but_a_ticker_that_trades_once_a_day_is_not(tmp_path):
+    header = "ticker,volume,close,window_start\n"
+    for day in range(12):
+        start = (OPEN_MS + day * 86_400_000) * 10**6
+        rows = f"AAPL,5,1,{start}\nAAPL,5,1,{start + 60 * 10**9}\nTHIN,5,1,{start}\n"
+        write(tmp_path / f"2024-03-{13 + day}.csv", header + rows)
+    assert len(read(tmp_path, market="stocks")[1]["THIN"]) == 8
+    write(tmp_path / "day_aggs.csv", f"{header}AAPL,5,1,{(OPEN_MS - 570 * 60_000) * 10**6}\n")
+    assert "day_aggs.csv, line 2: these are daily bars" in refusal(tmp_path, market="stocks")
+
+
+@pytest.mark.parametrize("number", ["{:,}", "{}.0"])
+def test_ids_and_epochs_as_a_spreadsheet_rewrites_them(csv_path, ticks, number):
+    table = agg_trades(ticks)
+    for name in ("agg_trade_id", "transact_time"):
+        table[name] = table[name].map(number.format)
+    table.to_csv(csv_path, header=False, index=False)
+    assert_reads_as(csv_path, bars_from(ticks))

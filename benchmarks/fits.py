@@ -18,7 +18,7 @@ from benchmarks.timing import median_cpu, timed
 from estimators.blas import single_threaded_blas
 from estimators.dcc import CorrelationModel, Dynamics
 from estimators.garch import fit_garch, garch_variances, gaussian_loglik
-from estimators.search import MAX_PERSISTENCE
+from estimators.search_steps import MAX_PERSISTENCE
 from tests.support.data import DATA, ROOT
 from tests.support.windows import simulate_dcc
 

@@ -7,6 +7,8 @@ from estimators.arrays import Floats
 # An asset is a combination of others when they leave less than this share of its variance.
 # Rounding alone leaves about 1e-15.
 SINGULAR = 1e-12
+# Variances outside these are no market's, and their products underflow or overflow.
+LEAST_VARIANCE, LARGEST_VARIANCE = 1e-100, 1e100
 
 
 def covariance(rows: Floats) -> Floats:

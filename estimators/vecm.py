@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from estimators.arrays import Floats
-from estimators.matrices import SINGULAR
+from estimators.matrices import LEAST_VARIANCE, SINGULAR
 from estimators.search import FitError
 
 _MOST_LAGS = 5
@@ -81,7 +81,7 @@ def _factorise(design: Floats) -> Floats:
     if len(design) < design.shape[1]:
         raise FitError("the window is too short for so many assets")
     triangle = np.asarray(np.linalg.qr(design, mode="r"))
-    if not (np.diag(triangle) ** 2 > SINGULAR * (triangle**2).sum(axis=0)).all():
+    if not (np.diag(triangle) ** 2 > SINGULAR * (triangle**2).sum(axis=0) + LEAST_VARIANCE).all():
         raise FitError("an asset's returns are constant or a combination of the others'")
     return triangle
 

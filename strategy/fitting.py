@@ -8,7 +8,7 @@ import numpy as np
 from estimators.arrays import Floats, Mask
 from estimators.blas import single_threaded_blas
 from estimators.liquidity import portfolio_measures
-from estimators.matrices import covariance
+from estimators.matrices import LARGEST_VARIANCE, covariance
 from strategy.decision import Liquidity
 from strategy.forecast import Forecast, Forecaster
 from strategy.notice import Notice
@@ -17,7 +17,6 @@ from strategy.settings import ModelSettings
 from strategy.window import Window
 
 _WIDEST_FULL_LIKELIHOOD = 30
-_LARGEST_VARIANCE = 1e100  # far above any market's, and far enough below overflow
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +59,7 @@ def fit(window: Window, settings: ModelSettings) -> Fitted:
             return None
         returns = np.ascontiguousarray(all_returns[:, among])
         spread, intraday = covariance(returns), all_intraday[np.ix_(among, among)]
-        if not np.abs([spread, intraday]).max() < _LARGEST_VARIANCE:
+        if not np.abs([spread, intraday]).max() < LARGEST_VARIANCE:
             return None
         composite = uses_composite(settings, len(symbols))
         forecast = Forecaster(series, symbols, settings.margins, composite).forecast(returns)

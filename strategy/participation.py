@@ -1,6 +1,9 @@
 """Who takes part in a close, and what is odd about their day."""
 
+import numpy as np
+
 from estimators.arrays import Mask
+from estimators.matrices import LEAST_VARIANCE
 from strategy.notice import Notice
 from strategy.window import Window
 
@@ -10,7 +13,7 @@ _DUST_SHARE = 0.5
 def participation(window: Window) -> tuple[Mask, list[Notice]]:
     """The assets (N,) with a full window and a price that moved today, and the day's warnings."""
     today = window.today
-    moved = (today.covariance.diagonal() > 0) & (today.adjusted_covariance.diagonal() > 0)
+    moved = np.minimum(today.covariance, today.adjusted_covariance).diagonal() > LEAST_VARIANCE
     warnings = []
     for i, symbol in enumerate(window.symbols):
         if not window.listed[i]:

@@ -2,10 +2,12 @@
 
 import asyncio
 import logging
+import threading
 import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date
 
 import msgspec
 
@@ -22,6 +24,10 @@ from streamer.status import HISTORY_DAYS, PortfolioStatus
 
 log = logging.getLogger(__name__)
 
+_decode = msgspec.json.Decoder(WeightsMessage).decode
+# Two threads that import the same libraries at once can each see the other's half-made modules.
+_preparing = threading.Lock()
+
 
 class Decider:
     """The end of day runs on a thread of its own; its kernels release the GIL."""
@@ -37,13 +43,17 @@ class Decider:
         self._on_decision = on_decision
         self._days: deque[DayStatistics] = deque(maxlen=settings.window + LEAD_DAYS)
         self._executor = ThreadPoolExecutor(1, f"close-{status.name}")
-        for payload in journal.newest_messages(HISTORY_DAYS):
-            status.weights.append(msgspec.json.decode(payload, type=WeightsMessage))
+        status.weights.extend(map(_decode, journal.newest_messages(HISTORY_DAYS)))
         status.outbox_depth = journal.undelivered()
 
     @property
     def last(self) -> WeightsMessage | None:
         return self._status.weights[-1] if self._status.weights else None
+
+    def first_day(self) -> date | None:
+        """The first day that was ever decided."""
+        payload = self._journal.oldest_message()
+        return _decode(payload).day if payload else None
 
     def prepare(self) -> None:
         """Begin to load the model, so that the first close does not wait for it."""
@@ -72,9 +82,10 @@ class Decider:
             log.warning("%s, %s: %s", status.name, message.day, warning.text)
 
     def _prepare(self) -> None:
-        from strategy.end_of_day import prepare  # slow to import
+        with _preparing:
+            from strategy.end_of_day import prepare  # slow to import
 
-        prepare(self._settings, len(self._settings.symbols))
+            prepare(self._settings, len(self._settings.symbols))
 
     def _message(self, day: ClosedDay) -> WeightsMessage:
         decision = self._decision(days_ago=0)

@@ -61,6 +61,11 @@ class Journal:
         with self._transaction() as database:
             return [message for (message,) in database.execute(query, (count,))][::-1]
 
+    def oldest_message(self) -> bytes | None:
+        with self._transaction() as database:
+            row = database.execute("SELECT message FROM outbox ORDER BY close_ms").fetchone()
+            return row[0] if row else None
+
     def to_deliver(self, after_ms: int) -> list[WeightsEntry]:
         """The days that were never delivered, and those that a stream ending there has lost."""
         query = """

@@ -14,10 +14,13 @@ from streamer.feeds.backfill import closed_days, set_aside
 from streamer.feeds.history import VenueHistory
 from streamer.settings import PortfolioSettings
 from streamer.status import PortfolioStatus
-from streamer.store import BarStore, DamagedFileError, read_info
+from streamer.store import BarStore, DamagedFileError, read_day, read_info
 from streamer.tasks import together
 
 log = logging.getLogger(__name__)
+
+# Of the days before these, only the metadata is checked, so that starts do not slow with age.
+_DAYS_READ_WHOLE = 365
 
 
 class WarmUp:
@@ -52,7 +55,8 @@ class WarmUp:
 
         await self._check_new_symbols(sessions)
         if self._origin_day() is None:
-            self._store.write_origin(first_decision.day, self._settings.window)
+            began = self._decider.first_day() or first_decision.day
+            self._store.write_origin(began, self._settings.window)
         self._decider.prepare()
         for day in await asyncio.to_thread(self._earlier_days_needed, first.day):
             await self._replay([calendar.at(midnight(day))], first_decision, remember=False)
@@ -93,9 +97,11 @@ class WarmUp:
     def _earlier_days_needed(self, first: date) -> list[date]:
         """Stored days before the window that are damaged, or hold some symbol's last close."""
         needed, lacking = [], set(self._settings.symbols)
-        for day in reversed([day for day in self._store.days() if day < first]):
+        for age, day in enumerate(reversed([day for day in self._store.days() if day < first])):
             try:
-                counts = read_info(self._store.path(day)).bars
+                counts = read_info(path := self._store.path(day)).bars
+                if age < _DAYS_READ_WHOLE:
+                    read_day(path)
             except DamagedFileError:
                 needed.append(day)
                 continue

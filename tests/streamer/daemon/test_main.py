@@ -20,14 +20,11 @@ from replay.exchange.synthetic import synthetic_days
 from replay.exchange.tape import Tape
 from tests.support.daemon import Daemon, portfolio
 from tests.support.live import COINS, STOCKS, at, coins, market
+from tests.support.messages import days_of
 from tests.support.network import reset
 from tests.support.processes import RedisServer, run_lamv, wait_until
 
 CRYPTO = {"crypto": portfolio("binance", COINS)}
-
-
-def days_in(payloads):
-    return [json.loads(payload)["day"][5:] for payload in payloads]
 
 
 def await_days(daemon, server, count, name="crypto"):
@@ -74,15 +71,19 @@ def test_a_restart_mends_its_store_fetches_only_the_gap_and_publishes_missed_day
         store = d.state_dir / "bars" / "crypto"
         whole = (store / "2025-01-10.parquet").read_bytes()
         (store / "2025-01-10.parquet").write_bytes(whole[:999])
+        # This one has left the window by the restart, and only a page of it is spoilt.
+        oldest = (store / "2024-12-04.parquet").read_bytes()
+        (store / "2024-12-04.parquet").write_bytes(oldest[:5000] + bytes(99) + oldest[5099:])
+        (store / "origin.json").write_bytes(b"\xff")
         exchange.run_until(at(0, 30, days=3))
         exchange.requests.clear()
 
         published = await_days(d.start(), redis_server, 4)
-        assert days_in(published) == ["02-03", "02-04", "02-05", "02-06"]
+        assert days_of(published) == ["2025-02-03", "2025-02-04", "2025-02-05", "2025-02-06"]
         assert (store / "2025-01-10.parquet").read_bytes() == whole
         assert (store / ".2025-01-10.parquet.damaged").read_bytes() == whole[:999]
         files = {r.path[-14:-4] for r in exchange.requests if r.path.endswith(".zip")}
-        assert files == {"2025-01-10", "2025-02-04", "2025-02-05", "2025-02-06"}
+        assert files == {"2024-12-04", "2025-01-10", "2025-02-04", "2025-02-05", "2025-02-06"}
         assert all(int(r.query.get("startTime", at(0))) >= at(0) for r in exchange.requests)
         assert d.replay_store("crypto") == published
 
@@ -130,7 +131,7 @@ def test_a_hot_pair_gives_one_entry_a_day(tmp_path, redis_server):
         published = await_days(second, redis_server, 3)
         redis_server.client.publish("lamv:{crypto}:weights", "end")
         heard = list(iter(lambda: next(channel.listen())["data"], b"end"))
-    assert days_in(published) == ["02-03", "02-04", "02-05"]
+    assert days_of(published) == ["2025-02-03", "2025-02-04", "2025-02-05"]
     assert heard == published
 
 
@@ -180,10 +181,10 @@ def test_the_free_plan_gets_its_weights_from_rest_once_the_day_is_there(tmp_path
         exchange.run_until(at(23))
         today = f"/{at(14, 30)}/"
         daemon.wait_for(lambda: sum(today in r.path for r in tuple(exchange.requests)) > 6)
-        assert days_in(redis_server.weights("stocks")) == ["02-03"]
+        assert days_of(redis_server.weights("stocks")) == ["2025-02-03"]
         exchange.run_until(at(6, days=1))
         published = await_days(daemon, redis_server, 2, "stocks")
-    assert days_in(published) == ["02-03", "02-04"]
+    assert days_of(published) == ["2025-02-03", "2025-02-04"]
     assert json.loads(published[1])["warnings"] == []
 
 
@@ -199,7 +200,7 @@ def test_a_full_disk_is_a_clear_error_and_damages_nothing(tmp_path, redis_server
         assert "space" in message
         published = await_days(d.start(), redis_server, 2)
         assert "damaged and" not in d.log
-        assert days_in(published) == ["02-03", "02-04"]
+        assert days_of(published) == ["2025-02-03", "2025-02-04"]
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,8 @@ from replay import worker
 from replay.cluster import connect
 from streamer.errors import InputError, LamvError
 
-_Task, _Result = TypeVar("_Task"), TypeVar("_Result")
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 
 # A worker takes a few seconds to import the numerical libraries.
 _SECONDS_WORTH_A_WORKER = 3.0

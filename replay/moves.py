@@ -37,7 +37,7 @@ def price_moves(
     moves = Moves(np.ones(shape), np.ones(shape), np.zeros(shape))
     for column, symbol in enumerate(symbols):
         rows = np.flatnonzero(last_prices[:, column] > 0)
-        traded = [days[row] for row in rows]
+        traded = [days[row] for row in rows.tolist()]
         shares, cash = _entitlements(
             traded,
             [split for split in splits if split.ticker == symbol],
@@ -58,8 +58,9 @@ def _entitlements(
     An action dated on a weekend or during a halt counts on the next day with a trade.
     """
     shares, cash = np.ones(len(traded) + 1), np.zeros(len(traded) + 1)
-    # A dividend on the day of a split is paid on the new shares, so splits sort first.
-    for action in sorted([*splits, *dividends], key=lambda it: (it[1], isinstance(it, Dividend))):
+    # A dividend on the day of a split is paid on the new shares, so splits come first.
+    actions: list[Split | Dividend] = [*splits, *dividends]
+    for action in sorted(actions, key=lambda it: it[1]):
         row = bisect_left(traded, action[1])
         if isinstance(action, Split):
             shares[row] *= action.split_to / action.split_from

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 from typing import Any, Self, get_args
 
@@ -11,10 +11,10 @@ import msgspec
 from replay.history import History
 from replay.readers import ReadOptions
 from replay.readers.options import DateOrder, DecimalMark, Stamp
-from streamer.config import load_settings, portfolio_settings
+from streamer.config import choose_portfolio, load_settings, portfolio_settings
 from streamer.errors import InputError
 from streamer.settings import VENUE_OF, Market, PortfolioSettings
-from streamer.validation import suggestion
+from streamer.validation import parse_day
 
 
 @dataclass(frozen=True)
@@ -102,17 +102,6 @@ def names(given: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(name for name in stripped if name)
 
 
-def parse_day(given: date | str | None, flag: str) -> date | None:
-    if isinstance(given, datetime):
-        return given.date()
-    if given is None or isinstance(given, date):
-        return given
-    try:
-        return date.fromisoformat(given.strip())
-    except (ValueError, AttributeError):
-        raise InputError(f"{flag} must be a day such as 2024-03-07, not {given!r}.") from None
-
-
 def parse_assignments(assignments: Sequence[str]) -> dict[str, list[Any]]:
     """The values of each `KEY=VALUE[,VALUE…]`. Of a key given twice, the later counts."""
     parsed = {}
@@ -150,14 +139,4 @@ def _configured(config: Path | None, portfolio: str | None) -> dict[str, Any]:
         if portfolio is not None:
             raise InputError("--portfolio names a table of a settings file: add --config FILE.")
         return {}
-    portfolios = load_settings(config).portfolios
-    if not portfolios:
-        raise InputError(f"{config} has no [portfolios.NAME] table. `lamv init` writes one.")
-    if portfolio is None:
-        if len(portfolios) > 1:
-            raise InputError(f"{config} has {', '.join(portfolios)}: choose one with --portfolio.")
-        (portfolio,) = portfolios
-    if portfolio not in portfolios:
-        hint = suggestion(portfolio, portfolios)
-        raise InputError(f"{config} has no portfolio {portfolio!r}. {hint}")
-    return msgspec.structs.asdict(portfolios[portfolio])
+    return msgspec.structs.asdict(choose_portfolio(load_settings(config).portfolios, portfolio))

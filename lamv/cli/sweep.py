@@ -52,11 +52,12 @@ def sweep(
     from replay.executors import Workers
     from replay.outputs import SWEEP_FILES, check_writable, write_sweep
     from replay.report.terminal import sweep_text
-    from replay.request import Request, parse_assignments, parse_day, read_options
+    from replay.request import Request, parse_assignments, read_options
     from replay.sweep import Sweep, check_grid, grid
     from streamer.logs import configure_logging
     from streamer.printable import printable
     from streamer.progress import ProgressBars
+    from streamer.validation import parse_day
 
     configure_logging(json_lines=False)
     options = read_options(market, symbols, timezone, date_order, stamp, columns, decimal, encoding)

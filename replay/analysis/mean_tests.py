@@ -2,7 +2,7 @@
 
 import numpy as np
 from msgspec import Struct
-from scipy import fft, stats
+from scipy import stats
 
 from estimators.arrays import Floats
 
@@ -30,14 +30,20 @@ def paired_test(differences: Floats, overlap: int = 1) -> TTest:
 
     The long-run variance is the mean square of the series' ν slowest cosine components, and the
     statistic is Student's with ν degrees of freedom (the equal-weighted cosine estimator).
-    ν is the usual 0.4 n^⅔, but no more than the number of windows that do not overlap.
+    ν is the usual 0.4 n^⅔, but no more than the number of windows that do not overlap. A moving
+    window damps the faster components, so each is divided by the spread that it would have in a
+    moving average of noise; without that, the test rejects twice as often as it should.
     """
     days = len(differences)
     degrees = min(int(0.4 * days ** (2 / 3)), days // overlap)
     if degrees < 1:
         return _UNDEFINED
-    slowest = fft.dct(differences, norm="ortho")[1 : degrees + 1]
-    return _t_test(differences.mean(), np.mean(slowest**2) / days, degrees)
+    phases = np.pi * (np.arange(days) + 0.5) / days
+    waves = (np.cos(number * phases) for number in range(degrees + 1))
+    level, *slowest = (
+        wave @ differences / np.linalg.norm(np.convolve(wave, np.ones(overlap))) for wave in waves
+    )
+    return _t_test(level, float(np.mean(np.square(slowest))), degrees)
 
 
 def _t_test(difference: float, variance: float, degrees: int) -> TTest:

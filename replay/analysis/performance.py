@@ -43,6 +43,7 @@ class Comparison(Struct):
     difference: float  # of the Sharpe ratios
     p_value: float
     adjusted_p_value: float
+    adjusted_p_behind: float
     break_even_bps: float  # the cost at which the lead would vanish
 
 
@@ -64,6 +65,7 @@ def measure(
             performances[strategy].sharpe - performances[rival].sharpe,
             float(tests.p_values[number]),
             float(tests.adjusted_p_values[number]),
+            float(tests.adjusted_p_behind[number]),
             _lead_break_even(accounts[strategy], accounts[rival]),
         )
         for number, (strategy, rival) in enumerate(PAIRS)

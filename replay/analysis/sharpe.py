@@ -33,6 +33,7 @@ class SharpeTests:
     intervals: Floats  # (S, 2), covering 1 − LEVEL
     p_values: Floats  # (P,) one-sided: that the first of the pair is no better than the second
     adjusted_p_values: Floats  # (P,) allowing for all P pairs having been looked at
+    adjusted_p_behind: Floats  # (P,) the same for the other side: that the first is no worse
 
 
 def sharpe_tests(
@@ -49,7 +50,7 @@ def sharpe_tests(
     days, portfolios = returns.shape
     if days < FEWEST_DAYS:
         unknown = np.full(len(pairs), np.nan)
-        return SharpeTests(np.full((portfolios, 2), np.nan), unknown, unknown)
+        return SharpeTests(np.full((portfolios, 2), np.nan), unknown, unknown, unknown)
     first, second = np.array(pairs).T
     with np.errstate(all="ignore"):
         mean, deviation = _mean_and_deviation(returns.mean(axis=0), (returns**2).mean(axis=0))
@@ -68,7 +69,8 @@ def sharpe_tests(
     identical = np.abs(returns[:, first] - returns[:, second]).max(axis=0) < NEGLIGIBLE
     statistics[identical] = np.nan
     annual = np.sqrt(days_per_year * (days - 1) / days)
-    return SharpeTests(intervals * annual, *_step_down(statistics, by_chance))
+    _, behind = _step_down(-statistics, -by_chance)
+    return SharpeTests(intervals * annual, *_step_down(statistics, by_chance), behind)
 
 
 def _mean_and_deviation(mean: Floats, mean_square: Floats) -> tuple[Floats, Floats]:

@@ -93,10 +93,12 @@ def _sentence(comparison: Comparison, net: Mapping[str, Performance]) -> str:
         return f"It cannot be compared with {rival}: one of them was never invested."
     ours, theirs = net[comparison.strategy].sharpe, net[comparison.rival].sharpe
     figures = f"Its Sharpe ratio is {ours:.2f} against {theirs:.2f} for {rival}"
-    if not _ahead(comparison):
-        return f"{figures}: {'a tie' if comparison.difference > -_TIE else 'behind'}."
-    chance = "that chance is unlikely to give" if _stands(comparison) else "that may be chance"
-    return f"{figures}: a lead {chance} (p = {comparison.adjusted_p_value:.3f})."
+    if abs(comparison.difference) < _TIE:
+        return f"{figures}: a tie."
+    ahead = _ahead(comparison)
+    p = comparison.adjusted_p_value if ahead else comparison.adjusted_p_behind
+    chance = "by more than chance explains" if p <= LEVEL else "but chance could explain that"
+    return f"{figures}: {'ahead' if ahead else 'behind'}, {chance} (p = {p:.3f})."
 
 
 def _others(others: Sequence[Comparison]) -> str:

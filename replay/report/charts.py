@@ -143,7 +143,9 @@ def _measure(days: Sequence[date], values: Floats) -> Figure:
         {**line("daily", days, values, GREY), **points},
         line(f"{_SMOOTHING_DAYS}-day median", days, median, BLUE),
     ]
-    axis = log_axis(values, exponentformat="power", hoverformat=".3g")
+    # A return near zero gives a jump many powers of ten from the rest.
+    shown = pd.Series(values).quantile([0.01, 0.99]).to_numpy() * (0.9, 1.1)
+    axis = log_axis(shown, range=rounded(np.log10(shown)), hoverformat=".3g")
     return figure(traces, yaxis=axis, showlegend=False, hovermode="x unified")
 
 

@@ -6,7 +6,13 @@ const touch = matchMedia("(hover: none)").matches;
 function draw(element, view) {
   const views = charts[element.dataset.chart];
   const { data, layout } = structuredClone(views[view ?? Object.keys(views)[0]]);
-  const axis = { gridcolor: "#eceef2", zeroline: false, automargin: true, fixedrange: touch };
+  const axis = {
+    gridcolor: "#eceef2",
+    zeroline: false,
+    automargin: true,
+    ticklabelstandoff: 4,
+    fixedrange: touch, // so that a finger scrolls the page
+  };
   const legend = { orientation: "h", traceorder: "normal", x: 0, y: 1.02, yanchor: "bottom" };
   Plotly.react(element, data, {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#4a5366" },

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from replay.analysis.sharpe import sharpe, sharpe_tests
+
+
+def test_the_ratio_is_the_mean_over_the_sample_deviation_annualised():
+    assert sharpe(np.array([0.01, 0.03, -0.01]), 252) == pytest.approx(0.5 * 252**0.5)
+    assert np.isnan([sharpe(np.zeros(9), 252), sharpe(np.ones(1), 252)]).all()
+
+
+def test_the_interval_has_the_textbook_width_for_independent_returns():
+    returns = np.random.default_rng(0).normal(0.0005, 0.01, (2000, 2))
+    low, high = sharpe_tests(returns, [(0, 1)], 365).intervals[0]
+    assert (low + high) / 2 == pytest.approx(sharpe(returns[:, 0], 365), abs=0.06)
+    assert high - low == pytest.approx(2 * 1.96 * np.sqrt(365 / 2000), rel=0.15)
+
+
+def test_p_values_are_one_sided_seeded_and_raised_by_the_number_of_pairs():
+    returns = np.random.default_rng(1).normal(0, 0.01, (400, 4))
+    returns += [0.0015, 0, 0, 0] - returns.mean(axis=0)
+    pairs = [(0, 1), (2, 3), (1, 0)]
+    tests, again = (sharpe_tests(returns, pairs, 365, 499) for _ in range(2))
+    assert tests.p_values == pytest.approx([0.02, 0.5, 0.98], abs=0.06)
+    assert tests.adjusted_p_values[0] > tests.p_values[0]
+    assert (tests.adjusted_p_values == again.adjusted_p_values).all()
+
+
+def test_twins_that_never_differ_and_cash_have_no_p_value():
+    returns = np.random.default_rng(2).normal(0, 0.01, (100, 1)) * [1, 1 + 1e-9, 0]
+    tests = sharpe_tests(returns, [(0, 1), (0, 2)], 365, 99)
+    assert np.isnan([*tests.adjusted_p_values, *tests.intervals[2]]).all()
+
+
+def test_one_lucky_day_is_no_evidence():
+    returns = np.random.default_rng(3).normal(0, 0.01, (300, 1)) * [1, 1]
+    returns[100, 0] += 0.03
+    assert sharpe_tests(returns, [(0, 1)], 365, 499).p_values[0] > 0.05

@@ -55,8 +55,10 @@ def show(scene: Scene, keep_running: bool) -> None:
             printer = _Printer(scene, redis_url, daemon)
             while not (printer.reached(date.min) and all(v.subscribed for v in scene.venues)):
                 printer.print_next()
-            exchange.run(DAY_MINUTES * 60 / seconds_a_day, _end_ms(scene))
+            clock = exchange.run(DAY_MINUTES * 60 / seconds_a_day, _end_ms(scene))
             while not printer.reached(scene.last_day or date.max):
+                if clock.done():
+                    clock.result()  # raises whatever stopped the exchange
                 printer.print_next()
             if keep_running:
                 print("The files end here. The page stays up until Ctrl-C.", flush=True)

@@ -4,7 +4,13 @@ import json
 
 import pytest
 
+from replay.exchange.polygon.venue import Polygon
+from replay.exchange.server import Exchange
+from streamer.bars import CLOSE, OPEN
+from streamer.calendars import MINUTE_MS
+from streamer.keys import Keys
 from streamer.settings import MARKET_OF
+from tests.support.daemon import Daemon
 from tests.support.faults.schedule import (
     FIRST_DAY,
     KILLS,
@@ -16,14 +22,12 @@ from tests.support.faults.schedule import (
     Schedule,
     schedule_for,
 )
-from tests.support.faults.trial import Trial
+from tests.support.faults.trial import PORTFOLIOS, Trial, tape
 from tests.support.faults.verdict import differences
 from tests.support.messages import weight_gap
 
 SEEDS = (0, 15, 62)
 FIRST_NIGHT = START + 9 * 60
-
-pytestmark = pytest.mark.xdist_group("faults")
 
 
 @pytest.fixture(scope="module")
@@ -67,3 +71,26 @@ def test_the_suite_fails_with_gap_repair_taken_out(undisturbed, tmp_path):
     )
     for market in MARKET_OF.values():
         assert f"{market}: weights of {FIRST_DAY} are off by" in found
+
+
+def test_a_print_late_within_settle_seconds_gives_the_weights_of_one_on_time(
+    undisturbed, tmp_path, redis_server
+):
+    on_time = undisturbed["stocks"]
+    day, keys = on_time.bars[1], Keys("stocks")
+    close_ms = day.session.close_ms
+    venue = Polygon(tape("stocks"), late_seconds=895)
+    with (
+        Exchange(venue, start_ms=close_ms - 30 * MINUTE_MS) as exchange,
+        Daemon(tmp_path, exchange, {"stocks": PORTFOLIOS["stocks"]}, redis_server.url) as daemon,
+    ):
+        daemon.wait_for(lambda: venue.subscribed)
+        exchange.run_until(close_ms + 10 * MINUTE_MS)
+        [(_, last)] = daemon.wait_for(lambda: redis_server.client.xrange(keys.intraday, close_ms))
+        exchange.run_until(close_ms + 17 * MINUTE_MS)
+        daemon.wait_for(lambda: redis_server.client.xrange(keys.weights, close_ms))
+
+    whole_return = day.values[CLOSE, -1, 0] / day.values[OPEN, 0, 0] - 1
+    provisional_return = json.loads(last[b"json"])["returns"][0]
+    assert provisional_return != pytest.approx(whole_return), "the closing print was not late"
+    assert redis_server.weights("stocks") == on_time.published[:2]

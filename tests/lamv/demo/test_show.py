@@ -65,10 +65,10 @@ def test_it_shows_days_of_both_venues_whatever_the_folder_and_environment_hold(t
 
 
 def test_real_files_keep_running_with_a_page_until_sigterm(tmp_path):
-    arguments = ("--data", market_data("binance-2"), "--keep-running")
-    with demo(tmp_path, *arguments) as (process, opening):
+    files = [f"--data={market_data('stocks-14', f'{name}.parquet')}" for name in ("AAPL", "AMD")]
+    with demo(tmp_path, *files, "--market=stocks", "--keep-running") as (process, opening):
         with urllib.request.urlopen(re.search(r"http://\S+", opening)[0]) as page:
             assert page.headers.get_content_type() == "text/html"
-        assert "your bars of 2024-11-28 to 2025-03-07" in opening
-        read_until(process, "BTCUSDT")
+        assert "your bars of 2020-08-11 to 2020-12-31" in opening
+        read_until(process, "AAPL")
         process.terminate()

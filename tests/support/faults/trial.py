@@ -31,8 +31,9 @@ PORTFOLIOS = {market: portfolio(venue, SYMBOLS[market]) for venue, market in MAR
 _SPEED, _CREEP_SPEED, _CREEP_MINUTES = 43_200, 20, 4
 _TAMPERED_LAMV = Path(__file__).with_name("tampered_lamv.py")
 _STREAM = {"binance": "^/stream", "polygon": "^/stocks$"}
-_REST = {"binance": "^/api/", "polygon": "^/v[12]/"}
-_HISTORY = {"binance": "^/data/", "polygon": "^/v2/"}
+_CLOCK = {"binance": "^/api/v3/time", "polygon": "^/v1/marketstatus/"}
+_BARS = {"binance": "^/api/v3/klines", "polygon": "^/v2/aggs/"}
+_HISTORY = {"binance": "^/data/", "polygon": _BARS["polygon"]}
 # After a close: `settle_seconds`, a delayed plan's lag, and a later trade to show the time.
 _SETTLING_MINUTES = {"binance": 3, "polygon": 33}
 
@@ -96,7 +97,7 @@ class Trial:
             return {market: self._outcome(market) for market in SYMBOLS}
 
     def _store_history(self):
-        """All but the last three days, as after a download. It saves a third of the time."""
+        """All but the last three days, as after a download. It saves time."""
         for market in SYMBOLS:
             for day in tape(market).between(0, START)[:-4]:
                 bars = DayBars(day.session, day.symbols, day.values)
@@ -173,15 +174,20 @@ class Trial:
         """With a gap, so that REST is needed."""
         for _ in range(self.rng.randint(2, 4)):
             if answer := self.rng.choice((reset, truncated, None)):
-                self.network.intercept(_REST[fault.venue], answer, times=1)
+                self.network.intercept(self._endpoint(fault), answer, times=1)
             else:
-                self.network.fail(_REST[fault.venue], self.rng.choice((500, 502, 503)), times=1)
+                self.network.fail(self._endpoint(fault), self.rng.choice((500, 502, 503)), times=1)
+        if fault.venue == "polygon":
+            self.network.fail(_BARS["polygon"], 200, 1, {"status": "OK", "results": None})
         self.drop(fault)
 
     def rate_limit(self, fault):
         status = self.rng.choice((429, 418)) if fault.venue == "binance" else 429
-        self.network.fail(_REST[fault.venue], status, self.rng.randint(1, 2), retry_after=1)
+        self.network.fail(self._endpoint(fault), status, self.rng.randint(1, 2), retry_after=1)
         self.drop(fault)
+
+    def _endpoint(self, fault):
+        return self.rng.choice((_CLOCK, _BARS, _BARS))[fault.venue]
 
     def stop_redis(self, fault):
         self._stop_redis(fault, keep=True)

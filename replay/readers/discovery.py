@@ -13,7 +13,7 @@ _NEVER_DATA = re.compile(
     r"(\.|~\$|__macosx$|__pycache__$|_success$|_(common_)?metadata$).*"
     r"|(readme|license|licence|changelog|checksums?|sha\d+sums|md5sums)(\.(txt|rst))?"
     r"|origin\.json|thumbs\.db|desktop\.ini|lock|appendonlydir"
-    r"|.*\.(checksum|sha\d+|md5|sqlite3?|db|rdb|aof|manifest|lock|pid|conf|log|sock)"
+    r"|.*\.(checksum|sha\d+|md5|sqlite3?|db|rdb|aof|manifest|lock|pid|conf|sock)"
     r"(-wal|-shm|-journal)?"
     r"|.*\.(md|toml|ya?ml|ini|py|sh|ipynb|html|pdf|png|jpe?g|svg)",
     re.IGNORECASE | re.DOTALL,

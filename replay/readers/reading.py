@@ -74,10 +74,17 @@ def _history(
     splits, dividends = _actions(collection, surveys, notes)
     _note_scarce(coverage, notes)
     _note_days(context, sessions, known, notes)
-    days = partial(_days, sessions, mergers, stored.gaps(symbols))
     return History(
-        *(context.market, symbols, sessions, days, closed, coverage),
-        *(splits, dividends, notes.texts(), stored.origin()),
+        market=context.market,
+        symbols=symbols,
+        sessions=sessions,
+        days=partial(_days, sessions, mergers, stored.gaps(symbols)),
+        last_day_closed=closed,
+        coverage=coverage,
+        splits=splits,
+        dividends=dividends,
+        warnings=notes.texts(),
+        origin=stored.origin(),
     )
 
 
@@ -106,23 +113,16 @@ def _actions(
     collection: Collection, surveys: Mapping[str, Survey], notes: Notes
 ) -> tuple[tuple[Split, ...], tuple[Dividend, ...]]:
     """Those of the symbols read."""
-    splits: dict[str, list[Split]] = {}
-    dividends: dict[str, list[Dividend]] = {}
-    for split in sorted(collection.actions.splits):
-        splits.setdefault(split.ticker, []).append(split)
-    for dividend in sorted(collection.actions.dividends):
-        dividends.setdefault(dividend.ticker, []).append(dividend)
-    checked = [
-        check_splits(
-            *(symbol, found.days, splits.get(symbol, []), dividends.get(symbol, [])),
-            *(symbol in collection.split_adjusted, notes),
-        )
-        for symbol, found in surveys.items()
-    ]
-    return (
-        tuple(split for own, _ in checked for split in own),
-        tuple(dividend for _, own in checked for dividend in own),
-    )
+    splits: list[Split] = []
+    dividends: list[Dividend] = []
+    actions = collection.actions
+    for symbol, found in surveys.items():
+        listed, paid = actions.splits_of(symbol), actions.dividends_of(symbol)
+        adjusted = symbol in collection.split_adjusted
+        listed, paid = check_splits(symbol, found.days, listed, paid, adjusted, notes)
+        splits += listed
+        dividends += paid
+    return tuple(splits), tuple(dividends)
 
 
 def _note_scarce(coverage: Sequence[Coverage], notes: Notes) -> None:

@@ -15,6 +15,10 @@ _TOO_SMALL_TO_SEE = 1.2
 _LONGEST_PAUSE_DAYS = 7  # after a longer one, any price is plausible
 
 
+def ratio_of(split: Split) -> float:
+    return split.split_to / split.split_from
+
+
 def check_splits(
     symbol: str,
     days: Sequence[tuple[date, float, float]],
@@ -28,7 +32,7 @@ def check_splits(
     for (before, _, close), (day, opening, _) in pairwise(days):
         fall = math.log(close) - math.log(opening)
         listed = [split for split in splits if before < split.execution_date <= day]
-        expected = sum(math.log(split.split_to / split.split_from) for split in listed)
+        expected = sum(math.log(ratio_of(split)) for split in listed)
         if listed and _is_absorbed(fall, expected, adjusted):
             absorbed += listed
             text = (
@@ -70,5 +74,5 @@ def _jump_text(symbol: str, day: date, close: float, opening: float, listed: lis
 
 def _on_adjusted_basis(dividend: Dividend, absorbed: list[Split]) -> Dividend:
     later = [split for split in absorbed if split.execution_date > dividend.ex_dividend_date]
-    shares = math.prod(split.split_to / split.split_from for split in later)
+    shares = math.prod(map(ratio_of, later))
     return dividend._replace(cash_amount=dividend.cash_amount / shares)

@@ -47,7 +47,7 @@ class StoredDays:
         return market or "crypto"
 
     def origin(self) -> Origin | None:
-        folders = {path.resolve().parent for path in self.infos}
+        folders = {folder.resolve() for folder in {path.parent for path in self.infos}}
         return BarStore(folders.pop()).origin() if len(folders) == 1 else None
 
     def days(self, *, closed_only: bool = False) -> set[date]:

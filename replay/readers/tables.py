@@ -102,11 +102,14 @@ def chunks_of_rows(place: Place, layout: Layout, rows: Iterable[Row]) -> Iterato
 
 
 def _column(cells: list[Any]) -> pa.Array:
-    kinds = {type(cell) for cell in cells if cell is not None and cell != ""}
+    kinds = set(map(type, cells))
+    if str in kinds and len(kinds) > 1:
+        cells = [None if cell == "" else cell for cell in cells]
+        kinds = set(map(type, cells))
+    kinds.discard(type(None))
     if kinds and kinds <= {int, float}:
-        numbers = [None if cell == "" else cell for cell in cells]
         try:
-            return pa.array(numbers, pa.int64() if kinds == {int} else pa.float64())
+            return pa.array(cells, pa.int64() if kinds == {int} else pa.float64())
         except (OverflowError, pa.ArrowException):
             pass
     return pa.array([_among_text(cell) for cell in cells], pa.string())

@@ -15,6 +15,7 @@ from replay.readers.tables import Layout, NotDataError, Place, Row, cell_text, t
 from streamer.errors import InputError
 
 SAMPLE_ROWS = 60
+_NUMBER_ROWS_IN_TITLE = 3
 _ROWS_UNDER_HEADER = 3  # of units, or the further levels of a pandas header
 _EXAMPLE = "--columns time,open,high,low,close,volume (with - for a column to pass over)"
 
@@ -30,16 +31,26 @@ def find_heading(place: Place, sample: Sequence[Row], given: Sequence[str] | Non
     """`sample` is the first rows that are not blank, and `given` is --columns."""
     if any(len(cells) > limits.COLUMNS for _, cells in sample):
         raise too_wide(place)
+    data: list[int] = []  # rows of numbers, of which a title may have a few
+    unclear = None
     for index, (line, cells) in enumerate(sample):
         names = _texts(cells)
         if _is_data(names):
-            return _without_known_header(place, sample, index, given)
-        if len(roles_of(names)) < 2:
-            continue
-        rows = _past_units(sample[index + 1 :], len(names))
-        if layout := layout_named(place.at(line), names, _texts(rows[0][1]) if rows else []):
-            return Heading(layout, names, rows)
-    raise no_table(place)
+            data.append(index)
+            if len(data) > _NUMBER_ROWS_IN_TITLE:
+                break
+        elif len(roles_of(names)) > 1:
+            if any(len(trimmed(_texts(sample[at][1]))) == len(trimmed(names)) for at in data):
+                break  # a file with a header was joined to one without
+            rows = _past_units(sample[index + 1 :], len(names))
+            first = _texts(rows[0][1]) if rows else []
+            if layout := layout_named(place.at(line), names, first):
+                return Heading(layout, names, rows)
+            if any(map(looks_like_time, first)):
+                unclear = InputError(_not_understood(place.at(line), names))
+    if data:
+        return _without_known_header(place, sample, data[0], given)
+    raise unclear or no_table(place)
 
 
 def no_table(place: Place) -> NotDataError:
@@ -75,16 +86,15 @@ def _without_known_header(
     place: Place, sample: Sequence[Row], start: int, given: Sequence[str] | None
 ) -> Heading:
     rows = sample[start:]
-    table = [_texts(cells) for _, cells in rows]
-    first, where = table[0], place.at(rows[0][0])
+    first, where = _texts(rows[0][1]), place.at(rows[0][0])
     above = _texts(sample[start - 1][1]) if start else []
-    headed = len(above) >= len(trimmed(first)) and sum(map(bool, above)) > 2
+    headed = len(above) >= len(trimmed(first)) and sum(map(bool, above)) >= min(3, len(first))
     # A fault in the first row is better named as such than taken for an unknown layout.
-    layout = binance_layout(first) or binance_layout(table[len(table) // 2])
+    layout = binance_layout(first) or binance_layout(_texts(rows[len(rows) // 2][1]))
     if layout is None and given:
         layout = _layout_given(where, given, first)
     if layout is None and not (headed and roles_of(above)):
-        layout = evident_candles(table)
+        layout = evident_candles([_texts(cells) for _, cells in rows])
     if layout:
         return Heading(layout, above if headed else [], rows)
     if headed:

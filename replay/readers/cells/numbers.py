@@ -59,26 +59,28 @@ class Numbers:
 
     def _settle_mark(self) -> DecimalMark:
         """By the numbers that can be read one way only, however far down the first one is."""
-        doubt = None
+        usual, doubt = self._table.point_is_usual, None
         for chunk in self._table.chunks():
-            points = commas = 0
-            for role in _ROLES:
-                if role not in chunk.columns or is_number(chunk.columns[role]):
-                    continue
-                cells = as_text(chunk, role)
-                if self._table.point_is_usual and not _mask(pc.match_substring(cells, ",")).any():
-                    points += int(matches(cells[:100], r"\.\d{0,2}$|\.\d{4}").sum())
-                    if not self._given or points:
-                        continue
-                cells = _cleaned(cells)
-                point, comma = matches(cells, _SPELLINGS["."]), matches(cells, _SPELLINGS[","])
-                points, commas = points + (point & ~comma).sum(), commas + (comma & ~point).sum()
+            texts = {
+                role: as_text(chunk, role)
+                for role in _ROLES
+                if role in chunk.columns and not is_number(chunk.columns[role])
+            }
+            with_commas = any(matches(cells, ",").any() for cells in texts.values())
+            if usual and not (with_commas or doubt or self._given):
+                return "."
+            points = commas = unclear = 0
+            for role, cells in texts.items():
+                point, comma = (matches(_cleaned(cells), _SPELLINGS[mark]) for mark in (".", ","))
                 either = point & comma & matches(cells, "[.,]")
+                points, commas = points + (point & ~comma).sum(), commas + (comma & ~point).sum()
+                unclear += either.sum()
                 doubt = doubt or ((chunk, either, role) if either.any() else None)
-            if points or commas:
-                return "." if points >= commas else ","
-            if self._table.point_is_usual and not doubt:
-                break
+            if points and points >= commas:
+                return "."
+            # One mistyped comma must not turn every 9.982 into 9982.
+            if commas and (not usual or 10 * commas > unclear):
+                return ","
         if doubt and not self._given:
             chunk, either, role = doubt
             chunk.refuse(

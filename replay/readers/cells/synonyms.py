@@ -30,7 +30,7 @@ _NAMES = {
     "price": "price tradeprice px p preis kurs prix precio цена",
     "volume": "decimalsize volume vol basevolume volumebase baseassetvolume basevol volumefrom "
     "volumetraded tradedvolume tradevolume totalvolume realvolume v quantity qty size shares q "
-    "volumen volumi объем 成交量 出来高 거래량",
+    "volumen stuck volumi объем 成交量 出来高 거래량",
     "amount": "quotevolume quoteassetvolume volumequote quotevol qav qv volumeto dollarvolume "
     "turnover notional amount umsatz 成交额",
     "vwap": "vwap vw wap weightedprice",
@@ -112,8 +112,10 @@ def _volumes_by_currency(names: Sequence[str], roles: dict[str, int]) -> dict[st
 
 def stamp_of(name: str) -> Stamp | None:
     """Which end of the bar a time column's name says that it marks."""
-    key = _key(name)
-    return "start" if key in _START.split() else "end" if key in _END.split() else None
+    key, words = _key(name), set(_words(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)))
+    if key in _START.split() or words & {"start", "open", "begin"}:
+        return "start"
+    return "end" if key in _END.split() or words & {"end", "ending", "close"} else None
 
 
 def zone_of(name: str) -> str | None:

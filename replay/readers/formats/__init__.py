@@ -38,10 +38,12 @@ class Unpacker:
 
     def read(self, source: Source, *, named: bool) -> None:
         """A file that the user did not name, and whose name promises no data, may hold none."""
+        name = source.path.name.lower()
+        if not named and name.endswith(".log") and not holds_frames(decoded(source.head, "utf-8")):
+            return
         try:
             self._read(source)
         except NotDataError:
-            name = source.path.name.lower()
             if named or (name.endswith(DATA_SUFFIXES) and not name.endswith(".json")):
                 raise
             text = f"{source.label} was left out: it holds no bars, trades, splits or dividends."

@@ -7,10 +7,11 @@ from itertools import islice
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from replay.readers.cells.headings import SAMPLE_ROWS, Heading, find_heading
+from replay.readers.cells.numbers import looks_like_number, matches
+from replay.readers.cells.synonyms import roles_of
 from replay.readers.formats.sources import HEAD_BYTES, Source
 from replay.readers.formats.text import CODE_PAGES, blocks, decoded
 from replay.readers.tables import Chunk, Place, Row, Table, chunks_of_rows, trimmed
@@ -50,7 +51,7 @@ class _Reader:
         sample = list(islice(self._sample(lines), SAMPLE_ROWS))
         self.heading: Heading = find_heading(self.place, sample, columns)
         names, rows = self.heading.names, self.heading.rows
-        first = rows[0][1] if rows else []
+        self._start, first = rows[0] if rows else (sample[-1][0] + 1, [""] * len(names))
         # Past `_width` there may be empty cells, left by a separator at the end of each line.
         self._width = len(trimmed(names)) if names else len(trimmed(first))
         self._width = max(self._width, max(self.heading.layout.columns.values()) + 1)
@@ -60,14 +61,12 @@ class _Reader:
         self._types = self._likely_types(first)
 
     def chunks(self) -> Iterator[Chunk]:
-        if not self.heading.rows:
-            return
-        start = self.heading.rows[0][0]
+        start, filler = self._start, f" \n{self.delimiter}".encode()
         for line, count, block in blocks(self._source, self._encoding):
             if line < start:
                 passed = min(start - line, count)
                 line, count, block = line + passed, count - passed, block.split(b"\n", passed)[-1]
-            if not count:
+            if not block.lstrip(filler):
                 continue
             if chunk := self._regular(line, count, block):
                 yield chunk
@@ -102,20 +101,24 @@ class _Reader:
         return types
 
     def _regular(self, line: int, count: int, block: bytes) -> Chunk | None:
-        """None unless each line is one row of data."""
+        """None unless each line is empty or one row of data."""
         if not self._regular_width or self.delimiter == " ":
             return None
         spare = {str(at): pa.null() for at in range(self._width, self._regular_width)}
         table = self._parse(block, self._types | spare)
         if table is None:
             table = self._parse(block, dict.fromkeys(self._types, pa.string()) | spare)
-        if table is None or table.num_rows != count:
+        lines = np.arange(line, line + count)
+        if table is not None and table.num_rows != count:
+            ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+            lines = lines[np.diff(ends, prepend=-1) > 1]
+        if table is None or table.num_rows != len(lines):
             return None
         positions = self.heading.layout.columns
         columns = {role: table[str(at)].chunk(0) for role, at in positions.items()}
-        if self._repeats_header(columns["time"]):
+        if _may_hold_header(columns["time"]):
             return None
-        return Chunk(self.place, np.arange(line, line + count), columns)
+        return Chunk(self.place, lines, columns)
 
     def _parse(self, block: bytes, types: dict[str, pa.DataType]) -> pa.Table | None:
         try:
@@ -131,15 +134,6 @@ class _Reader:
             ).combine_chunks()
         except pa.ArrowInvalid:
             return None
-
-    def _repeats_header(self, times: pa.Array) -> bool:
-        """As in files that were joined end to end."""
-        if not self.heading.names or times.type != pa.string():
-            return False
-        name = self.heading.names[self.heading.layout.columns["time"]]
-        return bool(
-            pc.any(pc.match_substring(times, name) if name else pc.equal(times, "")).as_py()
-        )
 
     def _rows(self, first_line: int, block: bytes) -> Iterator[Row]:
         lines = block.decode(errors="replace").replace("\ufeff", "").split("\n")
@@ -157,8 +151,17 @@ class _Reader:
                 f"{self.place.at(line)} cannot be split into cells. Check its quotes."
             ) from None
 
+    def _is_header(self, cells: list[str]) -> bool:
+        """As in files that were joined end to end."""
+        if self.heading.names:
+            return cells[: self._width] == self.heading.names[: self._width]
+        if looks_like_number(cells[0]):
+            return False
+        named = roles_of(cells)
+        return all(named.get(role) == at for role, at in self.heading.layout.columns.items())
+
     def _is_row(self, line: int, cells: list[str]) -> bool:
-        if not any(cells) or cells[: self._width] == self.heading.names[: self._width]:
+        if not any(cells) or self._is_header(cells):
             return False
         if len(trimmed(cells)) <= self._width <= len(cells):
             return True
@@ -169,6 +172,10 @@ class _Reader:
             f"{self.place.at(line)} has {len(cells)} cells where the table has {self._width}. "
             f"{cause} Correct or remove the line."
         )
+
+
+def _may_hold_header(times: pa.Array) -> bool:
+    return times.type == pa.string() and not matches(times, r"\d").all()
 
 
 def _delimiter(lines: list[str]) -> str:

@@ -26,10 +26,10 @@ _Records = Callable[[], Iterator[tuple[int, Any]]]
 def json_table(source: Source, encoding: str, columns: Sequence[str] | None) -> Table | None:
     """None for a reply or a list that is empty."""
     place = Place(source.label, "record")
-    top = [value for _, value in islice(json_values(source, encoding), 1)]
+    top = list(islice(json_values(source, encoding), 1))
 
     def records() -> Iterator[tuple[int, Any]]:
-        values = (value for _, value in json_values(source, encoding))
+        values = json_values(source, encoding)
         return enumerate((row for value in values for row in _unwrapped(place, value)), 1)
 
     sample = [record for _, record in islice(records(), _KEYS_FROM_ROWS)]

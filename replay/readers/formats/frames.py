@@ -11,7 +11,7 @@ import msgspec
 from msgspec import Struct
 
 from replay.readers.cells.layouts import AGG_TRADES, TRADES
-from replay.readers.formats.json_values import json_values
+from replay.readers.formats.json_values import json_values_by_line
 from replay.readers.formats.sources import Source
 from replay.readers.formats.text import blocks
 from replay.readers.notes import Notes
@@ -121,7 +121,7 @@ def _table(place: Place, kind: type, rows: list[Row]) -> Table:
 def _frames(source: Source, encoding: str, head: str) -> Iterator[tuple[int, bytes]]:
     one_a_line = _FRAME_LINE.search(head) and not re.match(r'\s*\[\s*(\n|\[|\{[^\n]*"data")', head)
     if not one_a_line:
-        for line, value in json_values(source, encoding):
+        for line, value in json_values_by_line(source, encoding):
             yield line, json.dumps(value).encode()
         return
     for first, _, block in blocks(source, encoding):

@@ -14,12 +14,20 @@ from streamer.errors import InputError
 _BETWEEN = re.compile(r"(?:[\s,\ufeff]+|(?://|```)[^\n]*\n)*")
 _FLAT_LIST = re.compile(r'\[\s*[-\d"]')
 _LOOK_AHEAD = 4096
+_BULK = 65_536
 _decode = json.JSONDecoder().raw_decode
 
 
-def json_values(source: Source, encoding: str) -> Iterator[tuple[int, Any]]:
-    """Each value at the top with its line. A list of lists or objects gives its elements."""
-    return _Scanner(source, encoding).values()
+def json_values(source: Source, encoding: str) -> Iterator[Any]:
+    """Each value at the top. A list of lists or objects gives its elements."""
+    return (
+        value for _, values in _Scanner(source, encoding).runs(in_bulk=True) for value in values
+    )
+
+
+def json_values_by_line(source: Source, encoding: str) -> Iterator[tuple[int, Any]]:
+    """The same, more slowly, each with the line on which it starts."""
+    return ((line, value) for line, (value,) in _Scanner(source, encoding).runs(in_bulk=False))
 
 
 class _Scanner:
@@ -28,7 +36,7 @@ class _Scanner:
         self._pieces = codecs.iterdecode(utf8_pieces(source, encoding), "utf-8", "replace")
         self._text, self._at, self._line, self._ended = "", 0, 1, False
 
-    def values(self) -> Iterator[tuple[int, Any]]:
+    def runs(self, in_bulk: bool) -> Iterator[tuple[int, list[Any]]]:
         in_list = False
         while character := self._next_character():
             if in_list and character == "]":
@@ -36,7 +44,10 @@ class _Scanner:
             elif not in_list and character == "[" and not _FLAT_LIST.match(self._text, self._at):
                 in_list, self._at = True, self._at + 1
             else:
-                yield self._line, self._value()
+                line = self._line
+                values = self._elements(character) if in_list and in_bulk else None
+                in_bulk = in_bulk and (values is not None or not in_list)
+                yield line, values or [self._value()]
         if in_list:
             raise self._invalid(self._at, "the list never ends")
 
@@ -47,6 +58,18 @@ class _Scanner:
             if self._ended or len(self._text) - self._at >= _LOOK_AHEAD:
                 return self._text[self._at : self._at + 1]
             self._read(_LOOK_AHEAD)
+
+    def _elements(self, opening: str) -> list[Any] | None:
+        """Many in one call, if they end where the last closing bracket in view suggests."""
+        end = self._text.rfind("]," if opening == "[" else "},", self._at, self._at + _BULK) + 1
+        if not end:
+            return []
+        try:
+            elements: list[Any] = json.loads(f"[{self._text[self._at : end]}]")
+        except (ValueError, RecursionError):
+            return None
+        self._advance(end)
+        return elements
 
     def _value(self) -> Any:
         while True:

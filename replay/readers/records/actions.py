@@ -1,66 +1,67 @@
 """Splits and dividends from tables. One that is listed twice counts once."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
 
-from estimators.arrays import Floats
-from replay.readers.records.rows import Rows, TableReader
+from replay.readers.records.rows import TableReader
+from replay.readers.splits import ratio_of
+from replay.readers.tables import Chunk
 from streamer.corporate_actions import Dividend, Split
 from streamer.errors import InputError
 
 
 class ActionCollector:
     def __init__(self) -> None:
-        self._splits: dict[tuple[str, date], tuple[Split, str]] = {}
-        self.dividends: set[Dividend] = set()
+        # Each symbol's splits by day, with where they are listed.
+        self._splits: dict[str, dict[date, tuple[Split, str]]] = defaultdict(dict)
+        self._dividends: dict[str, set[Dividend]] = defaultdict(set)
 
-    @property
-    def splits(self) -> list[Split]:
-        return [split for split, _ in self._splits.values()]
+    def splits_of(self, symbol: str) -> list[Split]:
+        return sorted(split for split, _ in self._splits[symbol].values())
+
+    def dividends_of(self, symbol: str) -> list[Dividend]:
+        return sorted(self._dividends[symbol])
 
     def read(self, reader: TableReader) -> Iterator[None]:
         """Pauses after each chunk."""
+        add = self._add_splits if reader.table.layout.kind == "splits" else self._add_dividends
         for rows in reader.rows():
             codes = np.zeros(len(rows.chunk), np.int64) if rows.codes is None else rows.codes
-            keys = zip(
-                (rows.symbols[code] for code in codes), reader.times.days(rows.chunk), strict=True
-            )
-            if reader.table.layout.kind == "splits":
-                self._add_splits(reader, rows, list(keys))
-            else:
-                cash = reader.quantity(rows.chunk, "cash")
-                rows.chunk.refuse(
-                    np.isnan(cash), "cash", "the dividend is missing. Correct the row."
-                )
-                paid = zip(keys, cash.tolist(), strict=True)
-                self.dividends.update(Dividend(*key, amount) for key, amount in paid if amount)
+            symbols = [rows.symbols[code] for code in codes]
+            add(reader, rows.chunk, symbols, reader.times.days(rows.chunk))
             yield
 
-    def _add_splits(self, reader: TableReader, rows: Rows, keys: list[tuple[str, date]]) -> None:
-        chunk = rows.chunk
+    def _add_dividends(
+        self, reader: TableReader, chunk: Chunk, symbols: list[str], days: list[date]
+    ) -> None:
+        cash = reader.quantity(chunk, "cash")
+        chunk.refuse(np.isnan(cash), "cash", "the dividend is missing. Correct the row.")
+        for dividend in map(Dividend, symbols, days, cash.tolist()):
+            if dividend.cash_amount:
+                self._dividends[dividend.ticker].add(dividend)
 
-        def shares(role: str) -> Floats:
-            values = reader.quantity(chunk, role)
-            chunk.refuse(
-                ~(values > 1e-9), role, f"the {role} {{}} is not positive. Correct the row."
-            )
-            return values
-
+    def _add_splits(
+        self, reader: TableReader, chunk: Chunk, symbols: list[str], days: list[date]
+    ) -> None:
         if "split_from" in chunk.columns and "split_to" in chunk.columns:
-            before, after = shares("split_from"), shares("split_to")
+            before, after = _shares(reader, chunk, "split_from"), _shares(reader, chunk, "split_to")
         else:
-            before, after = np.ones(len(chunk)), shares("ratio")
-        for key, old, new, line in zip(
-            keys, before.tolist(), after.tolist(), chunk.lines, strict=True
-        ):
-            known, where = self._splits.setdefault(
-                key, (Split(*key, old, new), chunk.place.at(line))
-            )
-            if not math.isclose(known.split_to / known.split_from, new / old, rel_tol=1e-4):
+            before, after = [1.0] * len(chunk), _shares(reader, chunk, "ratio")
+        for split, line in zip(map(Split, symbols, days, before, after), chunk.lines, strict=True):
+            symbol, day, here = split.ticker, split.execution_date, chunk.place.at(line)
+            known, there = self._splits[symbol].setdefault(day, (split, here))
+            if not math.isclose(ratio_of(known), ratio_of(split), rel_tol=1e-4):
                 raise InputError(
-                    f"{where} and {chunk.place.at(line)} contradict each other: {key[0]} has two "
-                    f"different splits on {key[1]}. Remove the wrong one."
+                    f"{there} and {here} contradict each other: {symbol} has two different splits "
+                    f"on {day}. Remove the wrong one."
                 )
+
+
+def _shares(reader: TableReader, chunk: Chunk, role: str) -> list[float]:
+    values = reader.quantity(chunk, role)
+    chunk.refuse(~(values > 0), role, f"the {role} {{}} is not positive. Correct the row.")
+    return list(values.tolist())

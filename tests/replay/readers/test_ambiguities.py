@@ -89,7 +89,8 @@ def test_stamps_at_the_end_are_suspected(csv_path, market, start, count):
 
 
 @pytest.mark.parametrize(
-    ("name", "length"), [("close_time", 60_000), ("close_time", 59_999), ("time", 59_999)]
+    ("name", "length"),
+    [("close_time", 60_000), ("minuteEnding", 60_000), ("close_time", 59_999), ("time", 59_999)],
 )
 def test_stamps_that_say_they_are_at_the_end(csv_path, clean, name, length):
     stamped = clean.assign(time=epochs(clean["time"]) + length)
@@ -159,6 +160,12 @@ def test_three_decimals_in_a_plain_file_are_no_doubt(csv_path, clean):
     for delimiter in ",\t":
         frame.to_csv(csv_path, sep=delimiter)
         assert_reads_as(csv_path, frame)
+
+
+def test_one_stray_comma_does_not_change_what_the_points_mean(csv_path, clean):
+    clean[["time"]].assign(close=["9,5", *[9.982] * 39], volume=120).to_csv(csv_path)
+    assert "--decimal" in refusal(csv_path)
+    assert "line 2: the close '9,5' is not a number" in refusal(csv_path, decimal=".")
 
 
 def test_a_symbol_in_a_code_page(csv_path, clean):

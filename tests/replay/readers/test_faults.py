@@ -317,3 +317,8 @@ def test_damaged_files_end_in_sound_bars_or_a_plain_message(tmp_path, rounds=700
 def test_a_line_break_inside_a_number_does_not_join_its_halves(csv_path, clean):
     text = clean.to_csv(index=False) + '2024-03-14 00:20:00+00:00,1,2,1,2,"5\n6"\n'
     assert "line 42: the volume" in refusal(write(csv_path, text))
+
+
+@pytest.mark.parametrize("time", ["2024-03-13 14:00", "1710338400"])
+def test_a_table_without_a_volume(csv_path, time):
+    assert "'time', 'close' lack a volume" in refusal(write(csv_path, f"time,close\n{time},2\n"))

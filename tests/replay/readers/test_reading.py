@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from replay.outputs import REPLAY_FILES, SWEEP_FILES
 from replay.readers import ReadOptions, describe, open_history
 from replay.readers.names import symbol_of_path
 from streamer.bars import DayBars, Gap
@@ -67,9 +68,9 @@ def test_an_exact_symbol_wins_over_a_respelled_one(tmp_path, clean):
 
 def test_what_lies_beside_data_is_passed_over(tmp_path, clean):
     clean.to_csv(tmp_path / "BTCUSDT.csv")
-    names = ".DS_Store .git/a.csv README.md ~$a.xlsx state.sqlite-wal dump.rdb out/report.html"
-    outputs = "out/weights.jsonl out/daily.csv out/returns.csv out/summary.json"
-    for name in f"{names} {outputs}".split():
+    names = ".DS_Store .git/a.csv README.md ~$a.xlsx state.sqlite-wal dump.rdb valkey.log"
+    outputs = [f"out/{name}" for name in (*REPLAY_FILES, *SWEEP_FILES)]
+    for name in (*names.split(), *outputs):
         write(tmp_path / name, "1,2,3")
     (tmp_path / "loop").symlink_to(tmp_path)
     assert_reads_as(tmp_path, clean)

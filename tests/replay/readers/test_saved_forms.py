@@ -145,6 +145,10 @@ def test_each_packing(tmp_path, clean, suffix):
 
 EDITS = {
     "excel's hint": lambda lines: ["sep=,", *lines],
+    "numbers in the title": lambda lines: ["From,2024-03-13,40,60", *lines],
+    "double spacing": lambda lines: [f"{line}\r\r" for line in lines],
+    "far below its header": lambda lines: [lines[0], *[""] * 5000, *lines[1:]],
+    "header of the second file only": lambda lines: [*lines[1:3], *lines[:1], *lines[3:]],
     "units": lambda lines: [lines[0], "UTC,USD,USD,USD,USD,BTC", *lines[1:]],
     "groups above": lambda lines: [",Prices,,,,Traded", *lines],
     "bare separators": lambda lines: [*lines[:5], ",,,,,", *lines[5:], ",,,,,"],

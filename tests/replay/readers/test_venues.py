@@ -193,7 +193,7 @@ def test_captured_binance_trades(tmp_path, ticks, name):
 def test_a_malformed_frame_is_skipped_aloud(tmp_path, ticks):
     lines = [json.dumps(event) for event in binance_events(ticks)]
     path = write(tmp_path / "capture.log", "\n".join([*lines[:9], lines[9][:30], *lines[9:]]))
-    assert_reads_as(path, bars_from(ticks), "capture.log, line 10 is malformed")
+    assert_reads_as(path.parent, bars_from(ticks), "capture.log, line 10 is malformed")
 
 
 def test_only_closed_kline_frames_count(tmp_path, clean):

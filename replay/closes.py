@@ -23,6 +23,7 @@ WindowOf = Callable[[int], Window]  # the window of this length that ends on the
 
 _Result = TypeVar("_Result")
 _Task = tuple[int, DayStatistics]
+_STAGE = "Deciding"
 _NO_MATRIX = np.empty((0, 0))
 
 
@@ -41,8 +42,9 @@ def run_closes(
         for day in tape.days[: days.stop]
     ]
     tasks = [(index, tape.days[index].statistics) for index in days]
+    progress(_STAGE, 0, len(days))  # the first close may take a while to compile
     with run_tasks(_Closer(close, tape.symbols, past), tasks, workers) as results:
-        yield tracked(results, "Deciding", len(days), progress)
+        yield tracked(results, _STAGE, len(days), progress)
 
 
 @dataclass(frozen=True)

@@ -56,9 +56,9 @@ class Cluster:
         self._client, self._address = client, address
         self._executor = client.get_executor(pure=False)
         self.size, self._last_seen = 1, time.monotonic()
-        if not self._count_workers():
+        if not self._count_threads():
             log.warning("The Dask scheduler at %s has no worker yet. Waiting for one.", address)
-        while not self._count_workers():
+        while not self._count_threads():
             time.sleep(_POLL_SECONDS / 10)
         # A task, not scattered data: the scheduler can make it again when a worker is lost.
         payload = pickle.dumps(ClusterWork(work, version("lamv")))
@@ -73,7 +73,7 @@ class Cluster:
     def result(self, future: Future[Any]) -> Any:
         while True:
             if time.monotonic() - self._last_seen > _POLL_SECONDS:
-                self._count_workers()
+                self._count_threads()
             try:
                 return future.result(_POLL_SECONDS)
             except TimeoutError:
@@ -86,19 +86,19 @@ class Cluster:
                     "and start them in a folder without a strategy.py or replay.py of its own."
                 ) from None
 
-    def _count_workers(self) -> int:
+    def _count_threads(self) -> int:
         try:
-            workers = len(self._client.nthreads())
+            threads = sum(self._client.nthreads().values())
         except (OSError, RuntimeError, AttributeError):
             raise self._lost() from None
-        if workers:
-            self.size, self._last_seen = workers, time.monotonic()
+        if threads:
+            self.size, self._last_seen = threads, time.monotonic()
         elif time.monotonic() - self._last_seen > WORKER_SECONDS:
             raise LamvError(
                 f"The Dask scheduler at {self._address} has had no worker for {WORKER_SECONDS} "
                 f"seconds. Start some with `dask worker {self._address}`."
             )
-        return workers
+        return threads
 
     def _lost(self) -> LamvError:
         return LamvError(

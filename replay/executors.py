@@ -84,7 +84,8 @@ def _begin_here(
     """
     done = [work(task) for task in tasks[:1]]
     if jobs is not None:
-        return done, jobs
+        # Further processes would only take memory.
+        return done, min(jobs, 2 * loky.cpu_count())
     start, timed = time.process_time(), tasks[1:3]
     done += [work(task) for task in timed]
     seconds = (time.process_time() - start) / max(len(timed), 1) * (len(tasks) - len(done))

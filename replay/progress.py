@@ -13,7 +13,6 @@ def silent(stage: str, done: int, total: int) -> None:
 
 
 def tracked(items: Iterable[_Item], stage: str, total: int, progress: Progress) -> Iterator[_Item]:
-    progress(stage, 0, total)
     for done, item in enumerate(items, 1):
         yield item
         progress(stage, done, total)

@@ -55,6 +55,7 @@ def dask_in(folder):
 def test_a_cluster_gives_the_local_bytes_also_when_a_worker_is_killed_halfway(tmp_path):
     history = history_of(market_days(120))
     local = backtest_of(history).messages
+    (tmp_path / "strategy.py").write_text("raise ImportError('the wrong strategy')")
     with dask_in(tmp_path) as dask:
         first, _ = dask.add_workers(2)
         workers = Workers(scheduler=dask.address)

@@ -90,7 +90,7 @@ def _paths(
 
 def _growth(days: Sequence[date], accounts: Mapping[str, Account], featured: str) -> Figure:
     traces = _paths(days, accounts, growth, featured)
-    axis = log_axis(np.array([trace["y"] for trace in traces]), tickformat="~g", hoverformat=".2f")
+    axis = log_axis(np.array([trace["y"] for trace in traces]), hoverformat=".2f")
     return figure(traces, yaxis=axis, hovermode="x unified")
 
 

@@ -48,7 +48,7 @@ def log_axis(values: Floats, **axis: Any) -> dict[str, Any]:
     """Labelled at 1, 2 and 5, unless the range is too narrow or too wide for that."""
     positive = values[values > 0]
     decades = np.log10(positive.max() / positive.min()) if positive.size else 0
-    ticks = {"dtick": "D2"} if 0.8 < decades < 2.7 else {}
+    ticks = {"dtick": "D2", "tickformat": "~g"} if 0.8 < decades < 2.7 else {}
     if decades > 3:
         ticks = {"exponentformat": "power"}
     return {"type": "log", "minorloglabels": "complete", **ticks, **axis}

@@ -14,6 +14,8 @@ LEAST_VARIANCE, LARGEST_VARIANCE = 1e-100, 1e100
 def covariance(rows: Floats) -> Floats:
     """Of `rows` (T, N), demeaned, with divisor T − 1."""
     deviations = rows - rows.mean(axis=0)
+    # Products that underflow keep too few digits for the matrix to be positive semi-definite.
+    deviations[np.abs(deviations) < LEAST_VARIANCE] = 0
     return symmetrised(deviations.T @ deviations) / (len(rows) - 1)
 
 

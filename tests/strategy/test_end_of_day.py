@@ -157,7 +157,7 @@ def test_any_finite_window_gives_a_valid_decision(abuse):
         assert_valid(decide(replace(window, returns=returns, adjusted_returns=adjusted), settings))
 
 
-@pytest.mark.parametrize("today_size", [1e-318, 1e-90, 1e99, 1e300])
+@pytest.mark.parametrize("today_size", [1e-318, 1e-90, 1.0, 1e99, 1e300])
 @pytest.mark.parametrize("size", [1e-320, 1e-165, 1e-160, 1e-45, 1e50, 1e155])
 def test_sizes_near_underflow_and_overflow_give_a_valid_decision(size, today_size, capfd):
     window = simulated_window(3, 60)

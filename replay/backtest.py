@@ -103,7 +103,7 @@ def run_backtest(
                 weights[portfolio][row] = weights_row(held, tape.symbols)
             fits += record_fits(decision)
             forecasts.score(index, decision)
-            warnings.add(message.day, message.warnings)
+            warnings.add(message.day, (*tape.days[index].warnings, *decision.warnings))
     return Backtest(
         name, history, settings, tape, plan, messages, weights, fits, forecasts, warnings
     )

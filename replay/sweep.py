@@ -109,12 +109,12 @@ class Sweep:
         books = {model: _Book(model, tape, len(self._decided)) for model in models}
         with run_closes(partial(_close, models), tape, self._decided, workers, progress) as results:
             for row, outcomes in enumerate(results):
-                day = tape.days[self._decided[row]].session.day
+                closed = tape.days[self._decided[row]]
                 for book, (decided, notices) in zip(books.values(), outcomes, strict=True):
                     if row == 0:
-                        book.look_back(self._history, day, decided)
+                        book.look_back(self._history, closed.session.day, decided)
                     book.enter(row, decided)
-                    book.warnings.add(day, notices)
+                    book.warnings.add(closed.session.day, (*closed.warnings, *notices))
         return books
 
 

@@ -43,7 +43,7 @@ def paired_test(differences: Floats, overlap: int = 1) -> TTest:
     level, *slowest = (
         wave @ differences / np.linalg.norm(np.convolve(wave, np.ones(overlap))) for wave in waves
     )
-    return _t_test(level, float(np.mean(np.square(slowest))), degrees)
+    return _t_test(float(level), float(np.mean(np.square(slowest))), degrees)
 
 
 def _t_test(difference: float, variance: float, degrees: int) -> TTest:

@@ -28,6 +28,13 @@ from streamer.calendars import calendar_for
 from streamer.errors import InputError
 
 _EARLIER_SHARE = 2 / 3
+# By whether the lead over equal weight stands in the earlier and in the later period.
+_HEADLINES = {
+    (True, True): "Yes. The best setting beat equal weight, and did so again later.",
+    (True, False): "Not proven. An early lead over equal weight was not confirmed later.",
+    (False, True): "Not proven. The best setting clearly beat equal weight only later.",
+    (False, False): "No. Nothing here shows that a setting beats equal weight.",
+}
 
 
 class Period(msgspec.Struct):
@@ -163,13 +170,14 @@ def _findings(best: Ranked, tries: int, spa_p: float, later_p: float) -> list[st
     afterwards = (
         "In the later period it was never invested."
         if np.isnan(later.sharpe)
-        else f"In the later period it came {best.later_rank} of {tries}, with {later.sharpe:.2f} "
+        else f"In the later period it ranked {best.later_rank} of {tries}, with {later.sharpe:.2f} "
         f"against {later.equal_weight_sharpe:.2f}. {held} equal weight there by more than chance "
         f"explains{_p(later_p)}."
     )
     return [
-        f"{found} beat equal weight in the earlier period by more than {tries} tries "
-        f"explain{_p(spa_p)}.",
+        _HEADLINES[spa_p <= LEVEL, later_p <= LEVEL],
+        f"{found} beat equal weight in the earlier period by more than chance explains, "
+        f"allowing for {tries} tries{_p(spa_p)}.",
         f"The best there was {setting_name(best.settings)}, with a Sharpe ratio of "
         f"{earlier.sharpe:.2f} after costs against {earlier.equal_weight_sharpe:.2f} for equal "
         "weight.",

@@ -145,7 +145,7 @@ def _measure(days: Sequence[date], values: Floats) -> Figure:
     ]
     # A return near zero gives a jump many powers of ten from the rest.
     shown = pd.Series(values).quantile([0.01, 0.99]).to_numpy() * (0.9, 1.1)
-    axis = log_axis(shown, range=rounded(np.log10(shown)), hoverformat=".3g")
+    axis = log_axis(shown, range=np.log10(shown).tolist(), hoverformat=".3g")
     return figure(traces, yaxis=axis, showlegend=False, hovermode="x unified")
 
 

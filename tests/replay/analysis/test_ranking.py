@@ -24,6 +24,7 @@ def test_the_later_period_has_no_say_in_the_ranking():
     assert places == [(1, 1, 2), (2, 2, 1), (3, 3, 3)]
     assert summary.spa_p_value < 0.01
     assert summary.later_p_value > 0.9
+    assert summary.findings[0].startswith("Not proven. An early lead")
     assert "It did not beat equal weight there" in summary.findings[-1]
 
 

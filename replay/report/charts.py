@@ -153,7 +153,7 @@ def _histogram(distribution: Distribution) -> Figure:
     width = CAP / HISTOGRAM_BINS
     bars = {
         "type": "bar",
-        "x": rounded((np.arange(HISTOGRAM_BINS) + 0.5) * width),
+        "x": [(number + 0.5) * width for number in range(HISTOGRAM_BINS)],
         "y": distribution.histogram,
         "marker": {"color": BLUE},
         "hovertemplate": "%{y} days<extra></extra>",

@@ -12,6 +12,7 @@ from redis import exceptions
 from streamer.addresses import subscriber_address
 from streamer.errors import InputError, LamvError
 from streamer.printable import printable
+from streamer.redis_errors import cause_of, refusal_text
 from streamer.secrets import REDIS_URL_VARIABLE, redact
 
 # A server that says nothing for this long is taken for gone.
@@ -59,7 +60,7 @@ class Server:
             pool.connection_class(**pool.connection_kwargs)  # checks the options; connects nothing
         except (TypeError, ValueError, redis.RedisError) as error:
             raise InputError(
-                f"The Redis URL {self.address} is not usable ({_cause(error)}): "
+                f"The Redis URL {self.address} is not usable ({cause_of(error)}): "
                 "correct what follows its '?'."
             ) from None
         return pool
@@ -72,29 +73,10 @@ class Server:
             raise self._explain(error) from None
 
     def _explain(self, error: Exception) -> LamvError:
-        cause = _cause(error)
-        if isinstance(error, redis.AuthenticationError) or cause.startswith(("AUTH", "WRONGPASS")):
-            return InputError(
-                f"Redis at {self.address} refused the password, or wants one. Write the URL as "
-                "redis://USER:PASSWORD@HOST:PORT, leaving USER empty if there is none."
-            )
-        if isinstance(error, exceptions.NoPermissionError):
-            return InputError(
-                f"Redis at {self.address} does not let this user read ({cause}). "
-                f"Grant it: {READER_RIGHTS}."
-            )
-        if "CERTIFICATE_VERIFY_FAILED" in cause:
-            return InputError(
-                f"The certificate of Redis at {self.address} is not trusted. "
-                "If its authority is your own, add ?ssl_ca_certs=FILE to the URL."
-            )
-        if isinstance(error, exceptions.InvalidResponse):
-            return InputError(f"What answers at {self.address} is not Redis: check the port.")
+        cause = cause_of(error)
+        if refusal := refusal_text(error, self.address, READER_RIGHTS):
+            return InputError(refusal)
         passing = (redis.ConnectionError, redis.TimeoutError, exceptions.ClusterDownError, OSError)
         if isinstance(error, passing) or cause.startswith(_PASSING_REPLIES):
             return UnreachableError(self.address, cause)
         return LamvError(f"Redis at {self.address} answered with an error: {cause}.")
-
-
-def _cause(error: Exception) -> str:
-    return printable(redact(str(error))).rstrip(".") or type(error).__name__

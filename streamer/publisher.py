@@ -6,13 +6,15 @@ from typing import NamedTuple, Self
 
 import msgspec
 import redis.asyncio
-from redis.exceptions import AuthenticationError, NoPermissionError, RedisError
+from redis.exceptions import RedisError
 
 from streamer.errors import InputError, LamvError
 from streamer.keys import Keys
 from streamer.messages import StatusMessage
+from streamer.redis_errors import cause_of, refusal_text
 from streamer.secrets import redact, remember_url
 
+WRITER_RIGHTS = "~lamv:* &lamv:* +@read +@write +@scripting +@pubsub +@connection"
 INTRADAY_ENTRIES = 1440
 STATUS_EXPIRY_SECONDS = 15
 _INTRADAY_BYTES = 64 << 20  # a wide portfolio keeps fewer entries
@@ -91,7 +93,7 @@ class Publisher:
             )
             self._redis.connection_pool.make_connection()  # rejects unknown options in the URL
         except (ValueError, TypeError, RedisError) as error:
-            cause = redact(str(error))
+            cause = cause_of(error)
             raise InputError(f"The Redis URL {self.address} is not usable: {cause}.") from None
         self._append = self._redis.register_script(_APPEND)
 
@@ -139,23 +141,9 @@ class Publisher:
     def _plain_errors(self) -> Iterator[None]:
         try:
             yield
-        except AuthenticationError:
-            raise RedisRefusalError(
-                f"Redis at {self.address} refused the user or password. "
-                "Write the URL as redis://USER:PASSWORD@HOST:PORT."
-            ) from None
         except (RedisError, OSError) as error:
-            cause = redact(str(error)).rstrip(".") or type(error).__name__
-            if isinstance(error, NoPermissionError) or "ACL failure" in cause:
-                raise RedisRefusalError(
-                    f"Redis at {self.address} denies this user a command ({cause}). Grant it: "
-                    "~lamv:* &lamv:* +@read +@write +@scripting +@pubsub +@connection."
-                ) from None
-            if "CERTIFICATE_VERIFY_FAILED" in cause:
-                raise RedisRefusalError(
-                    f"The certificate of Redis at {self.address} is not trusted ({cause}). "
-                    "Name its authority by adding ?ssl_ca_certs=FILE to the URL."
-                ) from None
+            if refusal := refusal_text(error, self.address, WRITER_RIGHTS):
+                raise RedisRefusalError(refusal) from None
             raise RedisUnavailableError(
-                f"Redis at {self.address} is unavailable: {cause}. Check that it runs there."
+                f"Redis at {self.address} is unavailable: {cause_of(error)}. Check that it runs."
             ) from None

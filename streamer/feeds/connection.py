@@ -5,7 +5,12 @@ import logging
 import time
 
 from websockets.asyncio.client import ClientConnection, connect
-from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
+from websockets.exceptions import (
+    ConnectionClosed,
+    ConnectionClosedOK,
+    InvalidStatus,
+    WebSocketException,
+)
 
 from streamer.backoff import Backoff
 from streamer.calendars import MINUTE_MS
@@ -54,6 +59,7 @@ async def stay_connected(feed: Feed) -> None:
 async def _connect_once(feed: Feed) -> Reconnect:
     """Why the connection ended."""
     where = f"{feed.name}'s stream at {redact(feed.url.partition('?')[0])}"
+    started = time.monotonic()
     try:
         async with _Connect(
             feed.url,
@@ -81,6 +87,8 @@ async def _connect_once(feed: Feed) -> Reconnect:
         ending.wait = max([ending.wait, *asked])
         return ending
     except ConnectionClosed as error:
+        if isinstance(error, ConnectionClosedOK) and feed.clock.stream_at > started:
+            return Reconnect(f"{where} ended the connection. Reconnecting.", routine=True)
         return Reconnect(f"Lost {where} ({error}). Reconnecting; REST fills the gap.")
     except (OSError, EOFError, WebSocketException) as error:
         cause = str(error) or type(error).__name__

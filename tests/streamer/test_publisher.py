@@ -78,7 +78,7 @@ def test_an_acl_user_with_the_recommended_rights(redis_server):
     redis_server.client.execute_command("ACL SETUSER weak on >weak-secret ~lamv:* +@read")
     url = redis_server.url.replace("//", "//{}@")
     assert publish(url.format("good:p%40ss%2Fword"), day(1)).newest_ms == day(1).close_ms
-    with pytest.raises(InputError, match="refused the user or password") as refusal:
+    with pytest.raises(InputError, match="refused the password") as refusal:
         publish(url.format("good:wrong-secret"), day(2))
     assert "wrong-secret" not in str(refusal.value)
     with pytest.raises(InputError, match="denies this user") as refusal:

@@ -265,7 +265,7 @@ def test_no_failure_prints_or_stores_a_secret(tmp_path):
             seen.append(client.get("lamv:{stocks}:status"))
             client.config_set("requirepass", "changed")
             client.client_kill_filter(_type="normal")
-            daemon.wait_for_log("refused the user or password")
+            daemon.wait_for_log("refused the password")
             look(daemon)
             assert daemon.stop() == 0
             assert failure_of(daemon.start("--json-logs"))[0] == 2

@@ -77,9 +77,8 @@ def main() -> None:
         memory = psutil.Process(daemon.process.pid).memory_info().rss / 1e6
     print(f"Settled to weights in Redis: {median(closes):.3f} s (worst {max(closes):.3f} s)")
     print(f"Restart to live: {median(restarts):.1f} s (worst {max(restarts):.1f} s)")
-    print(
-        f"Longest span fetched after 10 minutes down: {max(minutes)} minutes; memory {memory:.0f} MB"
-    )
+    print(f"Longest span fetched after 10 minutes down: {max(minutes)} minutes")
+    print(f"Memory: {memory:.0f} MB")
 
 
 if __name__ == "__main__":

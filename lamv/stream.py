@@ -16,7 +16,7 @@ from typing import Any
 import redis
 
 from lamv.connection import Server, UnreachableError
-from streamer.errors import InputError, LamvError
+from streamer.errors import LamvError
 from streamer.keys import Keys
 from streamer.printable import printable
 
@@ -136,17 +136,6 @@ class _Cursor:
             if self.pause:
                 log.warning("Redis at %s is back.", address)
             self.pause = 0.0
-
-
-def as_day(since: date | str | None) -> date | None:
-    if isinstance(since, datetime):
-        return since.date()
-    if since is None or isinstance(since, date):
-        return since
-    try:
-        return date.fromisoformat(str(since).strip())
-    except ValueError:
-        raise InputError(f"{since!r} is not a day: write it like 2025-03-07.") from None
 
 
 def _id_before(day: date) -> str:

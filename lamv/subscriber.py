@@ -13,6 +13,7 @@ import msgspec
 from lamv.quick_get import quick_get
 from lamv.weights import Weights
 from streamer.addresses import subscriber_address
+from streamer.dates import parse_day
 from streamer.errors import LamvError
 from streamer.keys import Keys
 from streamer.messages import SCHEMA
@@ -37,18 +38,18 @@ def subscribe(
     It resumes by itself after a lost connection. A Redis that cannot be reached at the start, or
     that refuses the password, raises LamvError. `redis` is as for `latest`.
     """
-    from lamv.stream import Feed, as_day
+    from lamv.stream import Feed
 
-    return _decoded(Feed(name, redis).follow(as_day(since)))
+    return _decoded(Feed(name, redis).follow(parse_day(since, "since")))
 
 
 def subscribe_async(
     name: str = "crypto", since: date | str | None = None, *, redis: str | None = None
 ) -> AsyncGenerator[Weights, None]:
     """`subscribe`, for `async for`."""
-    from lamv.stream import Feed, as_day
+    from lamv.stream import Feed
 
-    return _decoded_async(Feed(name, redis).follow_async(as_day(since)))
+    return _decoded_async(Feed(name, redis).follow_async(parse_day(since, "since")))
 
 
 def stored_latest(name: str, url: str | None, *, intraday: bool = False) -> bytes:

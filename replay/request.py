@@ -12,9 +12,9 @@ from replay.history import History
 from replay.readers import ReadOptions
 from replay.readers.options import DateOrder, DecimalMark, Stamp
 from streamer.config import choose_portfolio, load_settings, portfolio_settings
+from streamer.dates import parse_day
 from streamer.errors import InputError
 from streamer.settings import VENUE_OF, Market, PortfolioSettings
-from streamer.validation import parse_day
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
-from datetime import date, datetime
 from typing import Any, TypeVar
 
 import msgspec
@@ -17,18 +16,6 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """A question that names the nearest known word."""
     nearest = difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0)
     return f"Did you mean {nearest[0]!r}?" if nearest else ""
-
-
-def parse_day(given: date | str | None, name: str) -> date | None:
-    """`name` is the flag or argument, for the message."""
-    if isinstance(given, datetime):
-        return given.date()
-    if given is None or isinstance(given, date):
-        return given
-    try:
-        return date.fromisoformat(str(given).strip())
-    except ValueError:
-        raise InputError(f"{name} must be a day such as 2025-03-07, not {given!r}.") from None
 
 
 def check_keys(values: Mapping[str, Any], known: Iterable[str], prefix: str) -> None:

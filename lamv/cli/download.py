@@ -45,9 +45,9 @@ def download(
     """
     from streamer import tasks
     from streamer.config import load_settings
+    from streamer.dates import parse_day
     from streamer.download import download as fetch
     from streamer.logs import configure_logging
-    from streamer.validation import parse_day
 
     configure_logging(json_lines=False)
     settings = load_settings(config)

@@ -47,9 +47,12 @@ def subscribe(
 
         messages = [stored_latest(name, redis, intraday=intraday)]
     else:
-        from lamv.stream import Feed, as_day
+        from lamv.stream import Feed
+        from streamer.dates import parse_day
 
-        messages = Feed(name, redis, intraday=intraday).follow(as_day(since), wait=not once)
+        messages = Feed(name, redis, intraday=intraday).follow(
+            parse_day(since, "--since"), wait=not once
+        )
     if not once and hasattr(select, "poll"):
         threading.Thread(target=_end_with_the_pipe, daemon=True).start()
     try:

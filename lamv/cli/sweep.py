@@ -54,10 +54,10 @@ def sweep(
     from replay.report.terminal import sweep_text
     from replay.request import Request, parse_assignments, read_options
     from replay.sweep import Sweep, check_grid, grid
+    from streamer.dates import parse_day
     from streamer.logs import configure_logging
     from streamer.printable import printable
     from streamer.progress import ProgressBars
-    from streamer.validation import parse_day
 
     configure_logging(json_lines=False)
     options = read_options(market, symbols, timezone, date_order, stamp, columns, decimal, encoding)

@@ -189,7 +189,7 @@ def test_passwords_and_users(tmp_path, subscribe):
     ("arguments", "cause"),
     [
         ({"name": "a}:b"}, "cannot name a portfolio"),
-        ({"since": "07/03/2025"}, "is not a day"),
+        ({"since": "07/03/2025"}, "since must be a day"),
         ({"redis": "127.0.0.1:1"}, "must start with redis://"),
         ({"redis": "redis://127.0.0.1:1?colour=red"}, "colour"),
     ],

@@ -56,7 +56,7 @@ def test_failures_are_one_line_and_an_exit_code(redis_server):
     for arguments, code, cause in [
         (("--redis", redis_server.url), 1, "no weights of portfolio 'crypto' yet"),
         (("--redis", redis_server.url, "--since", "2025-03-01"), 1, "no weights"),
-        (("--redis", redis_server.url, "--since", "yesterday"), 2, "is not a day"),
+        (("--redis", redis_server.url, "--since", "yesterday"), 2, "since must be a day"),
         (("--redis", f"redis://127.0.0.1:{free_port()}"), 1, "Cannot reach Redis"),
     ]:
         done = call_lamv("subscribe", "--once", *arguments)

@@ -10,7 +10,7 @@ from concurrent.futures import BrokenExecutor, Future
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
-from multiprocessing import Pipe
+from multiprocessing import Pipe, resource_tracker
 from typing import Any, Protocol, TypeVar
 
 import loky
@@ -146,6 +146,8 @@ def _interrupts_deferred() -> Iterator[None]:
     if os.name != "posix":
         yield
         return
+    # Started later, by the first worker's launch, the tracker would lift the mask again.
+    resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield

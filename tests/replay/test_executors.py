@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -45,6 +46,11 @@ def test_a_killed_worker_gives_a_plain_message():
         list(it)
 
 
+def blocks_ctrl_c(process):
+    mask = Path(f"/proc/{process.pid}/status").read_text().partition("SigBlk:")[2].split()[0]
+    return bool(int(mask, 16) >> (signal.SIGINT - 1) & 1)
+
+
 @pytest.mark.parametrize("interrupt", [True, False], ids=["Ctrl-C", "kill -9"])
 def test_workers_end_with_their_parent(interrupt):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -53,6 +59,9 @@ def test_workers_end_with_their_parent(interrupt):
             assert [run.stdout.readline() for _ in range(2)] == ["result\n"] * 2
             children = psutil.Process(run.pid).children()
             assert len(children) >= 2
+            if sys.platform == "linux":
+                workers = [it for it in children if "popen_loky" in " ".join(it.cmdline())]
+                assert [blocks_ctrl_c(worker) for worker in workers] == [True, True]
             if interrupt:
                 os.killpg(run.pid, signal.SIGINT)
             else:

@@ -116,7 +116,13 @@ class Repairer:
             failures.append(error)
             outcomes = [False]
         else:
+            repairs = self._status.repairs
             outcomes = await together(self._fetch(job, rest_ms, failures) for job in jobs)
+            first, last = min(job[2] for job in jobs), max(job[3] for job in jobs)
+            # A single minute is routine in a quiet market, as is any fetch without a connection.
+            if self._status.repairs > repairs and last > first + 1 and self._feed.status.connected:
+                span = f"{minute_time(first):%Y-%m-%d %H:%M} and {minute_time(last):%H:%M} UTC"
+                log.info("%s filled a gap between %s through REST.", self._status.name, span)
         for failure in failures:
             self._feed.history.note_failure(failure)
         if not failures:
@@ -127,8 +133,7 @@ class Repairer:
     async def _fetch(self, job: _Job, rest_ms: int, failures: list[VenueError]) -> bool:
         day, column, start, end = job
         feed, symbol = self._feed, day.symbols[column]
-        # Without trade ids, only an answer from after the late prints settles a minute.
-        final = feed.proves_minutes or self.is_due(day)
+        asked_when_due = self.is_due(day)
         try:
             bars, whole_until = await feed.history.recent(
                 symbol, start, end, rest_ms - self._grace_ms
@@ -140,11 +145,12 @@ class Repairer:
         until = min(end, whole_until)
         traded = bars.minutes[present(bars.values) & (bars.minutes < until)]
         feed.newest_rest_bar = int(traded.max(initial=feed.newest_rest_bar))
-        if holes := int((day.trust[day.rows(start, until), column] < Trust.SEALED).sum()):
-            self._status.repairs += 1
-            if holes > 1 and feed.status.connected:
-                when = f"{minute_time(start):%Y-%m-%d %H:%M}"
-                log.info("Fetched %d minutes of %s from %s on.", holes, symbol, when)
+        self._status.repairs += int(
+            (day.trust[day.rows(start, until), column] < Trust.SEALED).any()
+        )
+        # Without trade ids, only an answer from after the late prints settles a minute. This very
+        # answer may have shown that the data is delayed, and so that the day is not due after all.
+        final = feed.proves_minutes or (asked_when_due and self.is_due(day))
         day.take(column, bars, start, until, Trust.CONFIRMED if final else Trust.SEALED)
         self._on_progress.set()
         return until == end

@@ -88,7 +88,9 @@ async def _connect_once(feed: Feed) -> Reconnect:
         return ending
     except ConnectionClosed as error:
         if isinstance(error, ConnectionClosedOK) and feed.clock.stream_at > started:
-            return Reconnect(f"{where} ended the connection. Reconnecting.", routine=True)
+            return Reconnect(
+                f"{where} closed normally, as venues do now and then. Reconnecting.", routine=True
+            )
         return Reconnect(f"Lost {where} ({error}). Reconnecting; REST fills the gap.")
     except (OSError, EOFError, WebSocketException) as error:
         cause = str(error) or type(error).__name__

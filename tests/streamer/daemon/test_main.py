@@ -142,7 +142,7 @@ def test_a_gap_that_cannot_be_repaired_and_a_halt_are_published_as_warnings(tmp_
         market(at(23, 40), Tape(days)) as exchange,
         Daemon(tmp_path, exchange, CRYPTO, redis_server.url, binance={"repair_seconds": 2}) as d,
     ):
-        d.wait_for(lambda: exchange.binance.subscribed and d.log.count("Fetched") == 3)
+        d.wait_for(lambda: exchange.binance.subscribed and "filled a gap" in d.log)
         exchange.network.fail("klines.*ETHUSDT", 500)
         lost = range(at(23, 50), at(23, 52))
         exchange.network.tamper["binance"] = lambda frames: [

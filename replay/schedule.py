@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from replay.history import History
+from strategy.settings import SHORTEST_WINDOW
 from strategy.window import LEAD_DAYS
 from streamer.errors import InputError
 
@@ -66,6 +67,8 @@ def _shortfall(history: History, window: int, days: int, last_day: date | None) 
         )
     until = f" up to {last_day}" if last_day else ""
     remedy = "Add history, or shorten the window with --set window=DAYS (at least 60)."
+    if days < SHORTEST_WINDOW:
+        remedy = f"Add history: even the shortest window has {SHORTEST_WINDOW} days."
     if history.origin and history.origin.window < window:
         remedy = (
             f"This store was written with a window of {history.origin.window}: give the "

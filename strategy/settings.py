@@ -14,11 +14,13 @@ StrategyName = Literal[
 ]
 STRATEGIES: tuple[StrategyName, ...] = get_args(StrategyName)
 
+SHORTEST_WINDOW = 60
+
 Positive = Annotated[float, Meta(gt=0, le=1e9)]
 
 
 class ModelSettings(Struct, frozen=True, kw_only=True):
-    window: Annotated[int, Meta(ge=60, le=10_000)] = 365
+    window: Annotated[int, Meta(ge=SHORTEST_WINDOW, le=10_000)] = 365
     strategy: StrategyName = "enhanced_lamv"
     risk_aversion: Literal["daily", "window"] | Positive = "daily"
     tau: Positive = 1.0

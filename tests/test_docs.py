@@ -61,7 +61,7 @@ def test_make_installs_and_then_runs_the_demo_or_this_suite():
 
 
 def test_the_readmes_replay(tmp_path):
-    days = list(synthetic_days("crypto", ("BTCUSDT", "ETHUSDT"), date(2024, 1, 1), 95, seed=1))
+    days = list(synthetic_days("crypto", ("BTCUSDT", "ETHUSDT"), date(2024, 1, 1), 65, seed=1))
     (tmp_path / "my-bars").mkdir()
     for column, symbol in enumerate(days[0].symbols):
         bars = Bars.joined([day.column(column) for day in days])

@@ -49,6 +49,7 @@ Encoding = Annotated[str | None, _text("NAME", "Of text files, such as cp1252.")
 def described_history(request: "Request") -> Iterator["History"]:
     """Opens the files, and prints what was understood of them."""
     from replay.readers import describe, open_history
+    from replay.report.terminal import ONE_SYMBOL
     from streamer.progress import ProgressBars
 
     with ExitStack() as stack:
@@ -56,4 +57,6 @@ def described_history(request: "Request") -> Iterator["History"]:
             reading = open_history(request.paths, request.options, partial(bars.show, "Reading"))
             history = stack.enter_context(reading)
         print(describe(history), flush=True)
+        if len(history.symbols) == 1:
+            print(ONE_SYMBOL, flush=True)
         yield history

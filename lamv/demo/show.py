@@ -64,7 +64,8 @@ def show(scene: Scene, keep_running: bool) -> None:
                 print("The files end here. The page stays up until Ctrl-C.", flush=True)
             while keep_running:
                 printer.print_next()
-    print("Done. `lamv demo --keep-running` leaves time to look at the page.", file=sys.stderr)
+    again = Path(sys.executable).with_name("lamv")
+    print(f"Done. To have time for the page: {again} demo --keep-running", file=sys.stderr)
 
 
 def _end_ms(scene: Scene) -> int:

@@ -40,7 +40,11 @@ def judge(
     own = [it for it in comparisons if it.strategy == strategy]
     answer, headline = _answer(own, days)
     if days < FEWEST_DAYS:
-        details = [shortfall or f"A test needs {FEWEST_DAYS} days of returns; there are {days}."]
+        too_few = (
+            f"A test needs {FEWEST_DAYS} days of returns after the first window; there are {days}. "
+            "Add history, or shorten the window (to 60 days at least)."
+        )
+        details = [shortfall or too_few]
     else:
         details = [_sentence(comparison, net) for comparison in own]
         if net[strategy].annual_return < 0:

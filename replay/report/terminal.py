@@ -8,6 +8,11 @@ from replay.analysis.summary import Summary
 from replay.report.formats import interval, number, percent
 from streamer.printable import printable
 
+ONE_SYMBOL = "One symbol gets daily statistics but no weights: a portfolio needs two or more."
+_ALL_CASH = (
+    "A strategy that was never invested has no Sharpe ratio. It stays in cash while no asset's "
+    "mean return over the window is positive, or fewer than two assets have a full window."
+)
 _WIDTH = 100
 
 
@@ -31,10 +36,13 @@ def replay_text(summary: Summary) -> str:
     ]
     lead = (
         f"Decisions: {summary.decisions}, from {summary.first_decision} to "
-        f"{summary.last_decision}. Net figures pay {summary.settings.cost_bps:g} bps; the return "
-        "is a year's, the turnover a day's."
+        f"{summary.last_decision}. tmv is traditional mean-variance, lamv its liquidity-adjusted "
+        "twin. The paper Sharpe ratio is before costs; all else pays "
+        f"{summary.settings.cost_bps:g} bps. The return is a year's, the turnover a day's."
     )
     parts = [_paragraphs([lead]), _table(header, rows)]
+    if any(net.invested == 0 for net in summary.net.values()):
+        parts.append(_paragraphs([_ALL_CASH if len(summary.coverage) > 1 else ONE_SYMBOL]))
     parts.append(_paragraphs([verdict.headline, *verdict.details]))
     if summary.warnings:
         kinds = ", ".join(f"{kind.code} {kind.days}" for kind in summary.warnings)

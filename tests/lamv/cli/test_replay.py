@@ -53,6 +53,13 @@ def test_check_describes_the_files_and_writes_nothing(bars, tmp_path):
     assert all(symbol in result.stdout for symbol in SYMBOLS)
 
 
+def test_one_symbol_is_told_why_it_gets_no_weights(bars, tmp_path):
+    options = ("--symbols", SYMBOLS[0], "--set", "window=60", "--out", tmp_path)
+    checked, replayed = (call_lamv("replay", bars, *options, *more) for more in (["--check"], []))
+    assert "needs two or more" in checked.stdout
+    assert "needs two or more" in replayed.stdout.partition("equal_weight")[2]
+
+
 def test_too_little_history_is_no_error(bars, tmp_path):
     result = call_lamv("replay", bars, "--out", tmp_path)
     assert result.returncode == 0

@@ -1,5 +1,6 @@
 import os
 import runpy
+import signal
 
 import pytest
 
@@ -14,6 +15,9 @@ os.environ["PYTHONPATH"] = str(GUARD)
 for name in list(os.environ):
     if name in ("LAMV_REDIS_URL", "POLYGON_API_KEY") or name.lower().endswith("_proxy"):
         del os.environ[name]
+# A shell starts background jobs with Ctrl-C ignored, which the processes under test would inherit.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

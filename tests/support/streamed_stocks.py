@@ -75,6 +75,8 @@ class _Days:
         outage = self.network.fail("^/stocks$", 503)
         self.network.drop(self.venue)
         self.exchange.run_until(_morning_ms(session))
+        # A connection opened while REST still finds newer bars would be taken for a stalled one.
+        self.wait_for(_KEYS.weights, _CALENDAR.shift(session, -1))
         outage.times = 0
 
     def stream(self, session):

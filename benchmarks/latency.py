@@ -12,8 +12,8 @@ from statistics import median
 import psutil
 
 from replay.exchange.tape import synthetic_tape
-from streamer.keys import Keys
-from streamer.settings import PAPER_COINS
+from streamer.core.markets import PAPER_COINS
+from streamer.wire.keys import Keys
 from tests.support.daemon import Daemon, portfolio
 from tests.support.live import TODAY, at, market
 from tests.support.processes import RedisServer

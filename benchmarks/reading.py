@@ -21,9 +21,9 @@ import pyarrow.parquet as pq
 
 from benchmarks.timing import median_cpu, timed
 from replay.readers import ReadOptions, open_history
-from streamer.bars import VOLUME
-from streamer.calendars import DAY_MINUTES, MINUTE_MS, calendar_for
-from streamer.engine import Engine
+from streamer.core.bars import VOLUME
+from streamer.core.calendars import DAY_MINUTES, MINUTE_MS, calendar_for
+from streamer.core.engine import Engine
 
 SYMBOLS, DAYS, TICKS = 8, 2242, 10_000_000
 START_MS = 1_547_683_200_000  # 2019-01-17

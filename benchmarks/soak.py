@@ -14,10 +14,10 @@ from replay.exchange.binance.venue import Binance
 from replay.exchange.polygon.venue import Polygon
 from replay.exchange.server import Exchange
 from replay.exchange.tape import synthetic_tape
-from streamer.calendars import MINUTE_MS, calendar_for, midnight
-from streamer.keys import Keys
-from streamer.settings import MARKET_OF, PAPER_COINS, PAPER_STOCKS
-from tests.support.daemon import Daemon, portfolio
+from streamer.core.calendars import MINUTE_MS, calendar_for, midnight
+from streamer.core.markets import PAPER_COINS, PAPER_STOCKS
+from streamer.wire.keys import Keys
+from tests.support.daemon import MARKET_OF, Daemon, portfolio
 from tests.support.processes import RedisServer
 
 FIRST_DAY = date(2025, 2, 4)

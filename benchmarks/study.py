@@ -25,16 +25,16 @@ from benchmarks.fits import run_multiarch
 from benchmarks.measured import Measured, measure_lamv
 from benchmarks.timing import timed
 from replay.analysis.summary import summarise
-from replay.backtest import run_backtest
+from replay.backtest.run import run_backtest
 from replay.exchange.synthetic import synthetic_days
-from replay.executors import Workers
+from replay.parallel.executors import Workers
 from replay.progress import silent
 from replay.readers import ReadOptions, open_history
 from replay.report.page import report_page
-from replay.request import Request
-from streamer.bars import CLOSE, VOLUME, Bars
-from streamer.calendars import MINUTE_MS
-from streamer.settings import PAPER_COINS
+from replay.request import ReplayRequest
+from streamer.core.bars import CLOSE, VOLUME, Bars
+from streamer.core.calendars import MINUTE_MS
+from streamer.core.markets import PAPER_COINS
 from tests.support.data import DATA
 
 WINDOW = 365
@@ -114,7 +114,7 @@ class Parts:
 
     def report(self) -> None:
         files = DATA / "binance-2" if DATA.exists() else self._files
-        request = Request.checked([files], ReadOptions(), {})
+        request = ReplayRequest.checked([files], ReadOptions(), {})
         with open_history(request.paths, request.options) as history:
             backtest = run_backtest(history, request, "replay", Workers(), silent)
         seconds, page = timed(lambda: report_page(backtest, summarise(backtest)).encode())

@@ -20,7 +20,7 @@ from websockets.sync.server import ServerConnection, serve
 
 from benchmarks.peers import peer_python
 from replay.exchange.tape import synthetic_tape
-from streamer.settings import PAPER_COINS
+from streamer.core.markets import PAPER_COINS
 from tests.support.daemon import Daemon, portfolio
 from tests.support.data import ROOT
 from tests.support.live import TODAY, at, market

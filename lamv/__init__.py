@@ -21,22 +21,22 @@ __all__ = [
 ]
 
 _HOMES = {
-    "InputError": "streamer.errors",
-    "LamvError": "streamer.errors",
+    "InputError": "streamer.support.errors",
+    "LamvError": "streamer.support.errors",
     "ReplayResult": "lamv.replay_api",
-    "Trade": "lamv.weights",
-    "Weights": "lamv.weights",
-    "latest": "lamv.subscriber",
+    "Trade": "lamv.client.weights",
+    "Weights": "lamv.client.weights",
+    "latest": "lamv.client.subscriber",
     "replay": "lamv.replay_api",
-    "subscribe": "lamv.subscriber",
-    "subscribe_async": "lamv.subscriber",
+    "subscribe": "lamv.client.subscriber",
+    "subscribe_async": "lamv.client.subscriber",
 }
 
 if TYPE_CHECKING:
+    from lamv.client.subscriber import latest, subscribe, subscribe_async
+    from lamv.client.weights import Trade, Weights
     from lamv.replay_api import ReplayResult, replay
-    from lamv.subscriber import latest, subscribe, subscribe_async
-    from lamv.weights import Trade, Weights
-    from streamer.errors import InputError, LamvError
+    from streamer.support.errors import InputError, LamvError
 else:
 
     def __getattr__(name: str) -> object:

@@ -13,14 +13,15 @@ import numpy as np
 import pandas as pd
 
 from replay.analysis.summary import summarise
-from replay.backtest import run_backtest
-from replay.executors import Workers
-from replay.outputs import REPLAY_FILES, check_writable, json_bytes, write_replay
+from replay.backtest.run import run_backtest
+from replay.output.files import REPLAY_FILES, check_writable, json_bytes, write_replay
+from replay.output.tables import daily_table, returns_table, weights_table
+from replay.parallel.executors import Workers
 from replay.progress import silent
 from replay.readers import open_history
-from replay.request import Request, read_options
-from replay.tables import daily_table, returns_table, weights_table
-from streamer.keys import check_name
+from replay.readers.options import read_options
+from replay.request import ReplayRequest
+from streamer.wire.keys import check_name
 
 StrPath = str | PathLike[str]
 
@@ -64,7 +65,7 @@ def replay(
     `out`. Wrong input raises `lamv.InputError`; too little history gives no weights and a logged
     warning.
     """
-    request = Request.checked(
+    request = ReplayRequest.checked(
         [_path(it) for it in ([paths] if isinstance(paths, str | PathLike) else paths)],
         read_options(market, symbols, timezone, date_order, stamp, columns, decimal, encoding),
         {key: it.item() if isinstance(it, np.generic) else it for key, it in settings.items()},
@@ -91,7 +92,7 @@ def replay(
     return ReplayResult(
         weights=strategies[published].droplevel("strategy"),
         strategies=strategies,
-        daily=daily_table(backtest.tape),
+        daily=daily_table(backtest.market_days),
         returns=returns_table(backtest),
         summary=msgspec.json.decode(json_bytes(summary)),
     )

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from streamer.bars import DayBars
-from streamer.calendars import Session
-from streamer.corporate_actions import Dividend, Split
-from streamer.settings import Market
-from streamer.store import Origin
+from streamer.core.bars import DayBars
+from streamer.core.calendars import Session
+from streamer.core.markets import Market
+from streamer.storage.corporate_actions import Dividend, Split
+from streamer.storage.store import Origin
 
 
 @dataclass(frozen=True)

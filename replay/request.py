@@ -1,24 +1,25 @@
 """What to replay: the user's files, settings and days, checked before any file is read."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import Any, Self, get_args
+from typing import Any, Self
 
 import msgspec
 
 from replay.history import History
 from replay.readers import ReadOptions
-from replay.readers.options import DateOrder, DecimalMark, Stamp
-from streamer.config import choose_portfolio, load_settings, portfolio_settings
-from streamer.dates import parse_day
-from streamer.errors import InputError
-from streamer.settings import VENUE_OF, Market, PortfolioSettings
+from replay.readers.options import names
+from streamer.settings.portfolio import PortfolioSettings, portfolio_settings
+from streamer.settings.reading import choose_portfolio, load_settings
+from streamer.support.dates import parse_day
+from streamer.support.errors import InputError
+from streamer.venues.table import DEFAULT_VENUE
 
 
 @dataclass(frozen=True)
-class Request:
+class ReplayRequest:
     paths: tuple[Path, ...]
     options: ReadOptions
     values: Mapping[str, Any]  # portfolio settings, but for the venue and the symbols
@@ -42,7 +43,7 @@ class Request:
         values = {**_configured(config, portfolio), **overrides}
         symbols = values.pop("symbols", ())
         options = replace(options, symbols=options.symbols or names(symbols))
-        given = portfolio_settings({"venue": VENUE_OF[options.market or "crypto"], **values})
+        given = portfolio_settings({"venue": DEFAULT_VENUE[options.market or "crypto"], **values})
         if values.pop("venue", None):
             if options.market not in (None, given.market):
                 raise InputError(
@@ -56,50 +57,12 @@ class Request:
         return cls(tuple(paths), options, values, first, last)
 
     def check(self, changes: Mapping[str, Any]) -> None:
-        portfolio_settings({"venue": VENUE_OF["crypto"], **self.values, **changes})
+        portfolio_settings({"venue": DEFAULT_VENUE["crypto"], **self.values, **changes})
 
     def settings(self, history: History, **changes: Any) -> PortfolioSettings:
         """The settings in full, now that the files have told the market and the symbols."""
-        found = {"venue": VENUE_OF[history.market], "symbols": history.symbols}
+        found = {"venue": DEFAULT_VENUE[history.market], "symbols": history.symbols}
         return portfolio_settings({**self.values, **changes, **found})
-
-
-def read_options(
-    market: str | None,
-    symbols: str | Iterable[str] | None,
-    timezone: str | None,
-    date_order: str | None,
-    stamp: str | None,
-    columns: str | Iterable[str] | None,
-    decimal: str | None,
-    encoding: str | None,
-) -> ReadOptions:
-    if isinstance(columns, str):
-        columns = columns.split(",")
-    return ReadOptions(
-        market=_choice(market, Market, "--market"),
-        symbols=names(() if symbols is None else symbols),
-        timezone=timezone,
-        date_order=_choice(date_order, DateOrder, "--date-order"),
-        stamp=_choice(stamp, Stamp, "--stamp"),
-        columns=None if columns is None else tuple(name.strip() for name in columns),
-        decimal=_choice(decimal, DecimalMark, "--decimal"),
-        encoding=encoding,
-    )
-
-
-def _choice(given: str | None, choices: Any, flag: str) -> Any:
-    if given is not None and given not in get_args(choices):
-        allowed = " or ".join(f'"{choice}"' for choice in get_args(choices))
-        raise InputError(f"{flag} must be {allowed}, not {given!r}.")
-    return given
-
-
-def names(given: str | Iterable[str]) -> tuple[str, ...]:
-    """The names in a text or in several, split at commas."""
-    parts = [given] if isinstance(given, str) else given
-    stripped = (name.strip() for part in parts for name in str(part).split(","))
-    return tuple(name for name in stripped if name)
 
 
 def parse_assignments(assignments: Sequence[str]) -> dict[str, list[Any]]:

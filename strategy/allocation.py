@@ -17,8 +17,8 @@ from strategy.decision import CorrelationFit, Decision, SeriesModel
 from strategy.fitting import Fitted, SeriesFit
 from strategy.forecast import Forecast
 from strategy.mean_variance import optimal_weights
-from strategy.notice import Notice
 from strategy.settings import STRATEGIES, ModelSettings
+from strategy.warning import MessageWarning
 from strategy.window import Window
 
 _LEAST_RISK_AVERSION = 0.1
@@ -67,7 +67,10 @@ def weight_cap(settings: ModelSettings, assets: int) -> float:
 
 
 def _solve(
-    models: dict[str, SeriesModel | None], aversion: float, cap: float, warnings: list[Notice]
+    models: dict[str, SeriesModel | None],
+    aversion: float,
+    cap: float,
+    warnings: list[MessageWarning],
 ) -> dict[str, list[float]]:
     weights, singular = {}, []
     for strategy, model in models.items():
@@ -86,12 +89,12 @@ def _solve(
             f"The covariance is singular for {', '.join(singular)}: some mix of the assets looks "
             "riskless. A tiny ridge on its diagonal chooses among equally good weights."
         )
-        warnings.append(Notice("singular_covariance", None, text))
+        warnings.append(MessageWarning("singular_covariance", None, text))
     return weights
 
 
-def _held(what: str, cause: Exception | str) -> Notice:
-    return Notice("held", None, f"The previous weights are held for {what}: {cause}.")
+def _held(what: str, cause: Exception | str) -> MessageWarning:
+    return MessageWarning("held", None, f"The previous weights are held for {what}: {cause}.")
 
 
 def _risk_aversion(returns: Floats, settings: ModelSettings) -> float:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from estimators.arrays import Floats
-from strategy.notice import Notice
+from strategy.warning import MessageWarning
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,4 +62,4 @@ class Decision:
     regular: SeriesModel | None
     adjusted: SeriesModel | None
     liquidity: Liquidity
-    warnings: tuple[Notice, ...]
+    warnings: tuple[MessageWarning, ...]

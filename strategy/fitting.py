@@ -11,9 +11,9 @@ from estimators.liquidity import portfolio_measures
 from estimators.matrices import LARGEST_VARIANCE, covariance
 from strategy.decision import Liquidity
 from strategy.forecast import Forecast, Forecaster
-from strategy.notice import Notice
 from strategy.participation import participation
 from strategy.settings import ModelSettings
+from strategy.warning import MessageWarning
 from strategy.window import Window
 
 _WIDEST_FULL_LIKELIHOOD = 30
@@ -35,7 +35,7 @@ class Fitted:
     regular: SeriesFit | None
     adjusted: SeriesFit | None
     liquidity: Liquidity
-    warnings: tuple[Notice, ...]
+    warnings: tuple[MessageWarning, ...]
 
 
 def fit_key(settings: ModelSettings) -> Hashable:

@@ -14,7 +14,7 @@ from estimators.garch import fit_garch, garch_variances, gaussian_loglik
 from estimators.matrices import covariance
 from estimators.search import FIT_FAILURES, minimise_with_slsqp
 from estimators.vecm import fit_vecm
-from strategy.notice import Notice
+from strategy.warning import MessageWarning
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +30,7 @@ class Forecast:
     rank: int | None
     rows: int  # of residuals
     candidates: dict[str, Candidate]  # dcc and adcc, or else constant, or else window
-    warnings: tuple[Notice, ...]
+    warnings: tuple[MessageWarning, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +43,7 @@ class Forecaster:
     def forecast(self, returns: Floats) -> Forecast:
         """`returns` is (W, K)."""
         lags = rank = None
-        warnings: list[Notice] = []
+        warnings: list[MessageWarning] = []
         try:
             vecm = fit_vecm(returns)
             lags, rank = vecm.lags, vecm.rank
@@ -54,7 +54,9 @@ class Forecaster:
             candidates = {"window": Candidate(CONSTANT, np.nan, covariance(returns))}
         return Forecast(lags, rank, len(returns) - (lags or 0), candidates, tuple(warnings))
 
-    def _candidates(self, residuals: Floats, warnings: list[Notice]) -> dict[str, Candidate]:
+    def _candidates(
+        self, residuals: Floats, warnings: list[MessageWarning]
+    ) -> dict[str, Candidate]:
         variances = self._variances(residuals, warnings)
         margins_loglik = float(gaussian_loglik(residuals, variances).sum())
         model = CorrelationModel(residuals / np.sqrt(variances[:-1]))
@@ -68,7 +70,7 @@ class Forecaster:
             for name, dynamics in self._dynamics(model, warnings).items()
         }
 
-    def _variances(self, residuals: Floats, warnings: list[Notice]) -> Floats:
+    def _variances(self, residuals: Floats, warnings: list[MessageWarning]) -> Floats:
         """(T + 1, K). The kernel and arch are each other's second optimiser, for plain GARCH."""
         variances = garch_variances(residuals, fit_garch(residuals))
         for symbol, series, garch in zip(self.symbols, residuals.T, variances.T, strict=True):
@@ -87,7 +89,9 @@ class Forecaster:
                 warnings.append(self._notice("other_optimiser", symbol, step, cause))
         return variances
 
-    def _dynamics(self, model: CorrelationModel, warnings: list[Notice]) -> dict[str, Dynamics]:
+    def _dynamics(
+        self, model: CorrelationModel, warnings: list[MessageWarning]
+    ) -> dict[str, Dynamics]:
         try:
             return model.fit(self.composite)
         except FIT_FAILURES as error:
@@ -101,8 +105,10 @@ class Forecaster:
         warnings.append(notice)
         return estimates
 
-    def _notice(self, code: str, symbol: str | None, step: str, cause: Exception | str) -> Notice:
-        return Notice(code, symbol, f"{step} ({self.series} returns): {cause}.")
+    def _notice(
+        self, code: str, symbol: str | None, step: str, cause: Exception | str
+    ) -> MessageWarning:
+        return MessageWarning(code, symbol, f"{step} ({self.series} returns): {cause}.")
 
 
 def _coarsened(residuals: Floats) -> Floats:

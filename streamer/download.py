@@ -5,16 +5,15 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-from streamer.calendars import DAY_MINUTES, Session, midnight
-from streamer.errors import InputError
-from streamer.feeds.backfill import closed_days
-from streamer.feeds.history import VenueHistory
-from streamer.folder_lock import exclusive
-from streamer.progress import ProgressBars
-from streamer.settings import Settings, VenueName
-from streamer.store import BarStore, DamagedFileError, read_info
-from streamer.tasks import together
-from streamer.venues import open_venue
+from streamer.core.calendars import DAY_MINUTES, Session, midnight
+from streamer.settings.tables import Settings
+from streamer.storage.folder_lock import exclusive
+from streamer.storage.store import BarStore, DamagedFileError, read_info
+from streamer.support.errors import InputError
+from streamer.support.progress import ProgressBars
+from streamer.support.tasks import together
+from streamer.venues.backfill import closed_days
+from streamer.venues.history import VenueHistory
 
 log = logging.getLogger(__name__)
 
@@ -23,16 +22,16 @@ _ATTEMPTS = 6
 
 async def download(
     settings: Settings,
-    venue: VenueName,
+    venue: str,
     symbols: tuple[str, ...],
     first: date | int,
     last: date | None,
     folder: Path,
 ) -> list[Session]:
     """Fetch what the folder lacks, from a first day or for a number of days. Gives those days."""
-    history = open_venue(settings, venue, symbols, _ATTEMPTS).history
+    history = settings.open_feed(venue, symbols, _ATTEMPTS).history
     try:
-        sessions = await _sessions(history, getattr(settings, venue).settle_seconds, first, last)
+        sessions = await _sessions(history, settings.venues[venue].settle_seconds, first, last)
         with exclusive(folder, "Wait for it to finish."):
             await _fill(history, BarStore(folder), symbols, sessions)
     finally:

@@ -7,7 +7,6 @@ import sys
 import tomllib
 from datetime import date
 
-import msgspec
 import pandas as pd
 import pytest
 from typer.main import get_command
@@ -15,13 +14,16 @@ from typer.main import get_command
 from lamv.cli import app
 from replay.exchange.synthetic import synthetic_days
 from replay.exchange.tape import synthetic_tape
-from streamer.bars import CLOSE, VOLUME, Bars
-from streamer.settings import PAPER_COINS, PortfolioSettings, Settings
+from streamer.core.bars import CLOSE, VOLUME, Bars
+from streamer.core.markets import PAPER_COINS
+from streamer.settings.portfolio import PortfolioSettings
+from streamer.settings.reading import settings_from
 from tests.support.daemon import Daemon
 from tests.support.data import ROOT
 from tests.support.live import TODAY, at, market
 from tests.support.processes import run_lamv
 from tests.support.running import running
+from tests.support.settings import as_in_file
 
 README = (ROOT / "README.md").read_text()
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -99,7 +101,7 @@ def test_the_readmes_daemon_and_subscribers(tmp_path, monkeypatch):
 
 def test_every_setting_is_in_the_reference():
     names = set(PortfolioSettings.__struct_fields__)
-    for table, values in msgspec.to_builtins(Settings()).items():
+    for table, values in as_in_file(settings_from({})).items():
         names |= {f"{table}.{key}" for key in values} if isinstance(values, dict) else {table}
     documented = re.findall(r"(?m)^\| `([a-z_.]+)` \|", (ROOT / "docs" / "settings.md").read_text())
     assert set(documented) == names

@@ -8,9 +8,9 @@ import typer
 
 from lamv import __version__
 from lamv.cli import demo, download, init, replay, run, status, subscribe, sweep
-from streamer.errors import InputError, LamvError
-from streamer.printable import printable
-from streamer.secrets import redact
+from streamer.support.errors import InputError, LamvError
+from streamer.support.printable import printable
+from streamer.support.secrets import redact
 
 _INTERRUPTED = 130
 
@@ -86,7 +86,7 @@ def _report_other(error: Any) -> int:
 
 
 def _report(text: str) -> None:
-    logs = sys.modules.get("streamer.logs")  # loaded only by commands that log
+    logs = sys.modules.get("streamer.support.logs")  # loaded only by commands that log
     if logs and logs.logs_are_json():
         import logging
 

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from streamer.errors import InputError
+from streamer.support.errors import InputError
 
 if TYPE_CHECKING:
-    from streamer.settings import PortfolioSettings, Settings
+    from streamer.settings.portfolio import PortfolioSettings
+    from streamer.settings.tables import Settings
 
 
 def download(
@@ -43,11 +44,11 @@ def download(
     Example:
       lamv download BTCUSDT ETHUSDT SOLUSDT --from 2023-01-01 --out history
     """
-    from streamer import tasks
-    from streamer.config import load_settings
-    from streamer.dates import parse_day
     from streamer.download import download as fetch
-    from streamer.logs import configure_logging
+    from streamer.settings.reading import load_settings
+    from streamer.support import tasks
+    from streamer.support.dates import parse_day
+    from streamer.support.logs import configure_logging
 
     configure_logging(json_lines=False)
     settings = load_settings(config)
@@ -65,15 +66,16 @@ def _what_to_fetch(
 ) -> "PortfolioSettings":
     from msgspec.structs import replace
 
-    from streamer.config import choose_portfolio, portfolio_settings, venue_symbols
-    from streamer.settings import PAPER_COINS, PAPER_STOCKS
+    from streamer.settings.portfolio import portfolio_settings
+    from streamer.settings.reading import choose_portfolio
+    from streamer.venues.table import DEFAULT_VENUE, VENUES
 
-    plain = portfolio_settings({"venue": venue or "binance"}, "--")
+    plain = portfolio_settings({"venue": venue or DEFAULT_VENUE["crypto"]}, "--")
     candidates = {n: p for n, p in settings.portfolios.items() if venue in (None, p.venue)}
     if name or (candidates and not symbols) or len(candidates) == 1:
         chosen = choose_portfolio(settings.portfolios if name else candidates, name)
     else:
-        chosen = replace(plain, symbols=PAPER_COINS if plain.market == "crypto" else PAPER_STOCKS)
+        chosen = replace(plain, symbols=VENUES[plain.venue].default_symbols)
     if venue not in (None, chosen.venue):
         raise InputError(f"Portfolio {name} is on {chosen.venue}, not {venue}: leave out --venue.")
-    return replace(chosen, symbols=venue_symbols(symbols or chosen.symbols, chosen.venue))
+    return replace(chosen, symbols=VENUES[chosen.venue].symbols(symbols or chosen.symbols))

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 if TYPE_CHECKING:
     from replay.history import History
-    from replay.request import Request
+    from replay.request import ReplayRequest
 
 
 def _text(metavar: str, help: str, *flag: str) -> Any:
@@ -46,11 +46,11 @@ Encoding = Annotated[str | None, _text("NAME", "Of text files, such as cp1252.")
 
 
 @contextmanager
-def described_history(request: "Request") -> Iterator["History"]:
+def described_history(request: "ReplayRequest") -> Iterator["History"]:
     """Opens the files, and prints what was understood of them."""
     from replay.readers import describe, open_history
     from replay.report.terminal import ONE_SYMBOL
-    from streamer.progress import ProgressBars
+    from streamer.support.progress import ProgressBars
 
     with ExitStack() as stack:
         with ProgressBars() as bars:

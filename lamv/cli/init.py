@@ -11,7 +11,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from streamer.errors import InputError
+from streamer.support.errors import InputError
 
 _MODEL_SETTINGS = """\
 # strategy = "enhanced_lamv"    # or standard_ or intraday_; _tmv is without the adjustment
@@ -59,16 +59,11 @@ def init(
 
 
 def settings_text(chosen: Markets) -> str:
-    from streamer.settings import (
-        DEFAULT_COST_BPS,
-        DEFAULT_WINDOW,
-        PAPER_COINS,
-        PAPER_STOCKS,
-        VENUE_OF,
-    )
+    from streamer.core.markets import DEFAULT_COST_BPS, DEFAULT_WINDOW, PAPER_COINS, PAPER_STOCKS
+    from streamer.venues.table import DEFAULT_VENUE
 
     tables: dict[str, str] = {}
-    for market, venue in VENUE_OF.items():
+    for market, venue in DEFAULT_VENUE.items():
         symbols = PAPER_COINS if market == "crypto" else PAPER_STOCKS
         listed = textwrap.fill(", ".join(map(json.dumps, symbols)), 72)
         table = (
@@ -86,7 +81,7 @@ def settings_text(chosen: Markets) -> str:
 
 
 def _create(path: Path, text: str) -> None:
-    from streamer.files import storage_error
+    from streamer.storage.files import storage_error
 
     if path.is_dir():
         raise InputError(f"{path} is a folder: name a file, such as {path / 'lamv.toml'}.")

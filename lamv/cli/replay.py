@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from lamv.cli import history_options as shared
-from streamer.errors import InputError
+from streamer.support.errors import InputError
 
 
 def replay(
@@ -54,23 +54,26 @@ def replay(
       lamv replay my-bars/ --out results --set window=120 --from 2024-01-01
     """
     from replay.analysis.summary import summarise
-    from replay.backtest import run_backtest
-    from replay.executors import Workers
-    from replay.outputs import REPLAY_FILES, check_writable, write_replay
-    from replay.publishing import check_redis, publish
+    from replay.backtest.run import run_backtest
+    from replay.output.files import REPLAY_FILES, check_writable, write_replay
+    from replay.output.publishing import check_redis, publish
+    from replay.parallel.executors import Workers
+    from replay.readers.options import read_options
     from replay.report.terminal import replay_text
-    from replay.request import Request, parse_assignments, read_options, single_values
-    from streamer.addresses import redis_address
-    from streamer.keys import check_name
-    from streamer.logs import configure_logging
-    from streamer.printable import printable
-    from streamer.progress import ProgressBars
+    from replay.request import ReplayRequest, parse_assignments, single_values
+    from streamer.support.logs import configure_logging
+    from streamer.support.printable import printable
+    from streamer.support.progress import ProgressBars
+    from streamer.wire.addresses import redis_address
+    from streamer.wire.keys import check_name
 
     configure_logging(json_lines=False)
     url = None if redis is None else redis_address(redis)
     options = read_options(market, symbols, timezone, date_order, stamp, columns, decimal, encoding)
     overrides = single_values(parse_assignments(assignments or []))
-    request = Request.checked(paths, options, overrides, config, portfolio, first_day, last_day)
+    request = ReplayRequest.checked(
+        paths, options, overrides, config, portfolio, first_day, last_day
+    )
     workers = Workers(jobs, scheduler)
     check_name(name)
     _check_speed(speed, url)

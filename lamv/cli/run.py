@@ -31,14 +31,14 @@ def run(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
 
-    from streamer.config import load_settings
-    from streamer.logs import configure_logging
+    from streamer.settings.reading import load_settings
+    from streamer.support.logs import configure_logging
 
     configure_logging(json_logs)
     settings = load_settings(config)
 
-    from streamer import tasks
     from streamer.daemon.main import run_daemon
+    from streamer.support import tasks
 
     tasks.run(run_daemon(settings))
     # Everything is on disk. An ordinary exit would wait for a fit or a compilation to finish.

@@ -25,8 +25,8 @@ def status(
     Example:
       lamv status lamv.toml
     """
-    from lamv.daemon_client import fetch_summary, page_url
-    from lamv.display import format_summary
+    from lamv.client.display import format_summary
+    from lamv.client.status import fetch_summary, page_url
 
     raw, summary = fetch_summary(page_url(config, url))
     print(raw.decode() if as_json else format_summary(summary))

@@ -43,14 +43,14 @@ def subscribe(
     """
     messages: Iterable[bytes]
     if once and since is None:
-        from lamv.subscriber import stored_latest
+        from lamv.client.subscriber import stored_latest
 
         messages = [stored_latest(name, redis, intraday=intraday)]
     else:
-        from lamv.stream import Feed
-        from streamer.dates import parse_day
+        from lamv.client.stream import StreamReader
+        from streamer.support.dates import parse_day
 
-        messages = Feed(name, redis, intraday=intraday).follow(
+        messages = StreamReader(name, redis, intraday=intraday).follow(
             parse_day(since, "--since"), wait=not once
         )
     if not once and hasattr(select, "poll"):
@@ -75,10 +75,10 @@ def _end_with_the_pipe() -> None:
 
 
 def _readable(stored: bytes, intraday: bool) -> str:
-    from lamv.display import format_intraday, format_weights
-    from lamv.subscriber import decode
-    from lamv.weights import Weights
-    from streamer.messages import IntradayMessage
+    from lamv.client.display import format_intraday, format_weights
+    from lamv.client.subscriber import decode
+    from lamv.client.weights import Weights
+    from streamer.wire.messages import IntradayMessage
 
     if intraday:
         return format_intraday(decode(stored, IntradayMessage))

@@ -49,21 +49,22 @@ def sweep(
       lamv sweep my-bars/ --set window=120,365 --set risk_aversion=daily,window,5
     """
     from replay.analysis.ranking import rank, split_point
-    from replay.executors import Workers
-    from replay.outputs import SWEEP_FILES, check_writable, write_sweep
+    from replay.backtest.sweep import Sweep, check_grid, grid
+    from replay.output.files import SWEEP_FILES, check_writable, write_sweep
+    from replay.parallel.executors import Workers
+    from replay.readers.options import read_options
     from replay.report.terminal import sweep_text
-    from replay.request import Request, parse_assignments, read_options
-    from replay.sweep import Sweep, check_grid, grid
-    from streamer.dates import parse_day
-    from streamer.logs import configure_logging
-    from streamer.printable import printable
-    from streamer.progress import ProgressBars
+    from replay.request import ReplayRequest, parse_assignments
+    from streamer.support.dates import parse_day
+    from streamer.support.logs import configure_logging
+    from streamer.support.printable import printable
+    from streamer.support.progress import ProgressBars
 
     configure_logging(json_lines=False)
     options = read_options(market, symbols, timezone, date_order, stamp, columns, decimal, encoding)
     given = parse_assignments(assignments or [])
     fixed = {key: values[0] for key, values in given.items() if len(values) == 1}
-    request = Request.checked(paths, options, fixed, config, portfolio, first_day, last_day)
+    request = ReplayRequest.checked(paths, options, fixed, config, portfolio, first_day, last_day)
     changes = grid({key: values for key, values in given.items() if key not in fixed})
     check_grid(request, changes)
     split_day, workers = parse_day(split, "--split"), Workers(jobs, scheduler)

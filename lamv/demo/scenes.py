@@ -6,17 +6,20 @@ from datetime import date
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
 from replay.exchange.binance.venue import Binance
 from replay.exchange.polygon.venue import Polygon
 from replay.exchange.tape import Tape, synthetic_tape
 from replay.exchange.venue import Venue
 from replay.history import History
 from strategy.window import LEAD_DAYS
-from streamer.bars import DayBars, present
-from streamer.calendars import MINUTE_MS, midnight
-from streamer.config import DAYS_PER_SYMBOL, venue_spelling, venue_symbols
-from streamer.errors import InputError
-from streamer.settings import VENUE_OF, Market
+from streamer.core.bars import DayBars, present
+from streamer.core.calendars import MINUTE_MS, midnight
+from streamer.core.markets import Market
+from streamer.settings.portfolio import DAYS_PER_SYMBOL
+from streamer.support.errors import InputError
+from streamer.venues.table import DEFAULT_VENUE, VENUES
 
 WINDOW = 60
 _WARM_UP_DAYS = WINDOW + LEAD_DAYS
@@ -91,10 +94,10 @@ def _last_days(history: History, streamed: int) -> list[DayBars]:
     start = max(end - streamed - _WARM_UP_DAYS, 0)
     days = [day.select(names) for day in islice(history.days(), start, end)]
 
-    venue = VENUE_OF[history.market]
-    spelled = tuple(venue_spelling(name, venue) for name in names)
-    traded = sum(present(day.values).sum(axis=0) for day in days[:_WARM_UP_DAYS])
-    kept = venue_symbols((name for column, name in enumerate(spelled) if traded[column]), venue)
+    venue = VENUES[DEFAULT_VENUE[history.market]]
+    spelled = tuple(venue.spell(name) for name in names)
+    traded = np.any([present(day.values).any(axis=0) for day in days[:_WARM_UP_DAYS]], axis=0)
+    kept = venue.symbols([name for column, name in enumerate(spelled) if traded[column]])
     if len(kept) < 2:
         raise InputError(
             f"The demo needs two symbols that trade in the {_WARM_UP_DAYS} days from "

@@ -16,18 +16,19 @@ from tempfile import TemporaryDirectory
 
 import tomli_w
 
+from lamv.client.display import format_weights
+from lamv.client.subscriber import subscribe
+from lamv.client.weights import Weights
 from lamv.demo.scenes import WINDOW, Scene
-from lamv.display import format_weights
-from lamv.subscriber import subscribe
-from lamv.weights import Weights
 from replay.exchange.polygon.venue import API_KEY
 from replay.exchange.server import Exchange
-from streamer.addresses import redis_address
-from streamer.calendars import DAY_MINUTES, MINUTE_MS, midnight
-from streamer.errors import LamvError
-from streamer.keys import EMBEDDED
-from streamer.secrets import API_KEY_VARIABLE, REDIS_URL_VARIABLE
-from streamer.settings import VENUE_OF
+from streamer.core.calendars import DAY_MINUTES, MINUTE_MS, midnight
+from streamer.support.errors import LamvError
+from streamer.support.secrets import REDIS_URL_VARIABLE
+from streamer.venues.polygon.venue import API_KEY_VARIABLE
+from streamer.venues.table import DEFAULT_VENUE
+from streamer.wire.addresses import redis_address
+from streamer.wire.keys import EMBEDDED
 
 _SECONDS_A_DAY, _WATCHED_SECONDS_A_DAY = 5, 120
 _SETTLING_MINUTES = 10
@@ -91,7 +92,7 @@ def _write_settings(
         "http": {"listen": f"127.0.0.1:{page_port}"},
         **exchange.settings,
         "portfolios": {
-            market: {"venue": VENUE_OF[market], "symbols": symbols, **model}
+            market: {"venue": DEFAULT_VENUE[market], "symbols": symbols, **model}
             for market, symbols in scene.symbols.items()
         },
     }

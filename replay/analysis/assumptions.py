@@ -1,7 +1,7 @@
 """What a backtest takes for granted, said with the figures of this one."""
 
 from replay.history import History
-from streamer.settings import PortfolioSettings
+from streamer.settings.portfolio import PortfolioSettings
 
 
 def assumptions(history: History, settings: PortfolioSettings) -> list[str]:

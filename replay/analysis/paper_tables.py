@@ -6,23 +6,17 @@ import numpy as np
 from msgspec import Struct
 
 from estimators.arrays import Floats
-from estimators.dcc import TIE
 from estimators.liquidity import portfolio_measures
-from estimators.matrices import log_determinant
 from replay.analysis.mean_tests import TTest, paired_test, pooled_test
 from replay.analysis.performance import mean
-from strategy.decision import Decision, SeriesModel
-from streamer.engine import ClosedDay
+from replay.backtest.fit_records import MODELS, QUANTITIES, FitRecord
+from streamer.core.engine import ClosedDay
 
 MEASURES = ("jump", "diffusion", "composite")
 CAP = 10.0
 HISTOGRAM_BINS = 40
 
-_MODELS = ("dcc", "adcc", "best")
-_QUANTITIES = ("conditional", "posterior", "a", "b", "g")  # the first two as log-determinants
 _COEFFICIENTS = {"dcc": ("a", "b", "a+b"), "adcc": ("a", "b", "g", "a+b+g")}
-
-FitRecord = Floats  # (2, 3, 5): regular and adjusted, by model, by quantity
 
 
 class Distribution(Struct):
@@ -90,27 +84,10 @@ def distribution(measure: Floats) -> Distribution:
     )
 
 
-def record_fits(decision: Decision) -> list[FitRecord]:
-    """One record, or none if either series lacks its DCC or its ADCC fit."""
-    records = [_record(model) for model in (decision.regular, decision.adjusted)]
-    return [np.array(records)] if all(records) else []
-
-
-def _record(model: SeriesModel | None) -> list[list[float]]:
-    if model is None or not {"dcc", "adcc"} <= model.fits.keys():
-        return []
-    dcc, adcc = model.fits["dcc"], model.fits["adcc"]
-    rows = [
-        [log_determinant(fit.conditional), log_determinant(fit.posterior), fit.a, fit.b, fit.g]
-        for fit in (dcc, adcc)
-    ]
-    return [*rows, rows[adcc.loglik > dcc.loglik + TIE]]
-
-
 def determinant_tests(records: Sequence[FitRecord], window: int) -> list[DeterminantTest]:
     tests = []
     for covariance in ("conditional", "posterior"):
-        for model in _MODELS:
+        for model in MODELS:
             logs = _series(records, model, covariance)
             regular, adjusted = logs = logs[:, np.isfinite(logs).all(axis=0)]
             if not len(regular):
@@ -146,5 +123,5 @@ def coefficient_tests(records: Sequence[FitRecord], window: int) -> list[Coeffic
 
 def _series(records: Sequence[FitRecord], model: str, quantity: str) -> Floats:
     """(2, days): regular and adjusted."""
-    row, column = _MODELS.index(model), _QUANTITIES.index(quantity)
+    row, column = MODELS.index(model), QUANTITIES.index(quantity)
     return np.array([record[:, row, column] for record in records]).reshape(-1, 2).T

@@ -8,9 +8,9 @@ from msgspec import Struct
 from scipy.optimize import brentq
 
 from estimators.arrays import Floats
-from replay.accounts import Account
 from replay.analysis.sharpe import sharpe, sharpe_tests
-from replay.closes import EQUAL_WEIGHT
+from replay.backtest.accounts import Account
+from replay.backtest.closes import EQUAL_WEIGHT
 
 FAMILIES = ("standard", "intraday", "enhanced")
 PAIRS = tuple(

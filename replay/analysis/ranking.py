@@ -23,9 +23,9 @@ from replay.analysis.sharpe import (
     sharpe_tests,
 )
 from replay.analysis.summary import SCHEMA
-from replay.sweep import Trial
-from streamer.calendars import calendar_for
-from streamer.errors import InputError
+from replay.backtest.sweep import Trial
+from streamer.core.calendars import calendar_for
+from streamer.support.errors import InputError
 
 _EARLIER_SHARE = 2 / 3
 # By whether the lead over equal weight stands in the earlier and in the later period.

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from msgspec import Struct
 
 from replay.analysis.assumptions import assumptions
-from replay.analysis.forecasts import Forecast
+from replay.analysis.forecasts import ForecastScore, score_forecasts
 from replay.analysis.paper_tables import (
     MEASURES,
     CoefficientTest,
@@ -20,11 +20,12 @@ from replay.analysis.paper_tables import (
 from replay.analysis.performance import Comparison, Performance, measure
 from replay.analysis.sharpe import RESAMPLES, SEED, block_days
 from replay.analysis.verdict import Verdict, judge
-from replay.analysis.warning_tally import WarningKind
-from replay.backtest import Backtest
+from replay.backtest.run import Backtest
+from replay.backtest.warning_tally import WarningKind
 from replay.history import Coverage
-from streamer.calendars import calendar_for
-from streamer.settings import Market, PortfolioSettings
+from streamer.core.calendars import calendar_for
+from streamer.core.markets import Market
+from streamer.settings.portfolio import PortfolioSettings
 
 SCHEMA = 1
 
@@ -70,7 +71,7 @@ class Summary(Struct, kw_only=True):
     liquidity: dict[str, Distribution]
     determinants: list[DeterminantTest]
     coefficients: list[CoefficientTest]
-    forecasts: list[Forecast]
+    forecasts: list[ForecastScore]
     coverage: dict[str, SymbolCoverage]
     data_warnings: tuple[str, ...]
     warnings: list[WarningKind]
@@ -104,7 +105,7 @@ def summarise(backtest: Backtest) -> Summary:
         liquidity=dict(zip(MEASURES, map(distribution, liquidity), strict=True)),
         determinants=determinant_tests(backtest.fits, settings.window),
         coefficients=coefficient_tests(backtest.fits, settings.window),
-        forecasts=backtest.forecasts.summary(),
+        forecasts=score_forecasts(backtest.forecasts.days),
         coverage={it.symbol: _coverage(it) for it in history.coverage},
         data_warnings=history.warnings,
         warnings=backtest.warnings.summary(),

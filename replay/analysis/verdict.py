@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from replay.analysis.performance import Comparison, Performance
 from replay.analysis.sharpe import FEWEST_DAYS, LEVEL
-from replay.closes import EQUAL_WEIGHT
+from replay.backtest.closes import EQUAL_WEIGHT
 
 Answer = Literal["yes", "partly", "unproven", "no", "unknown"]
 _TIE = 0.005  # a smaller difference does not show in a Sharpe ratio of two decimals

@@ -10,9 +10,9 @@ from replay.exchange.binance.venue import Binance
 from replay.exchange.polygon.venue import API_KEY, Polygon
 from replay.exchange.server import Exchange
 from replay.exchange.tape import synthetic_tape
-from streamer.calendars import MINUTE_MS, midnight
-from streamer.errors import LamvError
-from streamer.settings import DEFAULT_WINDOW, PAPER_COINS, PAPER_STOCKS
+from streamer.core.calendars import MINUTE_MS, midnight
+from streamer.core.markets import DEFAULT_WINDOW, PAPER_COINS, PAPER_STOCKS
+from streamer.support.errors import LamvError
 
 _START = date(2025, 2, 4)
 _HISTORY_DAYS = max(DEFAULT_WINDOW.values()) + 5

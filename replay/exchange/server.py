@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, Self, TypeVar
 from aiohttp import web
 
 from replay.exchange.venue import Handler, Network, Venue
-from streamer.calendars import MINUTE_MS
-from streamer.errors import InputError
+from streamer.core.calendars import MINUTE_MS
+from streamer.support.errors import InputError
 
 if sys.platform == "win32":
     from asyncio import new_event_loop

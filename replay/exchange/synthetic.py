@@ -6,9 +6,9 @@ from datetime import date
 import numpy as np
 
 from estimators.arrays import Floats
-from streamer.bars import DayBars
-from streamer.calendars import calendar_for, midnight
-from streamer.settings import Market
+from streamer.core.bars import DayBars
+from streamer.core.calendars import calendar_for, midnight
+from streamer.core.markets import Market
 
 _DAILY_VOLATILITY: dict[Market, float] = {"crypto": 0.02, "stocks": 0.012}
 _SIZE_DECIMALS: dict[Market, int] = {"crypto": 5, "stocks": 0}
@@ -46,7 +46,7 @@ class _Simulation:
         self._coupling = np.zeros(width)
 
     def next_day(self, minutes: int) -> Floats:
-        """(6, minutes, N), in the order of `streamer.bars.FIELDS`."""
+        """(6, minutes, N), in the order of `streamer.core.bars.FIELDS`."""
         rng, width = self._rng, len(self._price)
         # Busy at both ends of the day, with a mean square of one.
         activity = 1 + 0.8 * np.linspace(-1, 1, minutes)[:, None] ** 2

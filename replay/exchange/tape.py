@@ -12,9 +12,9 @@ import numpy as np
 from estimators.arrays import Floats, Ints, Mask
 from replay.exchange.synthetic import synthetic_days
 from replay.exchange.ticks import completed
-from streamer.bars import CLOSE, DayBars, present
-from streamer.calendars import Session, calendar_for, midnight
-from streamer.settings import Market
+from streamer.core.bars import CLOSE, DayBars, present
+from streamer.core.calendars import Session, calendar_for, midnight
+from streamer.core.markets import Market
 
 _EXTRA_DAYS_KEPT = 100
 

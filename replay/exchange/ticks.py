@@ -3,8 +3,8 @@
 import numpy as np
 
 from estimators.arrays import Floats, Ints, Mask
-from streamer.bars import AMOUNT, CLOSE, HIGH, LOW, OPEN, VOLUME
-from streamer.calendars import MINUTE_MS
+from streamer.core.bars import AMOUNT, CLOSE, HIGH, LOW, OPEN, VOLUME
+from streamer.core.calendars import MINUTE_MS
 
 DECIMALS = 8
 _LEAST = 10.0**-DECIMALS

@@ -13,8 +13,6 @@ from typing import Any, NamedTuple
 import msgspec
 from aiohttp import WSMsgType, web
 
-from streamer.settings import VenueName
-
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 _SLOW_READER_SECONDS = 10
@@ -106,7 +104,7 @@ class Network:
 
 
 class Venue(ABC):
-    name: VenueName
+    name: str
 
     def __init__(self) -> None:
         self.now_ms = 0  # everything stamped earlier has happened, and nothing else has

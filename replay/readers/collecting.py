@@ -11,7 +11,6 @@ from replay.readers.discovery import Found
 from replay.readers.formats import Unpacker
 from replay.readers.formats.sources import FileSource, Source
 from replay.readers.names import named_pair, says_nothing, spelled, symbol_of_path
-from replay.readers.notes import printable
 from replay.readers.records.actions import ActionCollector
 from replay.readers.records.bars import BarCollector
 from replay.readers.records.building import build_bars
@@ -20,8 +19,9 @@ from replay.readers.records.trades import TradeCollector, TradeKey
 from replay.readers.spool import Spool
 from replay.readers.stores import FORMAT_NAME, StoredDays, spool_day
 from replay.readers.tables import Chunk, Table
-from streamer.calendars import MINUTE_MS
-from streamer.errors import InputError
+from streamer.core.calendars import MINUTE_MS
+from streamer.support.errors import InputError
+from streamer.support.printable import printable
 
 Progress = Callable[[int, int], None]  # bytes read, of all
 _TRADE_WINDOW_MINUTES = 60

@@ -6,8 +6,9 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
-from replay.readers.notes import Notes, printable
-from streamer.errors import InputError
+from replay.readers.notes import Notes
+from streamer.support.errors import InputError
+from streamer.support.printable import printable
 
 _NEVER_DATA = re.compile(
     r"(\.|~\$|__macosx$|__pycache__$|_success$|_(common_)?metadata$).*"

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from pathlib import PurePath
 
-from streamer.config import venue_spelling
-from streamer.errors import InputError
-from streamer.settings import VENUE_OF, Market
+from streamer.core.markets import Market
+from streamer.support.errors import InputError
+from streamer.venues.table import DEFAULT_VENUE, VENUES
 
 QUOTE_CURRENCIES = (
     *("USDT", "USDC", "FDUSD", "BUSD", "TUSD", "USD", "DAI", "EUR", "GBP", "JPY", "TRY", "BRL"),
@@ -52,7 +52,7 @@ def spelled(symbol: str, market: Market) -> str:
         usual = _PAIR.fullmatch(symbol) is not None
     else:
         usual = re.fullmatch(r"[a-z]{1,5}(\.[a-z])?", symbol) is not None
-    return venue_spelling(symbol, VENUE_OF[market]) if usual else symbol
+    return VENUES[DEFAULT_VENUE[market]].spell(symbol) if usual else symbol
 
 
 def symbol_of_path(path: PurePath, market: Market) -> str:
@@ -110,7 +110,7 @@ class Selection:
     """The symbols asked for, and all that were met on the way."""
 
     def __init__(self, asked: Sequence[str], market: Market) -> None:
-        self._asked, self._venue = asked, VENUE_OF[market]
+        self._asked, self._venue = asked, VENUES[DEFAULT_VENUE[market]]
         self._spellings = {self._spelling(symbol) for symbol in asked}
         self._met: set[str] = set()
 
@@ -137,4 +137,4 @@ class Selection:
         return tuple(sorted(chosen)) if self._asked else tuple(found)
 
     def _spelling(self, symbol: str) -> str:
-        return venue_spelling(symbol, self._venue)
+        return self._venue.spell(symbol)

@@ -28,11 +28,6 @@ class Notes:
         return tuple(texts)
 
 
-def printable(text: object) -> str:
-    """With control characters spelled out, so that a file's name cannot steer a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
-
-
 def quoted(cell: object) -> str:
     """A cell's content, short enough for a message."""
     text = "" if cell is None else str(cell)

@@ -1,13 +1,14 @@
 """What the user says about their files. Each field is the flag of the same name."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from streamer.errors import InputError
-from streamer.settings import Market
+from streamer.core.markets import Market
+from streamer.support.errors import InputError
 
 DateOrder = Literal["dmy", "mdy"]
 Stamp = Literal["start", "end"]
@@ -45,6 +46,44 @@ class ReadOptions:
             raise InputError(
                 f"--encoding {self.encoding!r} is unknown: give one such as cp1252 or utf-16."
             ) from None
+
+
+def read_options(
+    market: str | None,
+    symbols: str | Iterable[str] | None,
+    timezone: str | None,
+    date_order: str | None,
+    stamp: str | None,
+    columns: str | Iterable[str] | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> ReadOptions:
+    if isinstance(columns, str):
+        columns = columns.split(",")
+    return ReadOptions(
+        market=_choice(market, Market, "--market"),
+        symbols=names(() if symbols is None else symbols),
+        timezone=timezone,
+        date_order=_choice(date_order, DateOrder, "--date-order"),
+        stamp=_choice(stamp, Stamp, "--stamp"),
+        columns=None if columns is None else tuple(name.strip() for name in columns),
+        decimal=_choice(decimal, DecimalMark, "--decimal"),
+        encoding=encoding,
+    )
+
+
+def _choice(given: str | None, choices: Any, flag: str) -> Any:
+    if given is not None and given not in get_args(choices):
+        allowed = " or ".join(f'"{choice}"' for choice in get_args(choices))
+        raise InputError(f"{flag} must be {allowed}, not {given!r}.")
+    return given
+
+
+def names(given: str | Iterable[str]) -> tuple[str, ...]:
+    """The names in a text or in several, split at commas."""
+    parts = [given] if isinstance(given, str) else given
+    stripped = (name.strip() for part in parts for name in str(part).split(","))
+    return tuple(name for name in stripped if name)
 
 
 def zone_named(name: str) -> tzinfo:

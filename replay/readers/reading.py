@@ -12,7 +12,7 @@ from replay.history import Coverage, History
 from replay.readers.collecting import Collection, Progress
 from replay.readers.discovery import find_files
 from replay.readers.names import Selection
-from replay.readers.notes import Notes, printable
+from replay.readers.notes import Notes
 from replay.readers.options import ReadOptions
 from replay.readers.records.merging import Merger
 from replay.readers.records.rows import Context
@@ -20,10 +20,11 @@ from replay.readers.splits import check_splits
 from replay.readers.spool import WEEK_MINUTES, Spool
 from replay.readers.stores import StoredDays
 from replay.readers.survey import Survey, survey
-from streamer.bars import Bars, DayBars, Gap
-from streamer.calendars import Session, calendar_for
-from streamer.corporate_actions import Dividend, Split
-from streamer.errors import InputError
+from streamer.core.bars import Bars, DayBars, Gap
+from streamer.core.calendars import Session, calendar_for
+from streamer.storage.corporate_actions import Dividend, Split
+from streamer.support.errors import InputError
+from streamer.support.printable import printable
 
 _DAYS_TO_MISS_WEEKENDS = 10
 _SCARCE_SHARE = 0.02  # hourly bars would cover 1.7%

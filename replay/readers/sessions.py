@@ -7,8 +7,8 @@ import numpy as np
 
 from estimators.arrays import Ints, Mask
 from replay.readers import limits
-from streamer.calendars import DAY_MINUTES, calendar_for
-from streamer.settings import Market
+from streamer.core.calendars import DAY_MINUTES, calendar_for
+from streamer.core.markets import Market
 
 OPEN_AFTER_MIDNIGHT = 570  # 09:30
 

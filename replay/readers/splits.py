@@ -6,7 +6,7 @@ from datetime import date
 from itertools import pairwise
 
 from replay.readers.notes import Notes
-from streamer.corporate_actions import SPLITS_FILE, Dividend, Split
+from streamer.storage.corporate_actions import SPLITS_FILE, Dividend, Split
 
 # Usual ratios, with how far the night's own move may blur them. Past the last, any jump counts.
 _USUAL = {1.5: 0.015, 2.0: 0.08, 2.5: 0.05}

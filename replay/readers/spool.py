@@ -16,9 +16,9 @@ from estimators.arrays import Ints
 from replay.readers import limits
 from replay.readers.formats.sources import scratch_error
 from replay.readers.tables import Place
-from streamer.bars import FIELDS, Bars
-from streamer.calendars import MINUTE_MS, minute_time
-from streamer.errors import InputError
+from streamer.core.bars import FIELDS, Bars
+from streamer.core.calendars import MINUTE_MS, minute_time
+from streamer.support.errors import InputError
 
 WEEK_MINUTES = 7 * 1440
 # The columns of `Spool.segments`: a first and a last minute, and where the rows are.

@@ -8,14 +8,14 @@ import numpy as np
 
 from replay.readers.discovery import Found
 from replay.readers.names import Selection
-from replay.readers.notes import printable
 from replay.readers.records.merging import STATED
 from replay.readers.spool import Spool, bar_records
 from replay.readers.tables import Place
-from streamer.bars import Gap
-from streamer.errors import InputError
-from streamer.settings import Market
-from streamer.store import BarStore, DayInfo, Origin, is_store_file, read_day, read_info
+from streamer.core.bars import Gap
+from streamer.core.markets import Market
+from streamer.storage.store import BarStore, DayInfo, Origin, is_store_file, read_day, read_info
+from streamer.support.errors import InputError
+from streamer.support.printable import printable
 
 FORMAT_NAME = "lamv store"
 

@@ -10,9 +10,9 @@ from replay.history import Coverage
 from replay.readers.records.merging import Merger
 from replay.readers.sessions import trading_minutes
 from replay.readers.spool import FIRST, WEEK_MINUTES
-from streamer.bars import CLOSE, OPEN, Bars
-from streamer.calendars import DAY_MINUTES, calendar_for, minute_time
-from streamer.settings import Market
+from streamer.core.bars import CLOSE, OPEN, Bars
+from streamer.core.calendars import DAY_MINUTES, calendar_for, minute_time
+from streamer.core.markets import Market
 
 _GAPS_NAMED = 3
 

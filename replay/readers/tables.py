@@ -11,7 +11,7 @@ import pyarrow as pa
 from estimators.arrays import Ints, Mask
 from replay.readers.notes import Notes, quoted
 from replay.readers.options import Stamp
-from streamer.errors import InputError
+from streamer.support.errors import InputError
 
 CHUNK_ROWS = 32_768
 

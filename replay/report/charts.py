@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.arrays import Floats
-from replay.accounts import Account
-from replay.analysis.forecasts import Forecast
+from replay.analysis.forecasts import ForecastScore
 from replay.analysis.paper_tables import (
     CAP,
     HISTOGRAM_BINS,
@@ -19,8 +18,9 @@ from replay.analysis.paper_tables import (
 from replay.analysis.performance import drawdown, growth
 from replay.analysis.summary import Summary
 from replay.analysis.verdict import label
-from replay.backtest import Backtest
-from replay.closes import EQUAL_WEIGHT
+from replay.backtest.accounts import Account
+from replay.backtest.closes import EQUAL_WEIGHT
+from replay.backtest.run import Backtest
 from replay.report.figures import (
     BLUE,
     GREEN,
@@ -36,7 +36,7 @@ from replay.report.figures import (
     log_axis,
     rounded,
 )
-from streamer.calendars import calendar_for
+from streamer.core.calendars import calendar_for
 
 Views = dict[str, Figure]
 
@@ -104,13 +104,13 @@ def _drawdown(days: Sequence[date], accounts: Mapping[str, Account], featured: s
 
 def _weights(backtest: Backtest) -> Views:
     """The published strategy comes first. In a wide portfolio the least held share a band."""
-    symbols, days = backtest.tape.symbols, backtest.decided_days
+    symbols, days = backtest.market_days.symbols, backtest.decided_days
     held = np.sum([weights.sum(axis=0) for weights in backtest.weights.values()], axis=0)
     named = np.sort(np.argsort(-held, kind="stable")[: len(PALETTE)])
     step = -(-len(days) // _WEIGHT_STEPS)
     starts = range(0, len(days), step)
     # The last step is drawn up to the day on which its weights expire.
-    last = backtest.tape.days[backtest.schedule.decided[-1]].session
+    last = backtest.market_days.days[backtest.schedule.decided[-1]].session
     edges = [*days[::step], calendar_for(backtest.history.market).shift(last, 1).day]
     published = backtest.settings.strategy
     views = {}
@@ -161,7 +161,7 @@ def _histogram(distribution: Distribution) -> Figure:
     return figure([bars], showlegend=False, bargap=0.1, yaxis={"title": {"text": "days"}})
 
 
-def _calibration(forecasts: Sequence[Forecast], series: str, days_per_year: int) -> Figure:
+def _calibration(forecasts: Sequence[ForecastScore], series: str, days_per_year: int) -> Figure:
     traces, volatilities = [], []
     for forecast in forecasts:
         if forecast.series == series or forecast.covariance == "baseline":

@@ -12,7 +12,7 @@ from replay.analysis.ranking import SweepSummary
 from replay.analysis.sharpe import LEVEL
 from replay.analysis.summary import Summary
 from replay.analysis.verdict import label
-from replay.backtest import Backtest
+from replay.backtest.run import Backtest
 from replay.report import formats
 from replay.report.charts import replay_charts
 from replay.report.sweep_chart import ranking_chart

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from replay.analysis.ranking import SweepSummary, setting_name
 from replay.analysis.summary import Summary
 from replay.report.formats import interval, number, percent
-from streamer.printable import printable
+from streamer.support.printable import printable
 
 ONE_SYMBOL = "One symbol gets daily statistics but no weights: a portfolio needs two or more."
 _ALL_CASH = (

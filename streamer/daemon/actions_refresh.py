@@ -3,11 +3,11 @@
 import asyncio
 from datetime import timedelta
 
-from streamer.backoff import Backoff
-from streamer.feeds.history import VenueHistory
-from streamer.feeds.rest import RateLimitedError, VenueError
-from streamer.status import PortfolioStatus
-from streamer.store import BarStore
+from streamer.daemon.status import PortfolioStatus
+from streamer.storage.store import BarStore
+from streamer.support.backoff import Backoff
+from streamer.venues.history import VenueHistory
+from streamer.venues.rest import RateLimitedError, VenueError
 
 # Events are announced ahead, and sometimes corrected after the day.
 _MARGIN = timedelta(days=14)

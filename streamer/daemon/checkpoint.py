@@ -3,9 +3,9 @@
 import numpy as np
 
 from estimators.arrays import Floats
-from streamer.bars import CLOSE, Bars
-from streamer.daemon.journal import Journal, MinuteRow
-from streamer.feeds.open_days import OpenDay, OpenDays, Trust
+from streamer.core.bars import CLOSE, Bars
+from streamer.storage.journal import Journal, MinuteRow
+from streamer.venues.open_days import OpenDay, OpenDays, Trust
 
 
 class Checkpoint:

@@ -15,12 +15,13 @@ from estimators.intraday import DayStatistics
 from strategy.decision import Decision
 from strategy.settings import STRATEGIES
 from strategy.window import LEAD_DAYS, Window
-from streamer.compose import Holdings, weights_message
-from streamer.daemon.journal import Journal
-from streamer.engine import ClosedDay
-from streamer.messages import WeightsMessage
-from streamer.settings import PortfolioSettings
-from streamer.status import HISTORY_DAYS, PortfolioStatus
+from streamer.core.calendars import calendar_for
+from streamer.core.engine import ClosedDay
+from streamer.daemon.status import HISTORY_DAYS, PortfolioStatus
+from streamer.settings.portfolio import PortfolioSettings
+from streamer.storage.journal import Journal
+from streamer.wire.compose import Holdings, weights_message
+from streamer.wire.messages import WeightsMessage
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +95,16 @@ class Decider:
             # A first day that holds takes the weights that the lead days would have given.
             for days_ago in range(LEAD_DAYS, 0, -1):
                 previous = {**previous, **self._decision(days_ago).weights}
-        return weights_message(self._status.name, self._settings, day, decision, previous)
+        settings = self._settings
+        return weights_message(
+            self._status.name,
+            calendar_for(settings.market),
+            settings.symbols,
+            settings,
+            day,
+            decision,
+            previous,
+        )
 
     def _decision(self, days_ago: int) -> Decision:
         from strategy.end_of_day import decide

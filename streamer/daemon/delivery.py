@@ -5,14 +5,14 @@ import logging
 import time
 from collections import deque
 
-from streamer.backoff import Backoff
-from streamer.calendars import MINUTE_MS, minute_time
-from streamer.daemon.journal import Journal
-from streamer.keys import Keys
-from streamer.messages import SCHEMA, StatusMessage
-from streamer.publisher import INTRADAY_ENTRIES, Publisher, RedisUnavailableError
-from streamer.status import DaemonStatus, PortfolioStatus
-from streamer.tasks import wait_for_signal
+from streamer.core.calendars import MINUTE_MS, minute_time
+from streamer.daemon.status import DaemonStatus, PortfolioStatus
+from streamer.storage.journal import Journal
+from streamer.support.backoff import Backoff
+from streamer.support.tasks import wait_for_signal
+from streamer.wire.keys import Keys
+from streamer.wire.messages import SCHEMA, StatusMessage
+from streamer.wire.publisher import INTRADAY_ENTRIES, Publisher, RedisUnavailableError
 
 log = logging.getLogger(__name__)
 

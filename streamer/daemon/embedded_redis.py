@@ -8,8 +8,8 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from pathlib import Path
 
-from streamer.errors import InputError, LamvError
-from streamer.secrets import REDIS_URL_VARIABLE
+from streamer.support.errors import InputError, LamvError
+from streamer.support.secrets import REDIS_URL_VARIABLE
 
 log = logging.getLogger(__name__)
 

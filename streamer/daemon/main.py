@@ -6,25 +6,24 @@ import signal
 from contextlib import AsyncExitStack, closing, suppress
 from pathlib import Path
 
-from streamer.addresses import redis_address
 from streamer.daemon.delivery import Delivery
 from streamer.daemon.embedded_redis import EmbeddedRedis
-from streamer.daemon.journal import Journal
 from streamer.daemon.portfolio import Portfolio
-from streamer.errors import InputError
-from streamer.feeds.connection import stay_connected
-from streamer.feeds.feed import Feed
-from streamer.feeds.rest import RefusalError
-from streamer.folder_lock import exclusive
-from streamer.keys import EMBEDDED
-from streamer.progress import ProgressBars
-from streamer.publisher import Publisher, RedisRefusalError, RedisUnavailableError
-from streamer.settings import Settings, VenueName
-from streamer.status import DaemonStatus, PortfolioStatus
-from streamer.systemd import notify_systemd
-from streamer.tasks import together
-from streamer.venues import open_venue
-from streamer.web import serve_status
+from streamer.daemon.status import DaemonStatus, PortfolioStatus
+from streamer.daemon.systemd import notify_systemd
+from streamer.daemon.web import serve_status
+from streamer.settings.tables import Settings
+from streamer.storage.folder_lock import exclusive
+from streamer.storage.journal import Journal
+from streamer.support.errors import InputError
+from streamer.support.progress import ProgressBars
+from streamer.support.tasks import together
+from streamer.venues.connection import stay_connected
+from streamer.venues.feed import Feed
+from streamer.venues.rest import RefusalError
+from streamer.wire.addresses import redis_address
+from streamer.wire.keys import EMBEDDED
+from streamer.wire.publisher import Publisher, RedisRefusalError, RedisUnavailableError
 
 log = logging.getLogger(__name__)
 
@@ -86,10 +85,10 @@ class _Daemon:
                 jobs.append(embedded.restart_if_it_dies())
             await together(jobs)
 
-    def _open_feed(self, venue: VenueName) -> Feed:
+    def _open_feed(self, venue: str) -> Feed:
         portfolios = [p for p in self._settings.portfolios.values() if p.venue == venue]
         symbols = tuple(sorted({symbol for p in portfolios for symbol in p.symbols}))
-        feed = open_venue(self._settings, venue, symbols)
+        feed = self._settings.open_feed(venue, symbols)
         self._resources.push_async_callback(feed.history.close)
         self._status.feeds.append(feed.status)
         return feed
@@ -120,7 +119,7 @@ class _Daemon:
         self._resources.enter_context(closing(journal))
         delivery = Delivery(publisher, journal, status, self._status)
         self._resources.push_async_callback(_deliver_once_more, delivery)
-        venue = getattr(self._settings, settings.venue)
+        venue = self._settings.venues[settings.venue]
         bars = self._folder / "bars" / name
         return Portfolio(settings, venue, feed, bars, journal, delivery, status), delivery
 

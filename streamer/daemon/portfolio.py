@@ -8,22 +8,23 @@ from typing import Any
 
 import msgspec
 
-from streamer.calendars import MINUTE_MS
-from streamer.compose import intraday_message
+from streamer.core.calendars import MINUTE_MS
+from streamer.core.engine import Engine
 from streamer.daemon.actions_refresh import keep_actions_fresh
 from streamer.daemon.checkpoint import Checkpoint
 from streamer.daemon.decider import Decider
 from streamer.daemon.delivery import Delivery
-from streamer.daemon.journal import Journal
 from streamer.daemon.repair import Repairer
+from streamer.daemon.status import PortfolioStatus
 from streamer.daemon.warm_up import WarmUp
-from streamer.engine import Engine
-from streamer.feeds.feed import Feed
-from streamer.feeds.open_days import OpenDay, OpenDays
-from streamer.settings import BinanceSettings, PolygonSettings, PortfolioSettings
-from streamer.status import PortfolioStatus
-from streamer.store import BarStore
-from streamer.tasks import together, wait_for_signal
+from streamer.settings.portfolio import PortfolioSettings
+from streamer.storage.journal import Journal
+from streamer.storage.store import BarStore
+from streamer.support.tasks import together, wait_for_signal
+from streamer.venues.feed import Feed
+from streamer.venues.open_days import OpenDay, OpenDays
+from streamer.venues.venue import VenueSettings
+from streamer.wire.compose import intraday_message
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ class Portfolio:
     def __init__(
         self,
         settings: PortfolioSettings,
-        venue: BinanceSettings | PolygonSettings,
+        venue: VenueSettings,
         feed: Feed,
         folder: Path,
         journal: Journal,
@@ -67,7 +68,7 @@ class Portfolio:
         self._first_decision, first_open = await warm_up.run(
             feed.clock.newest_ms, self._venue.settle_seconds
         )
-        self._days = await asyncio.to_thread(OpenDays, self._calendar, first_open, status)
+        self._days = await asyncio.to_thread(OpenDays, self._calendar, first_open, status.symbols)
         self._days.open_until(feed.clock.newest_ms // MINUTE_MS)
         self._checkpoint = Checkpoint(self._journal, self._days)
         await asyncio.to_thread(self._checkpoint.restore)
@@ -137,7 +138,7 @@ class Portfolio:
 
     def _after_close(self) -> None:
         self._day_closed.set()
-        if late := self.status.late_dropped - self._late_reported:
+        if late := self._days.late_dropped - self._late_reported:
             log.warning(
                 "%s dropped %d ticks that came after their day's decision.", self.status.name, late
             )
@@ -158,6 +159,7 @@ class Portfolio:
             is_open = session.start <= now
             unsealed = calendar.trading_minutes(max(self._engine.next_minute, oldest.start), now)
             feed.status.clock_ms = now_ms
+            status.late_dropped = self._days.late_dropped
             status.next_close_ms = session.close_ms
             status.lag_seconds = 60 * unsealed + is_open * (now_ms % MINUTE_MS) / 1000
             cut_off = is_open and feed.status.expects_stream and not feed.status.connected

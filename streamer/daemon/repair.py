@@ -8,15 +8,15 @@ import time
 import numpy as np
 
 from estimators.arrays import Mask
-from streamer.backoff import Backoff
-from streamer.bars import present
-from streamer.calendars import MINUTE_MS, minute_time
-from streamer.feeds.feed import Feed
-from streamer.feeds.open_days import OpenDay, OpenDays, Trust
-from streamer.feeds.rest import RateLimitedError, VenueError
-from streamer.settings import BinanceSettings, PolygonSettings
-from streamer.status import PortfolioStatus
-from streamer.tasks import together, wait_for_signal
+from streamer.core.bars import present
+from streamer.core.calendars import MINUTE_MS, minute_time
+from streamer.daemon.status import PortfolioStatus
+from streamer.support.backoff import Backoff
+from streamer.support.tasks import together, wait_for_signal
+from streamer.venues.feed import Feed
+from streamer.venues.open_days import OpenDay, OpenDays, Trust
+from streamer.venues.rest import RateLimitedError, VenueError
+from streamer.venues.venue import VenueSettings
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class Repairer:
         self,
         feed: Feed,
         days: OpenDays,
-        venue: BinanceSettings | PolygonSettings,
+        venue: VenueSettings,
         grace_seconds: float,
         status: PortfolioStatus,
         on_progress: asyncio.Event,

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from datetime import date
 
 from strategy.window import LEAD_DAYS
-from streamer.calendars import MINUTE_MS, Session, midnight, minute_time
+from streamer.core.calendars import MINUTE_MS, Session, midnight, minute_time
+from streamer.core.engine import Engine
 from streamer.daemon.decider import Decider
-from streamer.engine import Engine
-from streamer.errors import InputError
-from streamer.feeds.backfill import closed_days, set_aside
-from streamer.feeds.history import VenueHistory
-from streamer.settings import PortfolioSettings
-from streamer.status import PortfolioStatus
-from streamer.store import BarStore, DamagedFileError, read_day, read_info
-from streamer.tasks import together
+from streamer.daemon.status import PortfolioStatus
+from streamer.settings.portfolio import PortfolioSettings
+from streamer.storage.store import BarStore, DamagedFileError, read_day, read_info
+from streamer.support.errors import InputError
+from streamer.support.tasks import together
+from streamer.venues.backfill import closed_days, set_aside
+from streamer.venues.history import VenueHistory
 
 log = logging.getLogger(__name__)
 

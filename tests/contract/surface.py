@@ -19,16 +19,20 @@ import lamv
 from lamv.cli import app
 from replay.exchange.synthetic import synthetic_days
 from strategy.settings import STRATEGIES
-from streamer import secrets
-from streamer.config import portfolio_settings
-from streamer.keys import Keys
-from streamer.messages import IntradayMessage, StatusMessage, WeightsMessage
-from streamer.settings import VENUE_OF, Settings
-from streamer.summary import Summary
-from streamer.web.metrics import metrics_registry
-from streamer.web.routes import HostRule, application
+from streamer.daemon.web.metrics import metrics_registry
+from streamer.daemon.web.routes import HostRule, application
+from streamer.settings.portfolio import portfolio_settings
+from streamer.settings.reading import settings_from
+from streamer.settings.tables import Settings
+from streamer.support import secrets
+from streamer.venues.polygon.venue import API_KEY_VARIABLE
+from streamer.venues.table import DEFAULT_VENUE, VENUES
+from streamer.wire.keys import Keys
+from streamer.wire.messages import IntradayMessage, StatusMessage, WeightsMessage
+from streamer.wire.status_report import StatusReport
 from tests.support.bar_files import write_parquet
 from tests.support.cli import call_lamv
+from tests.support.settings import as_in_file
 from tests.support.status import ready_status
 
 PROMISED = Path(__file__).with_name("public_names.txt")
@@ -77,16 +81,19 @@ def commands():
 
 
 def settings():
-    yield from (f"setting {line}" for line in _typed_fields(types.type_info(Settings)))
-    defaults = msgspec.to_builtins(Settings())
-    for market, venue in VENUE_OF.items():
+    kinds = {it.name: it.type for it in msgspec.structs.fields(Settings) if it.name != "venues"}
+    for table, kind in (kinds | {name: it.settings for name, it in VENUES.items()}).items():
+        yield from (f"setting {line}" for line in _typed_fields(types.type_info(kind), table))
+    yield from (f"setting portfolios.*.venue may be {name!r}" for name in VENUES)
+    defaults = as_in_file(settings_from({}))
+    for market, venue in DEFAULT_VENUE.items():
         defaults[f"portfolios({market})"] = msgspec.to_builtins(
             portfolio_settings({"venue": venue})
         )
     for table, values in defaults.items():
         for key, value in values.items() if isinstance(values, dict) else [("", values)]:
             yield f"default {table}{'.' * bool(key)}{key} = {json.dumps(value)}"
-    yield f"variable {secrets.API_KEY_VARIABLE}"
+    yield f"variable {API_KEY_VARIABLE}"
     yield f"variable {secrets.REDIS_URL_VARIABLE}"
 
 
@@ -97,7 +104,7 @@ def http():
     for route in application(status, HostRule("localhost")).router.routes():
         if route.method == "GET" and not route.resource.canonical.startswith("/page/"):
             yield f"route {route.resource.canonical}"
-    yield from (f"status.json {line}" for line in _typed_fields(types.type_info(Summary)))
+    yield from (f"status.json {line}" for line in _typed_fields(types.type_info(StatusReport)))
     exposed = generate_latest(metrics_registry(status)).decode()
     for name, kind in re.findall(r"# TYPE (lamv_\w+) (\w+)", exposed):
         labels = re.search(rf"(?m)^{name}(\{{.*\}})? ", exposed)[1] or ""

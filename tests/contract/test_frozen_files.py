@@ -7,10 +7,11 @@ import msgspec
 import pytest
 
 import lamv
-from streamer.config import load_settings
-from streamer.messages import IntradayMessage, StatusMessage, WeightsMessage
+from streamer.settings.reading import load_settings
+from streamer.wire.messages import IntradayMessage, StatusMessage, WeightsMessage
 from tests.support.published import FROZEN, frozen_messages
 from tests.support.schemas import validate
+from tests.support.settings import as_in_file
 
 
 def assert_kept(old, new):
@@ -51,4 +52,4 @@ def test_a_subscriber_reads_what_an_old_daemon_left_in_redis(redis_server):
 
 def test_an_old_settings_file_keeps_its_meaning():
     path = FROZEN / "settings.toml"
-    assert_kept(tomllib.loads(path.read_text()), as_json(load_settings(path)))
+    assert_kept(tomllib.loads(path.read_text()), as_in_file(load_settings(path)))

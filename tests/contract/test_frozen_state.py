@@ -12,9 +12,9 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from streamer.bars import Gap
-from streamer.daemon.journal import Journal
-from streamer.store import BarStore, read_day
+from streamer.core.bars import Gap
+from streamer.storage.journal import Journal
+from streamer.storage.store import BarStore, read_day
 from tests.support.cli import call_lamv
 from tests.support.daemon import Daemon, portfolio
 from tests.support.messages import WEIGHT_TOLERANCE, days_of, weight_gap

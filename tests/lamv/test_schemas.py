@@ -11,11 +11,11 @@ from jsonschema import Draft202012Validator, ValidationError
 from replay.exchange.synthetic import synthetic_days
 from strategy.end_of_day import decide
 from strategy.window import Window
-from streamer.calendars import calendar_for
-from streamer.compose import intraday_message, weights_message
-from streamer.config import portfolio_settings
-from streamer.engine import Engine
-from streamer.messages import IntradayMessage, StatusMessage, WeightsMessage
+from streamer.core.calendars import calendar_for
+from streamer.core.engine import Engine
+from streamer.settings.portfolio import portfolio_settings
+from streamer.wire.compose import intraday_message, weights_message
+from streamer.wire.messages import IntradayMessage, StatusMessage, WeightsMessage
 from tests.support.data import ROOT
 from tests.support.published import frozen_messages
 from tests.support.schemas import schema_of, validate
@@ -33,7 +33,9 @@ def messages_when_silent(silent):
     closed = [engine.run_day(bars) for bars in days]
     decision = decide(Window.ending([day.statistics for day in closed], SYMBOLS, 60), settings)
     return (
-        weights_message("crypto", settings, closed[-1], decision, {}),
+        weights_message(
+            "crypto", calendar_for("crypto"), SYMBOLS, settings, closed[-1], decision, {}
+        ),
         intraday_message("crypto", closed[-1].session, SYMBOLS, closed[-1].statistics),
     )
 

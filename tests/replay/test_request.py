@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from replay.readers import ReadOptions
-from replay.request import Request, parse_assignments, single_values
-from streamer.errors import InputError
+from replay.request import ReplayRequest, parse_assignments, single_values
+from streamer.support.errors import InputError
 from tests.support.histories import history_of, market_days
 
 SETTINGS = """
@@ -26,7 +26,7 @@ def config(tmp_path):
 
 def checked(*assignments, options=None, **rest):
     overrides = single_values(parse_assignments(assignments))
-    return Request.checked([Path("bars")], options or ReadOptions(), overrides, **rest)
+    return ReplayRequest.checked([Path("bars")], options or ReadOptions(), overrides, **rest)
 
 
 def test_values_are_read_as_people_type_them():

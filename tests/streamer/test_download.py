@@ -10,12 +10,12 @@ import pytest
 import tomli_w
 from aiohttp import web
 
-from streamer.bars import CLOSE
-from streamer.corporate_actions import Dividend, Split
+from streamer.core.bars import CLOSE
 from streamer.download import download
-from streamer.errors import InputError, LamvError
-from streamer.feeds import rest
-from streamer.store import BarStore, read_day
+from streamer.storage.corporate_actions import Dividend, Split
+from streamer.storage.store import BarStore, read_day
+from streamer.support.errors import InputError, LamvError
+from streamer.venues import rest
 from tests.support.live import COINS, STOCKS, at, coins, market, settings_for, stocks
 from tests.support.network import reset, truncated
 from tests.support.processes import LAMV, run_lamv, wait_until

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from streamer.bars import FIELDS, Bars
-from streamer.store import BarStore
+from streamer.core.bars import FIELDS, Bars
+from streamer.storage.store import BarStore
 
 
 def write_parquet(folder, days):

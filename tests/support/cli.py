@@ -16,7 +16,7 @@ def call_lamv(*args):
     stdout, stderr = io.StringIO(), io.StringIO()
     with (
         patch.object(sys, "argv", ["lamv", *map(str, args)]),
-        patch("streamer.logs.configure_logging"),  # this process's logging is pytest's
+        patch("streamer.support.logs.configure_logging"),  # this process's logging is pytest's
         redirect_stdout(stdout),
         redirect_stderr(stderr),
         pytest.raises(SystemExit) as end,

@@ -9,6 +9,7 @@ import psutil
 import tomli_w
 
 from replay.exchange.polygon.venue import API_KEY
+from streamer.venues.table import VENUES
 from tests.support.processes import LAMV, free_port, run_lamv, wait_until
 
 # Nothing listens on port 1. It stands in for each venue that a test does not serve.
@@ -16,6 +17,7 @@ NOWHERE = {
     "binance": {"ws_url": "ws://127.0.0.1:1", "rest_url": "http://127.0.0.1:1", "archive_url": ""},
     "polygon": {"ws_url": "ws://127.0.0.1:1", "rest_url": "http://127.0.0.1:1"},
 }
+MARKET_OF = {venue: VENUES[venue].market for venue in ("binance", "polygon")}
 
 
 def portfolio(venue, symbols, **settings):

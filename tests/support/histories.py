@@ -6,13 +6,13 @@ from functools import cache
 
 import numpy as np
 
-from replay.backtest import run_backtest
+from replay.backtest.run import run_backtest
 from replay.exchange.synthetic import synthetic_days
-from replay.executors import Workers
 from replay.history import History
+from replay.parallel.executors import Workers
 from replay.progress import silent
 from replay.readers import ReadOptions
-from replay.request import Request
+from replay.request import ReplayRequest
 
 FIRST_DAY = date(2024, 1, 1)
 SYMBOLS = ("AAAUSDT", "BBBUSDT", "CCCUSDT")
@@ -51,7 +51,7 @@ def history_of(days, **fields):
 
 
 def request_for(first_day=None, last_day=None, **settings):
-    return Request((), ReadOptions(), {"window": WINDOW, **settings}, first_day, last_day)
+    return ReplayRequest((), ReadOptions(), {"window": WINDOW, **settings}, first_day, last_day)
 
 
 def backtest_of(history, **request):

@@ -4,17 +4,13 @@ import asyncio
 from contextlib import asynccontextmanager
 from datetime import date
 
-import msgspec
-
 from replay.exchange.binance.venue import Binance
 from replay.exchange.polygon.venue import Polygon
 from replay.exchange.server import Exchange
 from replay.exchange.tape import synthetic_tape
-from streamer.calendars import MINUTE_MS, midnight
-from streamer.feeds.open_days import OpenDays
-from streamer.settings import Settings
-from streamer.status import PortfolioStatus
-from streamer.venues import open_venue
+from streamer.core.calendars import MINUTE_MS, midnight
+from streamer.settings.reading import settings_from
+from streamer.venues.open_days import OpenDays
 from tests.support.daemon import NOWHERE
 from tests.support.network import FaultyNetwork
 
@@ -47,20 +43,20 @@ def market(start_ms, crypto=None, plan="advanced", **polygon):
 def settings_for(exchange, **tables):
     addresses = exchange.settings if exchange else NOWHERE
     merged = {name: table | tables.get(name, {}) for name, table in addresses.items()}
-    return msgspec.convert(merged, Settings)
+    return settings_from(merged)
 
 
 @asynccontextmanager
 async def followed_feed(settings, venue, now_ms, attempts=None):
     """A feed, and the open days that it writes to."""
     symbols = COINS if venue == "binance" else STOCKS
-    feed = open_venue(settings, venue, symbols, attempts)
-    calendar, status = feed.history.calendar, PortfolioStatus("p", symbols, feed.status)
-    days = OpenDays(calendar, calendar.at(now_ms // MINUTE_MS), status)
+    feed = settings.open_feed(venue, symbols, attempts)
+    calendar = feed.history.calendar
+    days = OpenDays(calendar, calendar.at(now_ms // MINUTE_MS), symbols)
     feed.clock.rest_ms = now_ms
     feed.follow(days, 2, asyncio.Event())
     try:
-        yield feed, days, status
+        yield feed, days
     finally:
         await feed.history.close()
 

@@ -6,9 +6,9 @@ from datetime import date, timedelta
 import msgspec
 from msgspec.structs import replace
 
-from streamer.keys import Keys
-from streamer.messages import IntradayMessage, WeightsMessage
-from streamer.publisher import Publisher, WeightsEntry
+from streamer.wire.keys import Keys
+from streamer.wire.messages import IntradayMessage, WeightsMessage
+from streamer.wire.publisher import Publisher, WeightsEntry
 from tests.support.data import ROOT
 
 FROZEN = ROOT / "tests" / "contract" / "frozen"

@@ -7,8 +7,9 @@ from contextlib import AsyncExitStack, contextmanager
 from http.client import HTTPConnection
 from typing import NamedTuple
 
-from streamer.status import DaemonStatus, FeedStatus, PortfolioStatus
-from streamer.web import serve_status
+from streamer.daemon.status import DaemonStatus, PortfolioStatus
+from streamer.daemon.web import serve_status
+from streamer.venues.status import FeedStatus
 from tests.support.processes import free_port
 from tests.support.published import intraday_of, weights_of
 

@@ -13,8 +13,8 @@ from replay.exchange.polygon.venue import Polygon
 from replay.exchange.server import Exchange
 from replay.exchange.tape import Tape
 from replay.readers import ReadOptions, open_history
-from streamer.calendars import MINUTE_MS, calendar_for
-from streamer.keys import Keys
+from streamer.core.calendars import MINUTE_MS, calendar_for
+from streamer.wire.keys import Keys
 from tests.support.daemon import Daemon, portfolio
 from tests.support.data import market_data
 from tests.support.network import FaultyNetwork

@@ -6,11 +6,10 @@ import pytest
 
 from replay.exchange.polygon.venue import Polygon
 from replay.exchange.server import Exchange
-from streamer.bars import CLOSE, OPEN
-from streamer.calendars import MINUTE_MS
-from streamer.keys import Keys
-from streamer.settings import MARKET_OF
-from tests.support.daemon import Daemon
+from streamer.core.bars import CLOSE, OPEN
+from streamer.core.calendars import MINUTE_MS
+from streamer.wire.keys import Keys
+from tests.support.daemon import MARKET_OF, Daemon
 from tests.support.faults.schedule import (
     FIRST_DAY,
     KILLS,

@@ -10,9 +10,9 @@ from replay.exchange.binance.venue import Binance
 from replay.exchange.server import Exchange
 from replay.exchange.tape import Tape
 from replay.readers import ReadOptions, open_history
-from streamer.calendars import MINUTE_MS, calendar_for
-from streamer.keys import Keys
-from streamer.store import BarStore, read_day
+from streamer.core.calendars import MINUTE_MS, calendar_for
+from streamer.storage.store import BarStore, read_day
+from streamer.wire.keys import Keys
 from tests.support import streamed_stocks
 from tests.support.daemon import Daemon, portfolio
 from tests.support.data import market_data

@@ -10,7 +10,7 @@ from aiohttp import web
 
 from replay.exchange.binance.market import ARCHIVE_ROW, kline_rows, klines
 from replay.exchange.tape import Tape
-from streamer.calendars import MINUTE_MS, midnight
+from streamer.core.calendars import MINUTE_MS, midnight
 
 ROUTE = (
     "/data/spot/{period:daily|monthly}/klines/{symbol}/1m/"

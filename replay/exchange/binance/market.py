@@ -8,8 +8,8 @@ from estimators.arrays import Floats, Ints
 from replay.exchange.tape import Tape, TapeDay
 from replay.exchange.ticks import combine, split, stamps
 from replay.exchange.venue import Event
-from streamer.bars import AMOUNT, VOLUME, Bars, present
-from streamer.calendars import MINUTE_MS
+from streamer.core.bars import AMOUNT, VOLUME, Bars, present
+from streamer.core.calendars import MINUTE_MS
 
 _FIRST_ID = 1_000_000
 _TRADES_A_BAR = 4

@@ -10,8 +10,8 @@ from aiohttp import web
 from replay.exchange.binance.market import REST_ROW, kline_rows, klines
 from replay.exchange.tape import Tape
 from replay.exchange.venue import Budget, json_reply
-from streamer.bars import Bars
-from streamer.calendars import DAY_MINUTES, MINUTE_MS
+from streamer.core.bars import Bars
+from streamer.core.calendars import DAY_MINUTES, MINUTE_MS
 
 ROUTE = "/api/v3/{endpoint:time|exchangeInfo|klines}"
 _WEIGHTS = {"time": 1, "exchangeInfo": 20, "klines": 2}

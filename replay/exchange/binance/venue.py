@@ -11,7 +11,7 @@ from replay.exchange.binance import archive, rest
 from replay.exchange.binance.market import agg_trades
 from replay.exchange.tape import Tape
 from replay.exchange.venue import Budget, Link, Network, Venue, events_between, to_json
-from streamer.calendars import DAY_MINUTES, MINUTE_MS
+from streamer.core.calendars import DAY_MINUTES, MINUTE_MS
 
 _CONNECTION_MS = DAY_MINUTES * MINUTE_MS
 _MESSAGES_A_SECOND = 5

@@ -8,8 +8,8 @@ from estimators.arrays import Floats, Ints, Mask
 from replay.exchange.polygon.market import OFF_EXCHANGE, SETS_PRICE, StockDay
 from replay.exchange.ticks import DECIMALS
 from replay.exchange.venue import Event, to_json
-from streamer.bars import AMOUNT, HIGH, OPEN, VOLUME, present
-from streamer.calendars import DAY_MINUTES, MINUTE_MS
+from streamer.core.bars import AMOUNT, HIGH, OPEN, VOLUME, present
+from streamer.core.calendars import DAY_MINUTES, MINUTE_MS
 
 _FORM_T, _SWEEP, _OFFICIAL_CLOSE, _OFFICIAL_OPEN, _ODD_LOT = 12, 14, 15, 16, 37
 _FINRA, _FACILITY = 4, 202

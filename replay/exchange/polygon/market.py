@@ -10,9 +10,9 @@ import numpy as np
 from estimators.arrays import Floats, Ints, Mask
 from replay.exchange.tape import Tape, TapeDay
 from replay.exchange.ticks import DECIMALS, combine, split, stamps
-from streamer.bars import AMOUNT, HIGH, LOW, VOLUME, present
-from streamer.calendars import MINUTE_MS
-from streamer.corporate_actions import Dividend, Split
+from streamer.core.bars import AMOUNT, HIGH, LOW, VOLUME, present
+from streamer.core.calendars import MINUTE_MS
+from streamer.storage.corporate_actions import Dividend, Split
 
 PRE_MARKET_MINUTES, AFTER_HOURS_MINUTES = 330, 240
 _EXTENDED_EVERY, _EXTENDED_SHARES = 15, 800.0

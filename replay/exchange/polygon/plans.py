@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from streamer.calendars import MINUTE_MS
+from streamer.core.calendars import MINUTE_MS
 
 PlanName = Literal["advanced", "developer", "starter", "basic"]
 

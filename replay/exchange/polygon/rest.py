@@ -20,8 +20,8 @@ from replay.exchange.polygon.market import (
 from replay.exchange.polygon.plans import Plan
 from replay.exchange.ticks import DECIMALS
 from replay.exchange.venue import Budget, json_reply
-from streamer.bars import AMOUNT, VOLUME, Bars, present
-from streamer.calendars import DAY_MINUTES, MINUTE_MS, calendar_for
+from streamer.core.bars import AMOUNT, VOLUME, Bars, present
+from streamer.core.calendars import DAY_MINUTES, MINUTE_MS, calendar_for
 
 _NEW_YORK = ZoneInfo("America/New_York")
 _YEAR_MS = 365 * DAY_MINUTES * MINUTE_MS

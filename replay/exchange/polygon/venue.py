@@ -13,7 +13,7 @@ from replay.exchange.polygon.plans import PLANS, PlanName
 from replay.exchange.polygon.rest import Endpoint, Rest
 from replay.exchange.tape import Tape
 from replay.exchange.venue import Link, Venue, events_between, to_json
-from streamer.corporate_actions import Dividend, Split
+from streamer.storage.corporate_actions import Dividend, Split
 
 API_KEY = "simulated-key"
 _CHANNELS = ("T", "AM")

@@ -12,7 +12,7 @@ from replay.readers.cells.numbers import looks_like_number
 from replay.readers.cells.synonyms import roles_of
 from replay.readers.notes import quoted
 from replay.readers.tables import Layout, NotDataError, Place, Row, cell_text, trimmed
-from streamer.errors import InputError
+from streamer.support.errors import InputError
 
 SAMPLE_ROWS = 60
 _NUMBER_ROWS_IN_TITLE = 3

@@ -9,7 +9,7 @@ from replay.readers.cells.numbers import looks_like_number
 from replay.readers.cells.synonyms import plain, roles_of, stamp_of, zone_of
 from replay.readers.notes import quoted
 from replay.readers.tables import Kind, Layout
-from streamer.errors import InputError
+from streamer.support.errors import InputError
 
 OHLCV = ("time", "open", "high", "low", "close", "volume")
 _ROLES: dict[Kind, tuple[str, ...]] = {

@@ -14,7 +14,7 @@ from replay.readers.cells.numbers import as_text, is_missing, is_number, matches
 from replay.readers.notes import Notes
 from replay.readers.options import DateOrder, ReadOptions, zone_named
 from replay.readers.tables import Chunk, Table
-from streamer.calendars import MINUTE_MS, midnight
+from streamer.core.calendars import MINUTE_MS, midnight
 
 _EARLIEST = midnight(date(limits.FIRST_YEAR, 1, 1)) * MINUTE_MS
 _LATEST = midnight(date(limits.LAST_YEAR + 1, 1, 1)) * MINUTE_MS

@@ -15,7 +15,7 @@ from replay.readers.cells.synonyms import roles_of
 from replay.readers.formats.sources import HEAD_BYTES, Source
 from replay.readers.formats.text import CODE_PAGES, blocks, decoded
 from replay.readers.tables import Chunk, Place, Row, Table, chunks_of_rows, trimmed
-from streamer.errors import InputError
+from streamer.support.errors import InputError
 
 _DELIMITERS = "\t;|,"  # a comma is the likeliest to stand inside a cell
 _FLOATS = ("open", "high", "low", "close", "price", "volume", "amount", "vwap")

@@ -10,7 +10,7 @@ from replay.readers.formats.json_values import json_values
 from replay.readers.formats.sources import Source
 from replay.readers.notes import quoted
 from replay.readers.tables import Layout, NotDataError, Place, Row, Table, chunks_of_rows
-from streamer.errors import InputError
+from streamer.support.errors import InputError
 
 _KEYS_FROM_ROWS = 1000
 _WRAPPERS = ("results", "data", "bars", "candles", "klines", "values")

@@ -16,8 +16,8 @@ from replay.readers.formats.sources import Source
 from replay.readers.formats.text import blocks
 from replay.readers.notes import Notes
 from replay.readers.tables import CHUNK_ROWS, Kind, Layout, Place, Row, Table, chunks_of_rows
-from streamer.binance import frames as binance
-from streamer.polygon import frames as polygon
+from streamer.venues.binance import frames as binance
+from streamer.venues.polygon import frames as polygon
 
 _EVENT = re.compile(r'"(?:ev|stream)"\s*:\s*"|"e"\s*:\s*"(?:aggTrade|trade|kline|depthUpdate)"')
 _FRAME_LINE = re.compile(

@@ -9,7 +9,7 @@ from typing import Any
 from replay.readers import limits
 from replay.readers.formats.sources import Source
 from replay.readers.formats.text import utf8_pieces
-from streamer.errors import InputError
+from streamer.support.errors import InputError
 
 _BETWEEN = re.compile(r"(?:[\s,\ufeff]+|(?://|```)[^\n]*\n)*")
 _FLAT_LIST = re.compile(r'\[\s*[-\d"]')

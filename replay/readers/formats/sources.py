@@ -17,8 +17,8 @@ import pyarrow as pa
 
 from replay.readers import limits
 from replay.readers.discovery import is_beside_data
-from replay.readers.notes import printable
-from streamer.errors import InputError, LamvError
+from streamer.support.errors import InputError, LamvError
+from streamer.support.printable import printable
 
 _PIECE_BYTES = 1 * limits.MB
 HEAD_BYTES = 65_536

@@ -7,7 +7,7 @@ import numpy as np
 
 from replay.readers import limits
 from replay.readers.formats.sources import DamagedError, Source
-from streamer.errors import InputError
+from streamer.support.errors import InputError
 
 BLOCK_BYTES = 2 * limits.MB
 _MARKS = {

@@ -13,9 +13,10 @@ from replay.readers import limits
 from replay.readers.cells.headings import SAMPLE_ROWS, Heading, find_heading, no_table
 from replay.readers.formats.sources import DamagedError, Source
 from replay.readers.names import is_like_symbol, symbol_of_sheet
-from replay.readers.notes import Notes, printable
+from replay.readers.notes import Notes
 from replay.readers.tables import Chunk, NotDataError, Place, Row, Table, chunks_of_rows
-from streamer.errors import InputError
+from streamer.support.errors import InputError
+from streamer.support.printable import printable
 
 WORKBOOK_MEMBER = "xl/workbook.xml"
 _EXTENT = re.compile(rb'<dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,8})"')

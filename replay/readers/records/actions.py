@@ -10,8 +10,8 @@ import numpy as np
 from replay.readers.records.rows import TableReader
 from replay.readers.splits import ratio_of
 from replay.readers.tables import Chunk
-from streamer.corporate_actions import Dividend, Split
-from streamer.errors import InputError
+from streamer.storage.corporate_actions import Dividend, Split
+from streamer.support.errors import InputError
 
 
 class ActionCollector:

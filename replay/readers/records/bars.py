@@ -12,7 +12,7 @@ from replay.readers.records.stamps import Stamps
 from replay.readers.sessions import in_stock_session
 from replay.readers.spool import Spool, records_of
 from replay.readers.tables import Chunk
-from streamer.calendars import MINUTE_MS
+from streamer.core.calendars import MINUTE_MS
 
 _PRICES = ("open", "high", "low", "close")
 _FILE_ODDS, _SYMBOL_ODDS = 3e3, 1e8  # a flat file has ten thousand symbols to be unlucky with

@@ -24,10 +24,10 @@ from replay.readers.spool import (
     part_numbers,
 )
 from replay.readers.tables import Place
-from streamer.bar_builder import REGULAR, BarBuilder, Trades
-from streamer.bars import Bars
-from streamer.calendars import MINUTE_MS
-from streamer.errors import InputError
+from streamer.core.bar_builder import REGULAR, BarBuilder, Trades
+from streamer.core.bars import Bars
+from streamer.core.calendars import MINUTE_MS
+from streamer.support.errors import InputError
 
 _TRADES_AT_ONCE = 150_000
 

@@ -7,9 +7,9 @@ import numpy as np
 from estimators.arrays import Floats, Ints, Mask
 from replay.readers.notes import Notes
 from replay.readers.spool import Spool, gathered, part_numbers
-from streamer.bars import AMOUNT, CLOSE, FIELDS, HIGH, LOW, OPEN, VOLUME, Bars
-from streamer.calendars import MINUTE_MS, minute_time
-from streamer.errors import InputError
+from streamer.core.bars import AMOUNT, CLOSE, FIELDS, HIGH, LOW, OPEN, VOLUME, Bars
+from streamer.core.calendars import MINUTE_MS, minute_time
+from streamer.support.errors import InputError
 
 # Of several bars for one minute, the highest rank counts. Ticks and a capture can stop mid-minute.
 BUILT, STREAMED, STATED = range(3)

@@ -14,7 +14,7 @@ from replay.readers.names import Selection, spelled
 from replay.readers.notes import Notes
 from replay.readers.options import ReadOptions
 from replay.readers.tables import Chunk, Table
-from streamer.settings import Market
+from streamer.core.markets import Market
 
 _SMALLEST, _LARGEST = 1e-30, 1e30  # so that products and ratios stay finite and above zero
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from estimators.arrays import Ints
 from replay.readers.tables import Place
-from streamer.bars import runs
-from streamer.calendars import DAY_MINUTES, MINUTE_MS
-from streamer.errors import InputError
+from streamer.core.bars import runs
+from streamer.core.calendars import DAY_MINUTES, MINUTE_MS
+from streamer.support.errors import InputError
 
 _REMEMBERED = 32
 # So many steps in a row on such a grid are longer bars, also amid minute bars.

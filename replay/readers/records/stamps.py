@@ -7,8 +7,8 @@ from replay.readers.records.rows import Rows, TableReader
 from replay.readers.records.spacing import not_minutes
 from replay.readers.sessions import OPEN_AFTER_MIDNIGHT, since_stock_open
 from replay.readers.tables import Chunk
-from streamer.calendars import DAY_MINUTES, MINUTE_MS
-from streamer.errors import InputError
+from streamer.core.calendars import DAY_MINUTES, MINUTE_MS
+from streamer.support.errors import InputError
 
 # Minutes from the open to a day's first and last stamp, where those mark the bars' ends: a full
 # day, a half day, and one with extended hours.

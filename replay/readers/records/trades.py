@@ -17,9 +17,9 @@ from replay.readers.records.rows import Rows, TableReader
 from replay.readers.sessions import in_stock_session
 from replay.readers.spool import Spool, records_of
 from replay.readers.tables import Chunk, cell_text
-from streamer.bar_builder import REGULAR
-from streamer.calendars import MINUTE_MS
-from streamer.polygon.conditions import allowed_updates
+from streamer.core.bar_builder import REGULAR
+from streamer.core.calendars import MINUTE_MS
+from streamer.venues.polygon.conditions import allowed_updates
 
 # How trades are told apart. Each scheme of a symbol makes its own bars, so that aggTrades and the
 # trades that they sum up are never added together.

@@ -1,12 +1,12 @@
 import re
 import tomllib
 
-import msgspec
 import pytest
 
-from streamer.config import load_settings
-from streamer.settings import PAPER_STOCKS
+from streamer.core.markets import PAPER_STOCKS
+from streamer.settings.reading import load_settings
 from tests.support.cli import call_lamv
+from tests.support.settings import as_in_file
 
 
 def uncommented(text):
@@ -33,7 +33,7 @@ def test_both_portfolios_are_offered_and_the_chosen_are_on(tmp_path, market):
 def test_every_setting_is_shown_with_its_default(tmp_path):
     path = tmp_path / "lamv.toml"
     path.write_text(call_lamv("init", "-", "--market", "both").stdout)
-    defaults = msgspec.json.decode(msgspec.json.encode(load_settings(path)))
+    defaults = as_in_file(load_settings(path))
     for portfolio in defaults["portfolios"].values():
         portfolio["max_weight"] = 3 / len(portfolio["symbols"])
     assert tomllib.loads(uncommented(path.read_text())) == defaults

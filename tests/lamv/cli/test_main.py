@@ -5,8 +5,8 @@ import pytest
 from typer.main import get_command
 
 import lamv
-from lamv import daemon_client
 from lamv.cli import app
+from lamv.client import status as daemon_client
 from tests.support.cli import call_lamv
 
 SECRET = "planted-secret"

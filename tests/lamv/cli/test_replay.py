@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from replay.outputs import REPLAY_FILES
+from replay.output.files import REPLAY_FILES
 from tests.support.bar_files import write_parquet, write_store
 from tests.support.cli import call_lamv
 from tests.support.histories import SYMBOLS, day, market_days
@@ -12,7 +12,7 @@ from tests.support.processes import free_port, run_lamv
 @pytest.fixture(autouse=True)
 def without_logging_set_up(monkeypatch):
     """These commands run in the tests' own process, whose logging must stay as it is."""
-    monkeypatch.setattr("streamer.logs.configure_logging", lambda json_lines: None)
+    monkeypatch.setattr("streamer.support.logs.configure_logging", lambda json_lines: None)
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from lamv.daemon_client import page_url
+from lamv.client.status import page_url
 from tests.support.cli import call_lamv
 from tests.support.processes import free_port
 from tests.support.status import ready_status, served

@@ -9,7 +9,7 @@ from tests.support.histories import market_days
 
 
 def test_a_sweep_writes_a_ranked_table_its_p_values_and_a_chart(tmp_path, monkeypatch):
-    monkeypatch.setattr("streamer.logs.configure_logging", lambda json_lines: None)
+    monkeypatch.setattr("streamer.support.logs.configure_logging", lambda json_lines: None)
     bars = write_parquet(tmp_path / "bars", market_days(120))
     grid = ("--set", "window=60", "--set", "risk_aversion=daily,50", "--set", "cost_bps=0,30")
     result = call_lamv("sweep", bars, *grid, "--jobs", 1, "--out", tmp_path)

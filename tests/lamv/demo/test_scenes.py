@@ -6,8 +6,8 @@ import pytest
 
 from lamv.demo.scenes import recorded_scene, synthetic_scene
 from replay.exchange.synthetic import synthetic_days
-from streamer.bars import FIELDS, Bars
-from streamer.errors import InputError
+from streamer.core.bars import FIELDS, Bars
+from streamer.support.errors import InputError
 
 FIRST = date(2024, 1, 2)
 

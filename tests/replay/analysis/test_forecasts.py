@@ -3,7 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from replay.analysis.forecasts import qlike
+from replay.analysis.forecasts import score_forecasts
+from replay.backtest.forecast_losses import qlike
 from tests.support.histories import backtest_of, history_of, market_days
 
 
@@ -16,8 +17,8 @@ def test_qlike_is_least_for_the_truth_and_undefined_for_a_singular_forecast():
 
 def test_a_forecast_is_scored_on_the_next_day_and_sees_none_of_it():
     backtest = backtest_of(history_of(market_days(70)[:61]))
-    scores = {(it.covariance, it.series): it for it in backtest.forecasts.summary()}
-    *past, realised = (day.statistics.covariance for day in backtest.tape.days)
+    scores = {(it.covariance, it.series): it for it in score_forecasts(backtest.forecasts.days)}
+    *past, realised = (day.statistics.covariance for day in backtest.market_days.days)
     forecasts = {
         ("posterior", "adjusted"): np.array(json.loads(backtest.messages[0])["covariance"]),
         ("intraday", "regular"): past[-1],

@@ -2,12 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from replay.analysis.paper_tables import (
-    coefficient_tests,
-    determinant_tests,
-    distribution,
-    record_fits,
-)
+from replay.analysis.paper_tables import coefficient_tests, determinant_tests, distribution
+from replay.backtest.fit_records import record_fits
 from strategy.end_of_day import decide
 from strategy.settings import ModelSettings
 from tests.support.windows import simulated_window

@@ -3,10 +3,10 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from replay.accounts import Account
 from replay.analysis.performance import measure
 from replay.analysis.sharpe import sharpe
-from replay.backtest import PORTFOLIOS
+from replay.backtest.accounts import Account
+from replay.backtest.run import PORTFOLIOS
 
 DAYS = [date(2023, 12, 30) + timedelta(days) for days in range(4)]
 

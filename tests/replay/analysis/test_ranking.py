@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from replay.accounts import Account
 from replay.analysis.ranking import rank, spa_p_value, split_point
-from replay.sweep import Trial
-from streamer.config import portfolio_settings
-from streamer.errors import InputError
+from replay.backtest.accounts import Account
+from replay.backtest.sweep import Trial
+from streamer.settings.portfolio import portfolio_settings
+from streamer.support.errors import InputError
 from tests.support.histories import day
 
 DAYS = [day(index) for index in range(300)]

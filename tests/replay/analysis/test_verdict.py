@@ -3,11 +3,11 @@ from functools import partial
 import numpy as np
 import pytest
 
-from replay.accounts import Account
 from replay.analysis import performance
 from replay.analysis.sharpe import LEVEL, sharpe_tests
 from replay.analysis.verdict import judge
-from replay.backtest import PORTFOLIOS
+from replay.backtest.accounts import Account
+from replay.backtest.run import PORTFOLIOS
 from tests.support.histories import day
 
 DAYS = 300

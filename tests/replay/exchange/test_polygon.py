@@ -12,7 +12,7 @@ from replay.exchange.polygon.venue import API_KEY, Polygon
 from replay.exchange.server import Exchange
 from replay.exchange.synthetic import synthetic_days
 from replay.exchange.tape import Tape
-from streamer.corporate_actions import Dividend, Split
+from streamer.storage.corporate_actions import Dividend, Split
 from tests.replay.exchange.clients import bar_of, fetch_json, ms
 
 DAYS = list(synthetic_days("stocks", ["AAPL", "MSFT"], date(2025, 3, 3), 4, seed=2))

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from replay.exchange.server import Exchange
-from streamer.errors import InputError
+from streamer.support.errors import InputError
 from tests.replay.exchange.clients import fetch, fetch_json, ms
 from tests.support.processes import wait_until
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from replay.exchange.synthetic import synthetic_days
-from streamer.bars import AMOUNT, CLOSE, HIGH, LOW, OPEN, VOLUME, present
+from streamer.core.bars import AMOUNT, CLOSE, HIGH, LOW, OPEN, VOLUME, present
 
 FIRST = date(2024, 11, 28)  # Thanksgiving, before a half day
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from replay.exchange.synthetic import synthetic_days
 from replay.exchange.tape import Tape
-from streamer.bars import CLOSE
+from streamer.core.bars import CLOSE
 
 DAYS = list(synthetic_days("crypto", "AB", date(2025, 1, 1), 6, seed=1))
 DAYS[0].values[:, :, 1] = DAYS[1].values[:, :, 0] = np.nan

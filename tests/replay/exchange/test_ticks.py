@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from replay.exchange.ticks import combine, completed, split, stamps
-from streamer.bars import AMOUNT, CLOSE, HIGH, LOW, OPEN, VOLUME
+from streamer.core.bars import AMOUNT, CLOSE, HIGH, LOW, OPEN, VOLUME
 
 
 def awkward_bars(rng, count=2000):

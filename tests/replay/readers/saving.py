@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 from replay.readers import ReadOptions, open_history
-from streamer.bars import FIELDS, Bars
-from streamer.errors import InputError
+from streamer.core.bars import FIELDS, Bars
+from streamer.support.errors import InputError
 
 NUMBERS = ["open", "high", "low", "close", "volume"]
 

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 from replay.readers import limits
-from streamer.bars import present
-from streamer.errors import InputError
+from streamer.core.bars import present
+from streamer.support.errors import InputError
 from tests.replay.readers.saving import (
     NUMBERS,
     assert_reads_as,

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from replay.outputs import REPLAY_FILES, SWEEP_FILES
+from replay.output.files import REPLAY_FILES, SWEEP_FILES
 from replay.readers import ReadOptions, describe, open_history
 from replay.readers.names import symbol_of_path
-from streamer.bars import DayBars, Gap
-from streamer.calendars import calendar_for
-from streamer.corporate_actions import Dividend, Split
-from streamer.store import BarStore
+from streamer.core.bars import DayBars, Gap
+from streamer.core.calendars import calendar_for
+from streamer.storage.corporate_actions import Dividend, Split
+from streamer.storage.store import BarStore
 from tests.replay.readers.saving import assert_reads_as, bars_of, candles, read, refusal, write
 
 SPLITS = "ticker,execution_date,split_from,split_to\n"

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from replay.readers import ReadOptions, describe, open_history
-from streamer.bars import AMOUNT, CLOSE, VOLUME
-from streamer.corporate_actions import Dividend, Split
+from streamer.core.bars import AMOUNT, CLOSE, VOLUME
+from streamer.storage.corporate_actions import Dividend, Split
 from tests.replay.readers.saving import assert_same, bars_of, candles, read, refusal
 from tests.support.data import market_data
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from streamer.bars import CLOSE, VOLUME
+from streamer.core.bars import CLOSE, VOLUME
 from tests.replay.readers.saving import (
     NUMBERS,
     assert_reads_as,

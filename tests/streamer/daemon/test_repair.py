@@ -5,6 +5,7 @@ import numpy as np
 from aiohttp import web
 
 from streamer.daemon.repair import Repairer
+from streamer.daemon.status import PortfolioStatus
 from tests.support.live import at, coins, eventually, followed_feed, market, settings_for, stocks
 
 
@@ -13,9 +14,10 @@ def decide_today(exchange, venue, then):
 
     async def main():
         settings = settings_for(exchange)
-        async with followed_feed(settings, venue, at(15)) as (feed, days, status):
+        async with followed_feed(settings, venue, at(15)) as (feed, days):
+            status = PortfolioStatus("p", feed.symbols, feed.status)
             await feed.clock.read()
-            repairer = Repairer(feed, days, getattr(settings, venue), 2, status, asyncio.Event())
+            repairer = Repairer(feed, days, settings.venues[venue], 2, status, asyncio.Event())
             day, task = days.days[0], asyncio.create_task(repairer.run())
             await eventually(lambda: status.repairs >= 3)
             assert repairer.verdict(day) is None

@@ -4,8 +4,8 @@ import random
 from dataclasses import dataclass
 from datetime import date
 
-from streamer.calendars import DAY_MINUTES, calendar_for, midnight, minute_time
-from streamer.settings import MARKET_OF
+from streamer.core.calendars import DAY_MINUTES, calendar_for, midnight, minute_time
+from tests.support.daemon import MARKET_OF
 
 FIRST_DAY = date(2025, 2, 4)  # a Tuesday; the warm-up has both kinds of archive stamps
 START = midnight(FIRST_DAY) + 16 * 60

@@ -11,8 +11,8 @@ import time_machine
 
 def take_out_gap_repair(from_minute):
     """REST seems to say that nothing traded in a gap. The day so far is still fetched at start."""
-    from streamer.binance.history import BinanceHistory
-    from streamer.polygon.history import PolygonHistory
+    from streamer.venues.binance.history import BinanceHistory
+    from streamer.venues.polygon.history import PolygonHistory
 
     for history in (BinanceHistory, PolygonHistory):
 

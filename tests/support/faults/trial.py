@@ -14,11 +14,10 @@ from replay.exchange.binance.venue import Binance
 from replay.exchange.polygon.venue import Polygon
 from replay.exchange.server import Exchange
 from replay.exchange.tape import synthetic_tape
-from streamer.bars import DayBars
-from streamer.calendars import MINUTE_MS, calendar_for
-from streamer.settings import MARKET_OF
-from streamer.store import BarStore, read_day
-from tests.support.daemon import Daemon, portfolio
+from streamer.core.bars import DayBars
+from streamer.core.calendars import MINUTE_MS, calendar_for
+from streamer.storage.store import BarStore, read_day
+from tests.support.daemon import MARKET_OF, Daemon, portfolio
 from tests.support.faults import frames
 from tests.support.faults.schedule import FIRST_DAY, START
 from tests.support.network import FaultyNetwork, reset, truncated

@@ -1,0 +1,1 @@
+"""Reads what a daemon publishes. Imports no numerical library."""

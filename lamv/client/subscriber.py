@@ -1,0 +1,93 @@
+"""The Python API for subscribers. It imports no numerical library, and not `strategy`.
+
+`lamv.client.stream` is imported where it is needed, as the redis package is slow to load.
+"""
+
+from collections.abc import AsyncGenerator, Generator
+from contextlib import aclosing, closing
+from datetime import date
+from typing import TypeVar
+
+import msgspec
+
+from lamv.client.quick_get import quick_get
+from lamv.client.weights import Weights
+from streamer.support.dates import parse_day
+from streamer.support.errors import LamvError
+from streamer.support.printable import printable
+from streamer.wire.addresses import subscriber_address
+from streamer.wire.keys import Keys
+from streamer.wire.messages import SCHEMA
+
+_Message = TypeVar("_Message")
+
+
+def latest(name: str = "crypto", *, redis: str | None = None) -> Weights:
+    """The newest weights of a portfolio. Raises LamvError if there are none yet.
+
+    `redis` is a URL. It defaults to $LAMV_REDIS_URL, and then to the daemon's embedded server.
+    """
+    return decode(stored_latest(name, redis), Weights)
+
+
+def subscribe(
+    name: str = "crypto", since: date | str | None = None, *, redis: str | None = None
+) -> Generator[Weights, None, None]:
+    """Each day's weights, once and in order, for ever: from the day `since`, or from the newest.
+
+    It resumes by itself after a lost connection. A Redis that cannot be reached at the start, or
+    that refuses the password, raises LamvError. `redis` is as for `latest`.
+    """
+    from lamv.client.stream import StreamReader
+
+    return _decoded(StreamReader(name, redis).follow(parse_day(since, "since")))
+
+
+def subscribe_async(
+    name: str = "crypto", since: date | str | None = None, *, redis: str | None = None
+) -> AsyncGenerator[Weights, None]:
+    """`subscribe`, for `async for`."""
+    from lamv.client.stream import StreamReader
+
+    return _decoded_async(StreamReader(name, redis).follow_async(parse_day(since, "since")))
+
+
+def stored_latest(name: str, url: str | None, *, intraday: bool = False) -> bytes:
+    key = Keys(name).latest_intraday if intraday else Keys(name).latest_weights
+    if stored := quick_get(subscriber_address(url), key):
+        return stored
+    from lamv.client.stream import StreamReader
+
+    return StreamReader(name, url, intraday=intraday).get(key)
+
+
+def decode(stored: bytes, kind: type[_Message]) -> _Message:
+    """Fields that a later version has added are ignored."""
+    try:
+        schema = msgspec.json.decode(stored, type=_Versioned).schema
+        if schema != SCHEMA:
+            raise LamvError(
+                f"A message has schema {schema}, and this lamv reads schema {SCHEMA}: upgrade it."
+            )
+        return msgspec.json.decode(stored, type=kind)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise LamvError(
+            f"Redis holds a message that lamv did not write ({printable(str(error))}). "
+            "`lamv subscribe --json` shows it."
+        ) from None
+
+
+class _Versioned(msgspec.Struct):
+    schema: int
+
+
+def _decoded(messages: Generator[bytes, None, None]) -> Generator[Weights, None, None]:
+    with closing(messages):
+        for stored in messages:
+            yield decode(stored, Weights)
+
+
+async def _decoded_async(messages: AsyncGenerator[bytes, None]) -> AsyncGenerator[Weights, None]:
+    async with aclosing(messages):
+        async for stored in messages:
+            yield decode(stored, Weights)

@@ -1,0 +1,57 @@
+"""Holds each decision's covariances against the next day's realised, regular covariance Σ."""
+
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.matrices import log_determinant
+from replay.backtest.market_days import MarketDays
+from strategy.decision import Decision
+
+DECAY = 0.94  # of the baseline, an exponentially weighted mean of the days' realised covariances
+KINDS = ("window", "intraday", "conditional", "posterior")
+FORECASTS = (
+    ("baseline", "regular"),
+    *((kind, series) for series in ("regular", "adjusted") for kind in KINDS),
+)
+
+
+def qlike(forecast: Floats, realised: Floats) -> float:
+    """log det C + tr(C⁻¹ Σ), least in expectation for the true C; NaN where C is singular."""
+    size = log_determinant(forecast)
+    if not np.isfinite(size):
+        return np.nan
+    return size + float(np.trace(np.linalg.solve(forecast, realised)))
+
+
+class ForecastLosses:
+    """Takes the decisions in order, and keeps only their losses."""
+
+    def __init__(self, market_days: MarketDays) -> None:
+        self._market_days = market_days
+        assets = len(market_days.symbols)
+        self._weighted, self._weight = np.zeros((assets, assets)), np.zeros(assets)
+        self._days_seen = 0
+        self.days: list[Floats] = []  # a day is (3, forecasts): QLIKE, predicted, realised
+
+    def score(self, index: int, decision: Decision) -> None:
+        if not (decision.regular and decision.adjusted and index + 1 < self._market_days.finished):
+            return
+        columns = [self._market_days.symbols.index(symbol) for symbol in decision.taking_part]
+        block = np.ix_(columns, columns)
+        realised = self._market_days.days[index + 1].statistics.covariance[block]
+        if not realised.any():
+            return
+        forecasts = [self._baseline(index)[block]]
+        for model in (decision.regular, decision.adjusted):
+            forecasts += [model.window_covariance, model.intraday_covariance]
+            forecasts += [model.chosen.conditional, model.chosen.posterior]
+        scores = [(qlike(it, realised), it.mean(), realised.mean()) for it in forecasts]
+        self.days.append(np.array(scores).T)
+
+    def _baseline(self, index: int) -> Floats:
+        for day in self._market_days.days[self._days_seen : index + 1]:
+            self._weighted = DECAY * self._weighted + day.statistics.covariance
+            self._weight = DECAY * self._weight + (day.statistics.bars > 0)
+        self._days_seen = index + 1
+        scale = np.sqrt(np.where(self._weight > 0, self._weight, 1))
+        return self._weighted / np.outer(scale, scale)

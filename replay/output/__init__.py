@@ -1,0 +1,1 @@
+"""Where a replay's results go: tables, files and Redis."""

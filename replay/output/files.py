@@ -1,0 +1,55 @@
+"""Writes the files of a replay and of a sweep."""
+
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+import msgspec
+
+from replay.analysis.ranking import SweepSummary
+from replay.analysis.summary import Summary
+from replay.backtest.run import Backtest
+from replay.output.tables import csv_bytes, daily_table, ranking_table, returns_table
+from replay.report.page import report_page, sweep_page
+from streamer.storage.files import write_atomically
+from streamer.support.errors import InputError
+
+REPLAY_FILES = ("weights.jsonl", "daily.csv", "returns.csv", "summary.json", "report.html")
+SWEEP_FILES = ("sweep.csv", "sweep.json", "sweep.html")
+
+
+def check_writable(out: Path, names: Iterable[str]) -> None:
+    """Find out before the long work whether these files can be written. It leaves nothing."""
+    try:
+        folder = next(path for path in (out, *out.absolute().parents) if path.exists())
+        if not folder.is_dir():
+            raise InputError(f"--out needs a folder, but {folder} is a file: choose another name.")
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {out}: {error.strerror}. Choose another --out."
+        ) from None
+    for name in names:
+        if (out / name).is_dir():
+            raise InputError(f"{out / name} is a folder: move it, or choose another --out.")
+
+
+def write_replay(out: Path, backtest: Backtest, summary: Summary) -> None:
+    weights, daily, returns, figures, report = (out / name for name in REPLAY_FILES)
+    write_atomically(weights, b"\n".join([*backtest.messages, b""]))
+    write_atomically(daily, csv_bytes(daily_table(backtest.market_days)))
+    write_atomically(returns, csv_bytes(returns_table(backtest)))
+    write_atomically(figures, json_bytes(summary))
+    write_atomically(report, report_page(backtest, summary).encode())
+
+
+def write_sweep(out: Path, summary: SweepSummary) -> None:
+    table, figures, page = (out / name for name in SWEEP_FILES)
+    write_atomically(table, csv_bytes(ranking_table(summary)))
+    write_atomically(figures, json_bytes(summary))
+    write_atomically(page, sweep_page(summary).encode())
+
+
+def json_bytes(figures: msgspec.Struct) -> bytes:
+    """Strict JSON: NaN and infinity become null."""
+    return msgspec.json.format(msgspec.json.encode(figures), indent=2) + b"\n"

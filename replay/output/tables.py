@@ -1,0 +1,74 @@
+"""A replay's results as tables, and tables as CSV."""
+
+import msgspec
+import numpy as np
+import pandas as pd
+
+from estimators.liquidity import asset_betas
+from replay.analysis.ranking import SweepSummary
+from replay.backtest.market_days import MarketDays
+from replay.backtest.run import PORTFOLIOS, Backtest
+
+DAILY_COLUMNS = (
+    *("return", "adjusted_return", "volatility", "adjusted_volatility", "jump", "diffusion"),
+)
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def daily_table(market_days: MarketDays) -> pd.DataFrame:
+    """A row for each day read and each symbol. A beta that is undefined or infinite is NaN."""
+    values = np.empty((len(market_days.days), len(market_days.symbols), len(DAILY_COLUMNS)))
+    for rows, closed in zip(values, market_days.days, strict=True):
+        day = closed.statistics
+        rows.T[:4] = day.returns, day.adjusted_returns, day.volatility, day.adjusted_volatility
+        rows.T[4:] = asset_betas(day)
+    values[np.isinf(values)] = np.nan
+    days = pd.to_datetime([closed.session.day for closed in market_days.days])
+    index = pd.MultiIndex.from_product([days, market_days.symbols], names=["day", "symbol"])
+    flat = values.reshape(-1, len(DAILY_COLUMNS))
+    return pd.DataFrame(flat, index, DAILY_COLUMNS).reset_index()
+
+
+def returns_table(backtest: Backtest) -> pd.DataFrame:
+    """A row for each day on which a return was earned and each portfolio."""
+    columns = {
+        kind: np.column_stack([accounts[name].returns for name in PORTFOLIOS]).ravel()
+        for kind, accounts in backtest.accounts.items()
+    }
+    return pd.DataFrame(columns, _by_portfolio(pd.to_datetime(backtest.earning_days))).reset_index()
+
+
+def weights_table(backtest: Backtest) -> pd.DataFrame:
+    """Indexed by the deciding day and the portfolio, with a column for each symbol."""
+    symbols = backtest.market_days.symbols
+    values = np.stack([backtest.weights[name] for name in PORTFOLIOS], axis=1)
+    index = _by_portfolio(pd.to_datetime(backtest.decided_days))
+    return pd.DataFrame(values.reshape(len(index), len(symbols)), index, symbols)
+
+
+def ranking_table(summary: SweepSummary) -> pd.DataFrame:
+    """A row for each setting of a sweep, best first."""
+    rows = []
+    for it in summary.ranking:
+        scores = {
+            f"{period}_{figure}": value
+            for period, score in (("earlier", it.earlier), ("later", it.later))
+            for figure, value in msgspec.structs.asdict(score).items()
+        }
+        rows.append({"rank": it.rank, **it.settings, **scores, "later_rank": it.later_rank})
+    return pd.DataFrame(rows)
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """Numbers in full. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    text = table.select_dtypes(exclude=["number", "datetime", "bool"])
+    safe = table.assign(**{name: column.map(_as_text) for name, column in text.items()})
+    return safe.to_csv(index=False, lineterminator="\n").encode()
+
+
+def _as_text(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def _by_portfolio(days: pd.DatetimeIndex) -> pd.MultiIndex:
+    return pd.MultiIndex.from_product([days, PORTFOLIOS], names=["day", "strategy"])

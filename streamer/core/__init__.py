@@ -1,0 +1,1 @@
+"""Calendars, bars, the bar builder and the engine. No I/O."""

@@ -1,0 +1,126 @@
+"""Ticks into minute bars. The live feeds and the replay of tick files both come through here."""
+
+from array import array
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from estimators.arrays import Floats, Ints, Mask, kernel
+from streamer.core.bars import AMOUNT, CLOSE, FIELDS, HIGH, LOW, OPEN, VOLUME, Bars, present
+from streamer.core.calendars import MINUTE_MS
+
+# What a trade may update. Stock trades lose some of these through their sale conditions.
+SETS_LAST, SETS_RANGE, ADDS_VOLUME = 1, 2, 4
+REGULAR = SETS_LAST | SETS_RANGE | ADDS_VOLUME
+
+
+@dataclass(frozen=True, slots=True)
+class Trades:
+    """K trades in any order, each array (K,). Time and then sequence say which came first."""
+
+    column: Ints  # the symbol's place in the builder; negative for one that it does not follow
+    time_ms: Ints
+    sequence: Ints
+    price: Floats
+    size: Floats
+    updates: Ints  # REGULAR, or a part of it
+
+    @classmethod
+    def from_rows(cls, flat: "array[float]") -> Self:
+        """From the six values of each trade in turn, which is the cheapest way to collect them."""
+        fields = np.array(flat).reshape(-1, 6).T.copy()
+        column, time_ms, sequence, updates = fields[[0, 1, 2, 5]].astype(np.int64)
+        return cls(column, time_ms, sequence, fields[3], fields[4], updates)
+
+    def __len__(self) -> int:
+        return len(self.column)
+
+
+class BarBuilder:
+    """Builds the bars of `width` symbols for the minutes from `start` up to `end`."""
+
+    def __init__(self, start: int, end: int, width: int) -> None:
+        self.start, self.end = start, end
+        self._values = np.full((len(FIELDS), end - start, width), np.nan)
+        self._values[[VOLUME, AMOUNT]] = 0
+        # The time and sequence of the trades that set the open and the close.
+        self._order = np.zeros((end - start, width, 4), np.int64)
+        self._whole = np.zeros((end - start, width), np.bool_)
+
+    def add(self, trades: Trades) -> int:
+        """Add the trades that fall in the span. Gives the earliest minute changed, else `end`."""
+        return self.start + _add_trades(
+            trades.column,
+            trades.time_ms,
+            trades.sequence,
+            trades.price,
+            trades.size,
+            trades.updates,
+            self.start,
+            self._values,
+            self._order,
+            self._whole,
+        )
+
+    def replace(self, column: int, bars: Bars) -> int:
+        """Take the venue's own bars, which already count every trade: later ones are not added.
+
+        Gives the earliest minute changed, else `end`.
+        """
+        inside = bars.between(self.start, self.end)
+        rows = inside.minutes - self.start
+        changed = (self._values[:, rows, column] != inside.values).any(axis=0)
+        self._values[:, rows, column] = inside.values
+        self._whole[rows, column] = True
+        return int(inside.minutes[changed].min(initial=self.end))
+
+    def grid(self, start: int, end: int) -> Floats:
+        """(6, minutes, width), NaN where no trade set a price."""
+        values = self._values[:, start - self.start : end - self.start]
+        return np.where(present(values), values, np.nan)
+
+    def bars(self, column: int) -> Bars:
+        values = self._values[:, :, column]
+        rows = np.flatnonzero(present(values))
+        return Bars(rows + self.start, values[:, rows])
+
+
+@kernel()
+def _add_trades(
+    columns: Ints,
+    times: Ints,
+    sequences: Ints,
+    prices: Floats,
+    sizes: Floats,
+    updates: Ints,
+    start: int,
+    values: Floats,
+    order: Ints,
+    whole: Mask,
+) -> int:
+    minutes = earliest = values.shape[1]
+    for k in range(len(columns)):
+        row, column = times[k] // MINUTE_MS - start, columns[k]
+        if column < 0 or row < 0 or row >= minutes or whole[row, column]:
+            continue
+        earliest = min(earliest, row)
+        price, when = prices[k], (times[k], sequences[k])
+        if updates[k] & SETS_LAST:
+            unpriced = np.isnan(values[CLOSE, row, column])
+            if unpriced or when < (order[row, column, 0], order[row, column, 1]):
+                values[OPEN, row, column] = price
+                order[row, column, 0], order[row, column, 1] = when
+            if unpriced or when >= (order[row, column, 2], order[row, column, 3]):
+                values[CLOSE, row, column] = price
+                order[row, column, 2], order[row, column, 3] = when
+        if updates[k] & SETS_RANGE:
+            # Negated, so that the first trade replaces NaN.
+            if not price <= values[HIGH, row, column]:
+                values[HIGH, row, column] = price
+            if not price >= values[LOW, row, column]:
+                values[LOW, row, column] = price
+        if updates[k] & ADDS_VOLUME:
+            values[VOLUME, row, column] += sizes[k]
+            values[AMOUNT, row, column] += price * sizes[k]
+    return earliest

@@ -1,0 +1,122 @@
+"""The daemon's status as the routes show it."""
+
+import time
+from datetime import UTC, datetime
+from typing import Any
+
+import msgspec
+
+from streamer.core.calendars import MINUTE_MS
+from streamer.daemon.status import DaemonStatus, PortfolioStatus
+from streamer.support.printable import printable
+from streamer.support.secrets import redact
+from streamer.venues.status import FeedStatus
+from streamer.wire.messages import SCHEMA
+from streamer.wire.status_report import FeedState, PortfolioReport, StatusReport
+
+_UNREADY_STATES = {
+    "warming_up": "is warming up",
+    "repairing": "is fetching minutes that it missed",
+    "failed": "has failed",
+}
+
+
+def silent_seconds(feed: FeedStatus) -> float | None:
+    return None if feed.last_frame_at is None else time.monotonic() - feed.last_frame_at
+
+
+def warm_up_ratio(portfolio: PortfolioStatus) -> float | None:
+    return portfolio.warm_up_done / portfolio.warm_up_total if portfolio.warm_up_total else None
+
+
+def weights_age_seconds(portfolio: PortfolioStatus) -> float | None:
+    """Venue time since the close that the newest weights were decided on."""
+    now_ms = portfolio.feed.clock_ms
+    if now_ms is None or not portfolio.weights:
+        return None
+    return max(now_ms / 1000 - portfolio.weights[-1].as_of.timestamp(), 0.0)
+
+
+def reasons_not_ready(status: DaemonStatus) -> list[str]:
+    """Empty when every portfolio is up to date and its weights are in Redis."""
+    reasons = [] if status.redis_connected else ["Redis is not connected."]
+    for portfolio in status.portfolios:
+        if reason := _reason_not_ready(portfolio):
+            reasons.append(f"Portfolio {portfolio.name} {reason}.")
+    return reasons
+
+
+def summary(status: DaemonStatus) -> StatusReport:
+    reasons = reasons_not_ready(status)
+    return StatusReport(
+        schema=SCHEMA,
+        ready=not reasons,
+        reasons=reasons,
+        redis_connected=status.redis_connected,
+        portfolios=[_portfolio_summary(status, portfolio) for portfolio in status.portfolios],
+    )
+
+
+def page_data(status: DaemonStatus) -> dict[str, Any]:
+    """The summary and what the charts need. Only the page reads it, so it may change."""
+    data: dict[str, Any] = msgspec.to_builtins(summary(status))
+    for shown, portfolio in zip(data["portfolios"], status.portfolios, strict=True):
+        newest = portfolio.weights[-1] if portfolio.weights else None
+        shown |= {
+            "venue_time": _time(portfolio.feed.clock_ms),
+            "intraday": portfolio.intraday,
+            "strategy": newest and newest.strategy,
+            "history": [
+                {"day": day.day, "weights": day.weights, "cash": day.cash}
+                for day in portfolio.weights
+            ],
+            "liquidity": newest and newest.liquidity,
+        }
+    return data
+
+
+def _reason_not_ready(portfolio: PortfolioStatus) -> str | None:
+    if portfolio.state in ("live", "repairing") and _feed_state(portfolio) == "down":
+        return "has lost its feed"
+    if portfolio.state in _UNREADY_STATES:
+        return _UNREADY_STATES[portfolio.state]
+    if not portfolio.weights:
+        return "has no weights yet"
+    return "has weights that are not yet in Redis" if portfolio.outbox_depth else None
+
+
+def _feed_state(portfolio: PortfolioStatus) -> FeedState:
+    feed = portfolio.feed
+    if feed.connected:
+        return "connected"
+    if not feed.expects_stream:
+        return "rest_only"
+    if portfolio.state == "market_closed":
+        return "idle"
+    return "connecting" if portfolio.state == "warming_up" and not feed.reconnects else "down"
+
+
+def _portfolio_summary(status: DaemonStatus, portfolio: PortfolioStatus) -> PortfolioReport:
+    newest = portfolio.weights[-1] if portfolio.weights else None
+    sealed_until = portfolio.sealed_until_ms
+    return PortfolioReport(
+        name=portfolio.name,
+        venue=portfolio.feed.venue,
+        symbols=list(portfolio.symbols),
+        state=portfolio.state,
+        feed=_feed_state(portfolio),
+        silent_seconds=silent_seconds(portfolio.feed),
+        lag_seconds=portfolio.lag_seconds,
+        warm_up_ratio=warm_up_ratio(portfolio),
+        last_sealed_minute=_time(sealed_until and sealed_until - MINUTE_MS),
+        next_close=_time(portfolio.next_close_ms),
+        last_day=newest.day if newest else None,
+        valid_until=newest.valid_until if newest else None,
+        outbox_depth=portfolio.outbox_depth,
+        problems=[printable(redact(text)) for text in status.problems_of(portfolio)],
+        warnings=newest.warnings if newest else [],
+    )
+
+
+def _time(epoch_ms: int | None) -> datetime | None:
+    return None if epoch_ms is None else datetime.fromtimestamp(epoch_ms // 1000, UTC)

@@ -1,0 +1,105 @@
+"""Reads the settings file. Imports no numerical library."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from streamer.settings.portfolio import PortfolioSettings, live_portfolio
+from streamer.settings.tables import HttpSettings, RedisSettings, Settings
+from streamer.settings.validation import (
+    as_table,
+    build,
+    check_keys,
+    suggestion,
+)
+from streamer.support import secrets
+from streamer.support.errors import InputError
+from streamer.venues.table import DEFAULT_VENUE, VENUES
+from streamer.wire.addresses import listen_address, redis_address
+from streamer.wire.keys import check_name
+
+_TABLES = ("redis", "http", *VENUES, "portfolios")
+_MAX_FILE_BYTES = 1 << 20
+
+
+def load_settings(path: Path | None) -> Settings:
+    """The file's settings; with no file, the paper's eight coins as portfolio `crypto`."""
+    if path is None:
+        venue = DEFAULT_VENUE["crypto"]
+        coins = {"venue": venue, "symbols": VENUES[venue].default_symbols}
+        return settings_from({"portfolios": {"crypto": coins}})
+    try:
+        return settings_from(_read_toml(path), path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def choose_portfolio(
+    portfolios: Mapping[str, PortfolioSettings], name: str | None
+) -> PortfolioSettings:
+    """The one that --portfolio names; without a name, the only one."""
+    if not portfolios:
+        raise InputError("The settings have no [portfolios.NAME]. `lamv init` writes an example.")
+    if name is None:
+        if len(portfolios) > 1:
+            names = ", ".join(portfolios)
+            raise InputError(f"The settings have {names}: choose one with --portfolio.")
+        (name,) = portfolios
+    if name not in portfolios:
+        raise InputError(f"The settings have no portfolio {name!r}. {suggestion(name, portfolios)}")
+    return portfolios[name]
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError("No such file. `lamv init` writes one.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read it: {error.strerror}.") from None
+    if len(content) > _MAX_FILE_BYTES:
+        raise InputError("Over 1 MB, so not a settings file. `lamv init` writes one.")
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"Line {line} is not UTF-8 text: save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"Not valid TOML: {error}. `lamv init` writes an example.") from None
+
+
+def settings_from(document: Mapping[str, Any], folder: Path = Path()) -> Settings:
+    """`folder` is that of the settings file, where the files that it names are looked for."""
+    check_keys(document, ("state_dir", *_TABLES), "")
+    tables = {name: as_table(document.get(name, {}), name) for name in _TABLES}
+    if url := os.environ.get(secrets.REDIS_URL_VARIABLE, "").strip():
+        tables["redis"] = {**tables["redis"], "url": url}
+    secrets.remember_url(str(tables["redis"].get("url", "")))
+    state_dir = {key: value for key, value in document.items() if key == "state_dir"}
+    settings = Settings(
+        state_dir=build(Settings, state_dir, "").state_dir,
+        redis=build(RedisSettings, tables["redis"], "redis."),
+        http=build(HttpSettings, tables["http"], "http."),
+        venues={name: build(it.settings, tables[name], f"{name}.") for name, it in VENUES.items()},
+        portfolios={
+            check_name(name): live_portfolio(as_table(table, f"portfolios.{name}"), name, folder)
+            for name, table in tables["portfolios"].items()
+        },
+    )
+    _check_addresses(settings)
+    if len({name.casefold() for name in settings.portfolios}) < len(settings.portfolios):
+        raise InputError("Two portfolios differ only in letter case: rename one.")
+    return settings
+
+
+def _check_addresses(settings: Settings) -> None:
+    redis_address(settings.redis.url)
+    if settings.http.listen:
+        listen_address(settings.http.listen)
+    for name, venue in settings.venues.items():
+        venue.check(f"{name}.")

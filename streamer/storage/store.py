@@ -1,0 +1,167 @@
+"""The bar store: one Parquet file for each closed day, which `lamv replay` reads as it is.
+
+A file's metadata holds the format version, the symbols that it answers for (also those without
+a bar that day) and the gaps that could not be repaired.
+"""
+
+import re
+import zlib
+from datetime import date
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from streamer.core.bars import FIELDS, DayBars, Gap, present
+from streamer.core.calendars import MINUTE_MS, calendar_for, midnight
+from streamer.core.markets import Market
+from streamer.storage.files import write_atomically
+from streamer.support.errors import InputError
+
+FORMAT = 1
+_METADATA_KEY = b"lamv"
+_CHECKSUM_KEY = b"lamv.crc32"  # of the metadata; Parquet's own checksums cover only its pages
+_DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.parquet")
+_ORIGIN_FILE = "origin.json"
+_UNREADABLE = (pa.ArrowException, OSError, ValueError, KeyError, IndexError, TypeError)
+
+
+class DamagedFileError(InputError):
+    def __init__(self, path: Path, cause: object) -> None:
+        super().__init__(
+            f"{path} is damaged ({cause}). `lamv run` and `lamv download` set such a file aside "
+            "and fetch its day again."
+        )
+        self.path = path
+
+
+class _Version(msgspec.Struct):
+    format: int
+
+
+class DayInfo(_Version):
+    market: Market
+    day: date
+    closed: bool
+    bars: dict[str, int]  # each symbol that was fetched, sorted, and its number of bars
+    gaps: tuple[Gap, ...]
+
+
+class Origin(_Version):
+    """Where a daemon began to publish, so that a replay with its window begins there too."""
+
+    first_decision: date
+    window: int
+
+
+def is_store_file(path: Path) -> bool:
+    """Whether this is a day file of a store, whatever its name."""
+    try:
+        return _METADATA_KEY in (pq.read_metadata(path).metadata or {})
+    except _UNREADABLE:
+        return False
+
+
+def read_info(path: Path) -> DayInfo:
+    try:
+        return _decode_info(path, pq.read_metadata(path))
+    except _UNREADABLE as error:
+        raise DamagedFileError(path, error) from None
+
+
+def read_day(path: Path) -> DayBars:
+    try:
+        with pq.ParquetFile(path, page_checksum_verification=True) as file:
+            info = _decode_info(path, file.metadata)
+            table = file.read(["open_time", *FIELDS], use_threads=False)
+        session = calendar_for(info.market).at(midnight(info.day))
+        values = DayBars.empty(session, tuple(info.bars)).values
+        rows = table["open_time"].cast(pa.int64()).to_numpy() // MINUTE_MS - session.start
+        columns = np.repeat(np.arange(len(info.bars)), list(info.bars.values()))
+        for index, name in enumerate(FIELDS):
+            values[index, rows, columns] = table[name].to_numpy()
+    except _UNREADABLE as error:
+        raise DamagedFileError(path, error) from None
+    return DayBars(session, tuple(info.bars), values, info.gaps)
+
+
+def _decode_info(path: Path, metadata: pq.FileMetaData) -> DayInfo:
+    encoded = metadata.metadata[_METADATA_KEY]
+    if metadata.metadata[_CHECKSUM_KEY] != _checksum(encoded):
+        raise ValueError("its metadata does not match its checksum")
+    check_format(path, msgspec.json.decode(encoded, type=_Version).format)
+    return msgspec.json.decode(encoded, type=DayInfo)
+
+
+def _checksum(content: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(content)
+
+
+def check_format(path: Path, version: int) -> None:
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has format {version}, and this version of lamv reads up to {FORMAT}. "
+            "Upgrade lamv."
+        )
+
+
+class BarStore:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def path(self, day: date) -> Path:
+        return self.folder / f"{day}.parquet"
+
+    def days(self) -> list[date]:
+        names = sorted(path.name for path in self.folder.glob("*.parquet"))
+        return [date.fromisoformat(name[:10]) for name in names if _DAY_FILE.fullmatch(name)]
+
+    def write(self, bars: DayBars, market: Market) -> None:
+        """Store a closed day, in rows sorted by symbol and time."""
+        traded = present(bars.values).T
+        columns, rows = np.nonzero(traded)
+        counts = dict(zip(bars.symbols, traded.sum(axis=1).tolist(), strict=True))
+        info = DayInfo(FORMAT, market, bars.session.day, True, counts, bars.gaps)
+        encoded = msgspec.json.encode(info)
+        table = pa.table(
+            {
+                "symbol": pa.array(bars.symbols, pa.string()).take(columns),
+                "open_time": pa.array(
+                    (rows + bars.session.start) * MINUTE_MS, pa.timestamp("ms", "UTC")
+                ),
+                **{name: bars.values[index, rows, columns] for index, name in enumerate(FIELDS)},
+            },
+            metadata={_METADATA_KEY: encoded, _CHECKSUM_KEY: _checksum(encoded)},
+        )
+        content = pa.BufferOutputStream()
+        pq.write_table(
+            table,
+            content,
+            compression="zstd",
+            use_dictionary=["symbol"],
+            column_encoding={"open_time": "DELTA_BINARY_PACKED"},
+            write_page_checksum=True,
+        )
+        write_atomically(self.path(bars.session.day), content.getvalue().to_pybytes())
+
+    def origin(self) -> Origin | None:
+        """None in a folder that no daemon has published from, such as a download."""
+        path = self.folder / _ORIGIN_FILE
+        try:
+            origin = msgspec.json.decode(path.read_bytes(), type=Origin)
+        except FileNotFoundError:
+            return None
+        except (OSError, ValueError) as error:
+            raise DamagedFileError(path, error) from None
+        check_format(path, origin.format)
+        return origin
+
+    def write_origin(self, first_decision: date, window: int) -> None:
+        content = msgspec.json.encode(Origin(FORMAT, first_decision, window))
+        write_atomically(self.folder / _ORIGIN_FILE, content)
+
+    def set_aside(self, path: Path) -> Path:
+        """Keep a damaged file under a hidden name, which no reader picks up."""
+        return path.replace(path.with_name(f".{path.name}.damaged"))

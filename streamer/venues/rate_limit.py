@@ -1,0 +1,65 @@
+"""Keeps requests within a venue's limits. It reads the monotonic clock only."""
+
+import asyncio
+import time
+from collections import deque
+
+from streamer.support.backoff import Backoff
+
+_WINDOW_SECONDS = 61  # a minute, and a margin for the time that a request travels
+_LONGEST_PAUSE = 3 * 86_400  # the longest ban that a venue gives
+_WIDEST_SPACING = 12.5  # five requests a minute, as on the smallest free plan
+
+
+class RateLimit:
+    """A budget of weight a minute (0 for none), and the pauses that the venue asks for."""
+
+    def __init__(self, weight_per_minute: float) -> None:
+        self._budget = weight_per_minute
+        self._spent: deque[tuple[float, float]] = deque()
+        self._total = 0.0
+        self._turn = asyncio.Lock()
+        self._not_before = 0.0
+        self._paused_until = float("-inf")
+        self._spacing = 0.0
+        self._backoff = Backoff(1, 60)
+        self._last_pause = 0.0
+
+    @property
+    def recent_pause(self) -> float:
+        """How long the venue made us wait, if that was within the last minute."""
+        return self._last_pause * (time.monotonic() < self._paused_until + _WINDOW_SECONDS)
+
+    async def acquire(self, weight: float) -> None:
+        async with self._turn:
+            while (wait := self._wait(weight)) > 0:  # noqa: ASYNC110 (a pause can grow meanwhile)
+                await asyncio.sleep(wait)
+            now = time.monotonic()
+            self._not_before = now + self._spacing
+            self._spent.append((now, weight))
+            self._total += weight
+
+    def pause(self, seconds: float) -> None:
+        self._last_pause = min(seconds, _LONGEST_PAUSE)
+        self._paused_until = max(self._paused_until, time.monotonic() + self._last_pause)
+
+    def refused(self, retry_after: float | None) -> None:
+        """The venue said to slow down. If not for how long, feel for its limit."""
+        if retry_after is not None:
+            self.pause(retry_after)
+        elif time.monotonic() >= self._paused_until:
+            self._spacing = min(max(2 * self._spacing, 0.1), _WIDEST_SPACING)
+            self.pause(self._backoff.next())
+
+    def accepted(self) -> None:
+        self._backoff.reset()
+        self._spacing *= 0.9
+
+    def _wait(self, weight: float) -> float:
+        now = time.monotonic()
+        while self._spent and self._spent[0][0] <= now - _WINDOW_SECONDS:
+            self._total -= self._spent.popleft()[1]
+        ready = max(self._not_before, self._paused_until)
+        if self._budget and self._spent and self._total + weight > self._budget:
+            ready = max(ready, self._spent[0][0] + _WINDOW_SECONDS)
+        return ready - now

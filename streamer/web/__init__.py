@@ -1,5 +1,0 @@
-"""The daemon's read-only HTTP side: the live page, health checks and metrics."""
-
-from streamer.web.server import serve_status
-
-__all__ = ["serve_status"]

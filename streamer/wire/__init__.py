@@ -1,0 +1,1 @@
+"""What subscribers see: messages, Redis keys, and the publisher."""

@@ -1,0 +1,51 @@
+"""The Redis keys of a portfolio. Imports no numerical library."""
+
+import re
+from dataclasses import dataclass
+
+from streamer.support.errors import InputError
+
+EMBEDDED = "embedded"
+EMBEDDED_PORT = 6390
+
+_NAME = re.compile(r"\w[\w.-]{0,63}")
+
+
+def check_name(name: str) -> str:
+    """A portfolio's name is a folder and part of a key, so it may hold neither / nor { } :."""
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f"{name!r} cannot name a portfolio: use up to 64 letters, digits, '_', '-' and '.', "
+            "starting with a letter or digit."
+        )
+    return name
+
+
+@dataclass(frozen=True)
+class Keys:
+    """The braces are literal: they put a portfolio's keys into one cluster slot."""
+
+    portfolio: str
+
+    def __post_init__(self) -> None:
+        check_name(self.portfolio)
+
+    @property
+    def weights(self) -> str:
+        return f"lamv:{{{self.portfolio}}}:weights"
+
+    @property
+    def latest_weights(self) -> str:
+        return f"{self.weights}:latest"
+
+    @property
+    def intraday(self) -> str:
+        return f"lamv:{{{self.portfolio}}}:intraday"
+
+    @property
+    def latest_intraday(self) -> str:
+        return f"{self.intraday}:latest"
+
+    @property
+    def status(self) -> str:
+        return f"lamv:{{{self.portfolio}}}:status"

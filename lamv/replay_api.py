@@ -56,6 +56,7 @@ def replay(
     columns: str | Sequence[str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    symbol_pattern: str | None = None,
     **settings: Any,
 ) -> ReplayResult:
     """Run files or folders of history through the engine, and backtest the weights.
@@ -67,7 +68,9 @@ def replay(
     """
     request = ReplayRequest.checked(
         [_path(it) for it in ([paths] if isinstance(paths, str | PathLike) else paths)],
-        read_options(market, symbols, timezone, date_order, stamp, columns, decimal, encoding),
+        read_options(
+            market, symbols, timezone, date_order, stamp, columns, decimal, encoding, symbol_pattern
+        ),
         {key: it.item() if isinstance(it, np.generic) else it for key, it in settings.items()},
         None if config is None else _path(config),
         portfolio,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
 from streamer.core.bars import DayBars
 from streamer.core.calendars import Session
@@ -38,3 +39,4 @@ class History:
     dividends: tuple[Dividend, ...]
     warnings: tuple[str, ...]
     origin: Origin | None = None  # of a daemon's store
+    store: Path | None = None  # the folder, if the files are those of one store

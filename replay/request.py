@@ -44,6 +44,7 @@ class ReplayRequest:
         symbols = values.pop("symbols", ())
         options = replace(options, symbols=options.symbols or names(symbols))
         given = portfolio_settings({"venue": DEFAULT_VENUE[options.market or "crypto"], **values})
+        options = replace(options, bar_minutes=given.bar_minutes)
         if values.pop("venue", None):
             if options.market not in (None, given.market):
                 raise InputError(

@@ -103,7 +103,8 @@ def test_every_setting_is_in_the_reference():
     names = set(PortfolioSettings.__struct_fields__)
     for table, values in as_in_file(settings_from({})).items():
         names |= {f"{table}.{key}" for key in values} if isinstance(values, dict) else {table}
-    documented = re.findall(r"(?m)^\| `([a-z_.]+)` \|", (ROOT / "docs" / "settings.md").read_text())
+    text = "".join((ROOT / "docs" / f"{page}.md").read_text() for page in ("settings", "venues"))
+    documented = re.findall(r"(?m)^\| `([a-z_.]+)` \|", text)
     assert set(documented) == names
 
 
@@ -111,8 +112,8 @@ def test_every_setting_is_in_the_reference():
     ("name", "pages"),
     {
         "demo": ["settings"],
-        "download": ["settings"],
-        "init": ["deployment"],
+        "download": ["venues"],
+        "init": ["deployment", "venues"],
         "replay": ["replay", "files"],
         "run": ["settings"],
         "status": ["monitoring"],

@@ -43,6 +43,7 @@ Columns = Annotated[
 ]
 Decimal = Annotated[str | None, _text(".|,", "The decimal mark, where numbers leave it open.")]
 Encoding = Annotated[str | None, _text("NAME", "Of text files, such as cp1252.")]
+SymbolPattern = Annotated[str | None, _text("REGEX", "Finds the symbol in a file's path.")]
 
 
 @contextmanager

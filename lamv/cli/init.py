@@ -13,19 +13,6 @@ from typer import Argument, Option
 
 from streamer.support.errors import InputError
 
-_MODEL_SETTINGS = """\
-# strategy = "enhanced_lamv"    # or standard_ or intraday_; _tmv is without the adjustment
-# risk_aversion = "daily"       # "window" trades far less; a number fixes it
-# tau = 1.0                     # the weight of today's covariance in the Bayesian update
-# amount_floor = 0.0            # 0.01 tames dust trades in thin markets
-# margins = "garch"             # or "gjr", "egarch", "garch-t"
-# correlation = "best"          # or "bic", "dcc", "adcc"
-# likelihood = "auto"           # "full" or "composite"; "auto" is composite above 30 symbols
-# adjusted_covariance = "fitted"  # or "scaled"
-# grace_seconds = 2.0           # how long a minute waits for its last trades
-# max_weight = {max_weight:<16g} # the most in one symbol; by default 3/N
-# cost_bps = {cost_bps:<18g} # what a replay charges on turnover"""
-
 
 class Markets(StrEnum):
     CRYPTO = "crypto"
@@ -73,11 +60,15 @@ def settings_text(chosen: Markets) -> str:
         )
         if chosen in (market, Markets.BOTH):
             defaults = {"max_weight": 3 / len(symbols), "cost_bps": DEFAULT_COST_BPS[market]}
-            tables[market] = f"{table}\n{_MODEL_SETTINGS.format(**defaults)}"
+            rest = _template("portfolio").rstrip().format(**defaults)
+            tables[market] = f"{table}\n{rest}"
         else:
             tables[market] = textwrap.indent(table, "# ")
-    template = Path(__file__).with_name("settings_template.toml").read_text(encoding="utf-8")
-    return Template(template).substitute(tables)
+    return Template(_template("settings")).substitute(tables)
+
+
+def _template(name: str) -> str:
+    return Path(__file__).with_name(f"{name}_template.toml").read_text(encoding="utf-8")
 
 
 def _create(path: Path, text: str) -> None:

@@ -44,6 +44,7 @@ def replay(
     columns: shared.Columns = None,
     decimal: shared.Decimal = None,
     encoding: shared.Encoding = None,
+    symbol_pattern: shared.SymbolPattern = None,
 ) -> None:
     """Run history through the engine, and backtest the weights.
 
@@ -69,7 +70,9 @@ def replay(
 
     configure_logging(json_lines=False)
     url = None if redis is None else redis_address(redis)
-    options = read_options(market, symbols, timezone, date_order, stamp, columns, decimal, encoding)
+    options = read_options(
+        market, symbols, timezone, date_order, stamp, columns, decimal, encoding, symbol_pattern
+    )
     overrides = single_values(parse_assignments(assignments or []))
     request = ReplayRequest.checked(
         paths, options, overrides, config, portfolio, first_day, last_day

@@ -38,6 +38,7 @@ def sweep(
     columns: shared.Columns = None,
     decimal: shared.Decimal = None,
     encoding: shared.Encoding = None,
+    symbol_pattern: shared.SymbolPattern = None,
 ) -> None:
     """Compare settings on the same history.
 
@@ -61,7 +62,9 @@ def sweep(
     from streamer.support.progress import ProgressBars
 
     configure_logging(json_lines=False)
-    options = read_options(market, symbols, timezone, date_order, stamp, columns, decimal, encoding)
+    options = read_options(
+        market, symbols, timezone, date_order, stamp, columns, decimal, encoding, symbol_pattern
+    )
     given = parse_assignments(assignments or [])
     fixed = {key: values[0] for key, values in given.items() if len(values) == 1}
     request = ReplayRequest.checked(paths, options, fixed, config, portfolio, first_day, last_day)

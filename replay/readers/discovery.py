@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath
 
 from replay.readers.notes import Notes
+from streamer.storage.store import RECORD_FOLDER
 from streamer.support.errors import InputError
 from streamer.support.printable import printable
 
@@ -79,7 +80,7 @@ def _walk(root: Path, notes: Notes) -> Iterator[Path]:
             folders.clear()
             continue
         visited.add(real)
-        folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
+        folders[:] = sorted(it for it in folders if not it.startswith((".", "__", RECORD_FOLDER)))
         siblings = set(names)
         for name in sorted(names):
             path = Path(folder, name)

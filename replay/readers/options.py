@@ -26,6 +26,8 @@ class ReadOptions:
     columns: tuple[str, ...] | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None
+    symbol_pattern: str | None = None
+    bar_minutes: int = 1  # the setting of that name
 
     def check(self) -> None:
         choices = {
@@ -57,6 +59,7 @@ def read_options(
     columns: str | Iterable[str] | None,
     decimal: str | None,
     encoding: str | None,
+    symbol_pattern: str | None = None,
 ) -> ReadOptions:
     if isinstance(columns, str):
         columns = columns.split(",")
@@ -69,6 +72,7 @@ def read_options(
         columns=None if columns is None else tuple(name.strip() for name in columns),
         decimal=_choice(decimal, DecimalMark, "--decimal"),
         encoding=encoding,
+        symbol_pattern=symbol_pattern,
     )
 
 

@@ -86,6 +86,7 @@ def _history(
         dividends=dividends,
         warnings=notes.texts(),
         origin=stored.origin(),
+        store=stored.folder(),
     )
 
 

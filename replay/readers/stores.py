@@ -46,9 +46,13 @@ class StoredDays:
             market = info.market
         return market or "crypto"
 
-    def origin(self) -> Origin | None:
+    def folder(self) -> Path | None:
         folders = {folder.resolve() for folder in {path.parent for path in self.infos}}
-        return BarStore(folders.pop()).origin() if len(folders) == 1 else None
+        return folders.pop() if len(folders) == 1 else None
+
+    def origin(self) -> Origin | None:
+        folder = self.folder()
+        return BarStore(folder).origin() if folder else None
 
     def days(self, *, closed_only: bool = False) -> set[date]:
         return {info.day for info in self.infos.values() if info.closed or not closed_only}

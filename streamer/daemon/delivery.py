@@ -40,6 +40,10 @@ class Delivery:
         self._intraday.append((end_ms, payload))
         self.wake.set()
 
+    async def published(self, close_ms: int) -> bytes | None:
+        """What Redis has for this close, from whichever daemon. Raises RedisUnavailableError."""
+        return await self._publisher.weights_at(self._keys, close_ms)
+
     async def run(self) -> None:
         backoff = Backoff(0.1, 2)
         while True:

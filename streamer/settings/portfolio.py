@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
@@ -22,6 +22,7 @@ class PortfolioSettings(ModelSettings, frozen=True, kw_only=True):
     symbols: tuple[str, ...] = ()  # sorted; empty only in a replay, which then takes all it finds
     amount_floor: Annotated[float, Meta(ge=0, le=1)] = 0.0
     grace_seconds: Annotated[float, Meta(ge=0, le=3600)] = 2.0
+    bar_minutes: Literal[1, 2, 3, 5, 6, 10, 15, 30] = 1  # in a replay only
     cost_bps: Annotated[float, Meta(ge=0, le=10_000)] = 10.0
 
     @property
@@ -51,6 +52,8 @@ def live_portfolio(values: Mapping[str, Any], name: str, folder: Path) -> Portfo
     prefix = f"portfolios.{name}."
     given = portfolio_settings(values, prefix)
     symbols = venue_named(given.venue).symbols(values.get("symbols", ()))
+    if given.bar_minutes != 1:
+        raise InputError(f"{prefix}bar_minutes is for a replay only: give it there with --set.")
     if len(symbols) < 2:
         raise InputError(f"{prefix}symbols must list at least two symbols.")
     return portfolio_settings({**values, "symbols": symbols}, prefix)

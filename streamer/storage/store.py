@@ -21,6 +21,7 @@ from streamer.storage.files import write_atomically
 from streamer.support.errors import InputError
 
 FORMAT = 1
+RECORD_FOLDER = "lamv-record"  # what a daemon decided on; it holds no current bars
 _METADATA_KEY = b"lamv"
 _CHECKSUM_KEY = b"lamv.crc32"  # of the metadata; Parquet's own checksums cover only its pages
 _DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.parquet")

@@ -116,6 +116,12 @@ class Publisher:
         """
         return await self._add([keys.weights, keys.latest_weights], after_ms, 0, entries)
 
+    async def weights_at(self, keys: Keys, close_ms: int) -> bytes | None:
+        """The message that the stream has for this close."""
+        with self._plain_errors():
+            entries = await self._redis.xrange(keys.weights, f"{close_ms}-0", f"{close_ms}-0")
+        return entries[0][1].get(b"json") if entries else None
+
     async def publish_intraday(self, keys: Keys, entries: Sequence[tuple[int, bytes]]) -> None:
         """Each entry is a minute's end in epoch ms and its message."""
         if entries:

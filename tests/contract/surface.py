@@ -85,6 +85,7 @@ def settings():
     for table, kind in (kinds | {name: it.settings for name, it in VENUES.items()}).items():
         yield from (f"setting {line}" for line in _typed_fields(types.type_info(kind), table))
     yield from (f"setting portfolios.*.venue may be {name!r}" for name in VENUES)
+    yield from (f"setting portfolios.*.strategy may be {name!r}" for name in STRATEGIES)
     defaults = as_in_file(settings_from({}))
     for market, venue in DEFAULT_VENUE.items():
         defaults[f"portfolios({market})"] = msgspec.to_builtins(

@@ -36,6 +36,7 @@ def test_every_setting_is_shown_with_its_default(tmp_path):
     defaults = as_in_file(load_settings(path))
     for portfolio in defaults["portfolios"].values():
         portfolio["max_weight"] = 3 / len(portfolio["symbols"])
+        del portfolio["bar_minutes"]  # a replay's
     assert tomllib.loads(uncommented(path.read_text())) == defaults
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import msgspec
 import redis.asyncio
@@ -119,7 +119,7 @@ class Publisher:
     async def weights_at(self, keys: Keys, close_ms: int) -> bytes | None:
         """The message that the stream has for this close."""
         with self._plain_errors():
-            entries = await self._redis.xrange(keys.weights, f"{close_ms}-0", f"{close_ms}-0")
+            entries: Any = await self._redis.xrange(keys.weights, f"{close_ms}-0", f"{close_ms}-0")
         return entries[0][1].get(b"json") if entries else None
 
     async def publish_intraday(self, keys: Keys, entries: Sequence[tuple[int, bytes]]) -> None:

@@ -5,9 +5,13 @@ import select
 import sys
 import threading
 from collections.abc import Iterable
+from datetime import datetime
 from typing import Annotated
 
 from typer import Argument, Option
+
+from streamer.support.errors import InputError
+from streamer.wire.keys import Topic
 
 
 def subscribe(
@@ -29,6 +33,10 @@ def subscribe(
     intraday: Annotated[
         bool, Option("--intraday", help="Follow each minute's covariances instead of the weights.")
     ] = False,
+    provisional: Annotated[
+        bool,
+        Option("--provisional", help="Follow the weights that the day so far would give instead."),
+    ] = False,
     as_json: Annotated[
         bool, Option("--json", help="Print the messages as they are stored, one a line.")
     ] = False,
@@ -41,16 +49,19 @@ def subscribe(
     Example:
       lamv subscribe crypto --since 2025-03-01 --json
     """
+    if intraday and provisional:
+        raise InputError("Choose one of --intraday and --provisional.")
+    topic: Topic = "intraday" if intraday else "provisional" if provisional else "weights"
     messages: Iterable[bytes]
     if once and since is None:
         from lamv.client.subscriber import stored_latest
 
-        messages = [stored_latest(name, redis, intraday=intraday)]
+        messages = [stored_latest(name, redis, topic)]
     else:
         from lamv.client.stream import StreamReader
         from streamer.support.dates import parse_day
 
-        messages = StreamReader(name, redis, intraday=intraday).follow(
+        messages = StreamReader(name, redis, topic).follow(
             parse_day(since, "--since"), wait=not once
         )
     if not once and hasattr(select, "poll"):
@@ -60,7 +71,7 @@ def subscribe(
             if as_json:
                 sys.stdout.buffer.write(stored + b"\n")
             else:
-                sys.stdout.write(_readable(stored, intraday) + "\n\n")
+                sys.stdout.write(_readable(stored, topic) + "\n\n")
             sys.stdout.flush()
     except BrokenPipeError:
         os._exit(0)  # an ordinary exit would flush again, and complain
@@ -74,13 +85,21 @@ def _end_with_the_pipe() -> None:
         os._exit(0)
 
 
-def _readable(stored: bytes, intraday: bool) -> str:
+def _readable(stored: bytes, topic: Topic) -> str:
+    from msgspec import Struct
+
     from lamv.client.display import format_intraday, format_weights
     from lamv.client.subscriber import decode
     from lamv.client.weights import Weights
     from streamer.wire.messages import IntradayMessage
 
-    if intraday:
+    class _Minute(Struct):
+        minute: datetime
+
+    if topic == "intraday":
         return format_intraday(decode(stored, IntradayMessage))
     weights = decode(stored, Weights)
+    if topic == "provisional":
+        minute = decode(stored, _Minute).minute
+        return f"{format_weights(weights)}\n  provisional: the day up to {minute:%H:%M} UTC"
     return format_weights(weights) + "\n  stale: a later close has passed" * weights.is_stale()

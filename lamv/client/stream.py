@@ -18,7 +18,7 @@ import redis
 from lamv.client.connection import Server, UnreachableError
 from streamer.support.errors import LamvError
 from streamer.support.printable import printable
-from streamer.wire.keys import Keys
+from streamer.wire.keys import Keys, Topic
 
 log = logging.getLogger("lamv")
 
@@ -26,17 +26,20 @@ log = logging.getLogger("lamv")
 BLOCK_MS = 1000
 _BATCH = 100
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.1, 5.0
+_WHAT = {
+    "weights": "weights",
+    "intraday": "intraday messages",
+    "provisional": "provisional weights",
+}
 
 
 class StreamReader:
-    """One portfolio's weights, or its intraday messages, in one Redis."""
+    """One topic of one portfolio, in one Redis."""
 
-    def __init__(self, name: str, url: str | None, *, intraday: bool = False) -> None:
-        keys = Keys(name)
+    def __init__(self, name: str, url: str | None, topic: Topic = "weights") -> None:
         self.name = name
         self.server = Server(url)
-        self._what = "intraday messages" if intraday else "weights"
-        self._stream = keys.intraday if intraday else keys.weights
+        self._topic, self._stream = topic, Keys(name).stream(topic)
 
     def get(self, key: str) -> bytes:
         """The value of one of this portfolio's `latest` keys."""
@@ -75,9 +78,10 @@ class StreamReader:
     def _nothing_yet(self, portfolios: set[str]) -> str:
         others = sorted(portfolios - {self.name})
         hint = f" Other portfolios there: {printable(', '.join(others))}." if others else ""
+        condition = ", if provisional_minutes is set" * (self._topic == "provisional")
         return (
-            f"Redis at {self.server.address} has no {self._what} of portfolio {self.name!r} yet; "
-            f"a daemon publishes them once it has warmed up.{hint}"
+            f"Redis at {self.server.address} has no {_WHAT[self._topic]} of portfolio "
+            f"{self.name!r} yet; a daemon publishes them once it has warmed up{condition}.{hint}"
         )
 
 

@@ -16,7 +16,7 @@ from streamer.support.dates import parse_day
 from streamer.support.errors import LamvError
 from streamer.support.printable import printable
 from streamer.wire.addresses import subscriber_address
-from streamer.wire.keys import Keys
+from streamer.wire.keys import Keys, Topic
 from streamer.wire.messages import SCHEMA
 
 _Message = TypeVar("_Message")
@@ -52,13 +52,13 @@ def subscribe_async(
     return _decoded_async(StreamReader(name, redis).follow_async(parse_day(since, "since")))
 
 
-def stored_latest(name: str, url: str | None, *, intraday: bool = False) -> bytes:
-    key = Keys(name).latest_intraday if intraday else Keys(name).latest_weights
+def stored_latest(name: str, url: str | None, topic: Topic = "weights") -> bytes:
+    key = Keys(name).latest(topic)
     if stored := quick_get(subscriber_address(url), key):
         return stored
     from lamv.client.stream import StreamReader
 
-    return StreamReader(name, url, intraday=intraday).get(key)
+    return StreamReader(name, url, topic).get(key)
 
 
 def decode(stored: bytes, kind: type[_Message]) -> _Message:

@@ -1,9 +1,10 @@
-"""Carries one portfolio's outbox, intraday messages and heartbeat to Redis."""
+"""Carries one portfolio's outbox, intraday and provisional messages and heartbeat to Redis."""
 
 import asyncio
 import logging
 import time
 from collections import deque
+from collections.abc import Awaitable, Callable, Sequence
 
 from streamer.core.calendars import MINUTE_MS, minute_time
 from streamer.daemon.status import DaemonStatus, PortfolioStatus
@@ -12,32 +13,71 @@ from streamer.support.backoff import Backoff
 from streamer.support.tasks import wait_for_signal
 from streamer.wire.keys import Keys
 from streamer.wire.messages import SCHEMA, StatusMessage
-from streamer.wire.publisher import INTRADAY_ENTRIES, Publisher, RedisUnavailableError
+from streamer.wire.publisher import (
+    CAPPED_BYTES,
+    CAPPED_ENTRIES,
+    Entry,
+    Publisher,
+    RedisUnavailableError,
+    batches,
+)
 
 log = logging.getLogger(__name__)
 
 _HEARTBEAT_SECONDS = 1
-_WEIGHTS_A_CALL = 400
-_INTRADAY_A_CALL = 100
+
+
+class _Backlog:
+    """Messages on their way to a capped stream. Only as many wait as that stream would keep."""
+
+    def __init__(self, publish: Callable[[Keys, Sequence[Entry]], Awaitable[None]]) -> None:
+        self.entries: deque[Entry] = deque()
+        self._publish = publish
+        self._bytes = 0
+
+    def add(self, end_ms: int, payload: bytes) -> int:
+        """Gives the number of older messages that it pushed out."""
+        self.entries.append((end_ms, payload))
+        self._bytes += len(payload)
+        before = len(self.entries)
+        while len(self.entries) > (1 if self._bytes > CAPPED_BYTES else CAPPED_ENTRIES):
+            self._drop_oldest()
+        return before - len(self.entries)
+
+    async def send_batch(self, keys: Keys) -> None:
+        if batch := next(batches(self.entries), None):
+            await self._publish(keys, batch)
+            while self.entries and self.entries[0][0] <= batch[-1][0]:
+                self._drop_oldest()
+
+    def _drop_oldest(self) -> None:
+        self._bytes -= len(self.entries.popleft()[1])
 
 
 class Delivery:
+    """Without a journal, as when that has failed, it carries only the heartbeat."""
+
     def __init__(
-        self, publisher: Publisher, journal: Journal, status: PortfolioStatus, daemon: DaemonStatus
+        self,
+        publisher: Publisher,
+        journal: Journal | None,
+        status: PortfolioStatus,
+        daemon: DaemonStatus,
     ) -> None:
         self._publisher, self._journal = publisher, journal
         self._status, self._daemon = status, daemon
         self._keys = Keys(status.name)
-        self._intraday: deque[tuple[int, bytes]] = deque()
+        self._intraday = _Backlog(publisher.publish_intraday)
+        self._provisional = _Backlog(publisher.publish_provisional)
         self._heartbeat_at = float("-inf")
         self.wake = asyncio.Event()
 
     def offer_intraday(self, end_ms: int, payload: bytes) -> None:
-        """While Redis is down, only as many wait as its stream would keep."""
-        if len(self._intraday) == INTRADAY_ENTRIES:
-            self._intraday.popleft()
-            self._status.intraday_dropped += 1
-        self._intraday.append((end_ms, payload))
+        self._status.intraday_dropped += self._intraday.add(end_ms, payload)
+        self.wake.set()
+
+    def offer_provisional(self, end_ms: int, payload: bytes) -> None:
+        self._status.intraday_dropped += self._provisional.add(end_ms, payload)
         self.wake.set()
 
     async def published(self, close_ms: int) -> bytes | None:
@@ -62,26 +102,24 @@ class Delivery:
 
     async def deliver(self) -> None:
         heartbeat_due = time.monotonic() - self._heartbeat_at >= _HEARTBEAT_SECONDS
-        if heartbeat_due or self._status.outbox_depth:
-            await self._deliver_weights()
+        if self._journal and (heartbeat_due or self._status.outbox_depth):
+            await self._deliver_weights(self._journal)
         if heartbeat_due:
             await self._publisher.publish_status(self._keys, self._heartbeat())
             self._heartbeat_at = time.monotonic()
-        if batch := [self._intraday[i] for i in range(min(len(self._intraday), _INTRADAY_A_CALL))]:
-            await self._publisher.publish_intraday(self._keys, batch)
-            while self._intraday and self._intraday[0][0] <= batch[-1][0]:
-                self._intraday.popleft()
-        if self._intraday:
-            self.wake.set()
+        for backlog in (self._provisional, self._intraday):
+            await backlog.send_batch(self._keys)
+            if backlog.entries:
+                self.wake.set()
 
-    async def _deliver_weights(self) -> None:
+    async def _deliver_weights(self, journal: Journal) -> None:
         """Redis itself is asked what it has, so one that comes back empty is refilled."""
         newest_ms = (await self._publisher.publish_weights(self._keys, [])).newest_ms
-        while entries := await asyncio.to_thread(self._journal.to_deliver, newest_ms):
-            batch = entries[:_WEIGHTS_A_CALL]
+        while entries := await asyncio.to_thread(journal.to_deliver, newest_ms):
+            batch = next(batches(entries))
             result = await self._publisher.publish_weights(self._keys, batch, after_ms=newest_ms)
             if result.newest_ms >= newest_ms:
-                await asyncio.to_thread(self._journal.mark_delivered, batch[-1].close_ms)
+                await asyncio.to_thread(journal.mark_delivered, batch[-1].close_ms)
                 if refilled := sum(not entry.announce for entry in batch):
                     log.warning(
                         "Redis had lost %d days of %s: refilled.", refilled, self._status.name
@@ -93,7 +131,7 @@ class Delivery:
                     minute_time(close_ms // MINUTE_MS),
                 )
             newest_ms = result.newest_ms
-        self._status.outbox_depth = await asyncio.to_thread(self._journal.undelivered)
+        self._status.outbox_depth = await asyncio.to_thread(journal.undelivered)
 
     def _heartbeat(self) -> StatusMessage:
         status = self._status

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from streamer.daemon.delivery import Delivery
 from streamer.daemon.embedded_redis import EmbeddedRedis
+from streamer.daemon.failures import Failures
 from streamer.daemon.portfolio import Portfolio
 from streamer.daemon.status import DaemonStatus, PortfolioStatus
 from streamer.daemon.systemd import notify_systemd
@@ -15,12 +16,12 @@ from streamer.daemon.web import serve_status
 from streamer.settings.tables import Settings
 from streamer.storage.folder_lock import exclusive
 from streamer.storage.journal import Journal
-from streamer.support.errors import InputError
+from streamer.support.errors import InputError, LamvError
 from streamer.support.progress import ProgressBars
 from streamer.support.tasks import together
 from streamer.venues.connection import stay_connected
 from streamer.venues.feed import Feed
-from streamer.venues.rest import RefusalError
+from streamer.venues.status import FeedStatus
 from streamer.wire.addresses import redis_address
 from streamer.wire.keys import EMBEDDED
 from streamer.wire.publisher import Publisher, RedisRefusalError, RedisUnavailableError
@@ -57,41 +58,60 @@ class _Daemon:
         self._folder = Path(settings.state_dir).expanduser()
         self._status = DaemonStatus([], [])
         self._resources = AsyncExitStack()
+        self._feeds: dict[str, Feed] = {}
+        self._failures = Failures(self._status)
 
     async def run(self, stop: asyncio.Event) -> None:
         settings = self._settings
         async with self._resources as resources:
             resources.enter_context(exclusive(self._folder, "Stop it, or set another state_dir."))
-            venues = sorted({portfolio.venue for portfolio in settings.portfolios.values()})
-            feeds = {venue: self._open_feed(venue) for venue in venues}
+            self._open_feeds()
             if settings.http.listen:
                 await resources.enter_async_context(
                     serve_status(settings.http.listen, self._status)
                 )
             embedded = await self._start_embedded_redis()
             publisher = await self._connect_redis()
-            parts = [
-                self._assemble(name, feeds[portfolio.venue], publisher)
-                for name, portfolio in settings.portfolios.items()
-            ]
             jobs = [_end_at(stop), self._show_warm_up(), notify_systemd()]
-            for portfolio, delivery in parts:
-                jobs += [self._run_portfolio(portfolio), delivery.run()]
-            for feed in feeds.values():
-                jobs.append(feed.clock.poll_while_quiet(feed.wake_followers))
-                if feed.url:
-                    jobs.append(stay_connected(feed))
+            jobs += [self._serve(status, publisher) for status in self._status.portfolios]
+            jobs += [self._run_feed(venue) for venue in self._feeds]
             if embedded:
                 jobs.append(embedded.restart_if_it_dies())
             await together(jobs)
 
-    def _open_feed(self, venue: str) -> Feed:
-        portfolios = [p for p in self._settings.portfolios.values() if p.venue == venue]
-        symbols = tuple(sorted({symbol for p in portfolios for symbol in p.symbols}))
-        feed = self._settings.open_feed(venue, symbols)
-        self._resources.push_async_callback(feed.history.close)
-        self._status.feeds.append(feed.status)
-        return feed
+    def _open_feeds(self) -> None:
+        portfolios, errors = self._settings.portfolios, {}
+        for venue in sorted({portfolio.venue for portfolio in portfolios.values()}):
+            symbols = {s for p in portfolios.values() if p.venue == venue for s in p.symbols}
+            try:
+                self._feeds[venue] = feed = self._settings.open_feed(venue, tuple(sorted(symbols)))
+            except Exception as error:
+                errors[venue] = error
+            else:
+                self._resources.push_async_callback(feed.history.close)
+                self._status.feeds.append(feed.status)
+        for name, portfolio in portfolios.items():
+            opened = self._feeds.get(portfolio.venue)
+            source = opened.status if opened else FeedStatus(portfolio.venue)
+            self._status.portfolios.append(PortfolioStatus(name, portfolio.symbols, source))
+        for venue, failure in errors.items():
+            self._fail_venue(venue, failure)
+
+    async def _run_feed(self, venue: str) -> None:
+        feed = self._feeds[venue]
+        jobs = [feed.clock.poll_while_quiet(feed.wake_followers)]
+        if feed.url:
+            jobs.append(stay_connected(feed))
+        try:
+            await together(jobs)
+        except Exception as error:
+            feed.status.connected = False
+            self._fail_venue(venue, error)
+
+    def _fail_venue(self, venue: str, error: Exception) -> None:
+        for status in self._status.portfolios:
+            if self._settings.portfolios[status.name].venue == venue:
+                self._failures.record(status, error)
 
     async def _start_embedded_redis(self) -> EmbeddedRedis | None:
         if self._settings.redis.url != EMBEDDED:
@@ -111,28 +131,27 @@ class _Daemon:
             pass  # it may be starting as well; each delivery reports it and tries again
         return publisher
 
-    def _assemble(self, name: str, feed: Feed, publisher: Publisher) -> tuple[Portfolio, Delivery]:
-        settings = self._settings.portfolios[name]
-        status = PortfolioStatus(name, settings.symbols, feed.status)
-        self._status.portfolios.append(status)
-        journal = Journal(self._folder / "journal" / f"{name}.sqlite")
-        self._resources.enter_context(closing(journal))
-        delivery = Delivery(publisher, journal, status, self._status)
-        self._resources.push_async_callback(_deliver_once_more, delivery)
-        venue = self._settings.venues[settings.venue]
-        bars = self._folder / "bars" / name
-        return Portfolio(settings, venue, feed, bars, journal, delivery, status), delivery
+    async def _serve(self, status: PortfolioStatus, publisher: Publisher) -> None:
+        """A portfolio that has failed still gets its outbox delivered, and its heartbeat."""
+        with self._failures.confined_to(status):
+            journal = Journal(self._folder / "journal" / f"{status.name}.sqlite")
+            self._resources.enter_context(closing(journal))
+            delivery = Delivery(publisher, journal, status, self._status)
+            self._resources.push_async_callback(_deliver_once_more, delivery)
+            await together([self._run_portfolio(status, journal, delivery), delivery.run()])
+        await Delivery(publisher, None, status, self._status).run()
 
-    async def _run_portfolio(self, portfolio: Portfolio) -> None:
-        """A venue that refuses us ends the daemon only if no portfolio is left."""
-        try:
-            await portfolio.run()
-        except RefusalError as refusal:
-            status = portfolio.status
-            status.state = "failed"
-            if all(other.state == "failed" for other in self._status.portfolios):
-                raise
-            status.problems.report("refused", f"{status.name} cannot start. {refusal}")
+    async def _run_portfolio(
+        self, status: PortfolioStatus, journal: Journal, delivery: Delivery
+    ) -> None:
+        if status.state == "failed":
+            return
+        with self._failures.confined_to(status):
+            settings = self._settings.portfolios[status.name]
+            venue, feed = self._settings.venues[settings.venue], self._feeds[settings.venue]
+            bars = self._folder / "bars" / status.name
+            portfolio = Portfolio(settings, venue, feed, bars, journal, delivery, status)
+            await together([portfolio.run(), self._failures.watch(status)])
 
     async def _show_warm_up(self) -> None:
         portfolios = self._status.portfolios
@@ -146,6 +165,6 @@ class _Daemon:
 
 
 async def _deliver_once_more(delivery: Delivery) -> None:
-    with suppress(RedisUnavailableError, TimeoutError):
+    with suppress(LamvError, TimeoutError):
         async with asyncio.timeout(_LAST_DELIVERY_SECONDS):
             await delivery.deliver()

@@ -2,11 +2,15 @@
 
 import re
 from dataclasses import dataclass
+from typing import Literal
 
 from streamer.support.errors import InputError
 
 EMBEDDED = "embedded"
 EMBEDDED_PORT = 6390
+
+# Each has a stream, a channel of the same name, and a key for its newest message.
+Topic = Literal["weights", "intraday", "provisional"]
 
 _NAME = re.compile(r"\w[\w.-]{0,63}")
 
@@ -47,5 +51,23 @@ class Keys:
         return f"{self.intraday}:latest"
 
     @property
+    def provisional(self) -> str:
+        return f"lamv:{{{self.portfolio}}}:provisional"
+
+    @property
+    def latest_provisional(self) -> str:
+        return f"{self.provisional}:latest"
+
+    @property
     def status(self) -> str:
         return f"lamv:{{{self.portfolio}}}:status"
+
+    def stream(self, topic: Topic) -> str:
+        return {
+            "weights": self.weights,
+            "intraday": self.intraday,
+            "provisional": self.provisional,
+        }[topic]
+
+    def latest(self, topic: Topic) -> str:
+        return f"{self.stream(topic)}:latest"

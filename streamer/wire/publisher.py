@@ -1,8 +1,8 @@
 """Writes to Redis. Every write is safe to repeat, and safe beside a second daemon's."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import msgspec
 import redis.asyncio
@@ -15,9 +15,11 @@ from streamer.wire.messages import StatusMessage
 from streamer.wire.redis_errors import cause_of, refusal_text
 
 WRITER_RIGHTS = "~lamv:* &lamv:* +@read +@write +@scripting +@pubsub +@connection"
-INTRADAY_ENTRIES = 1440
 STATUS_EXPIRY_SECONDS = 15
-_INTRADAY_BYTES = 64 << 20  # a wide portfolio keeps fewer entries
+# What the intraday and the provisional stream each keep: a wide portfolio, fewer entries.
+CAPPED_ENTRIES, CAPPED_BYTES = 1440, 64 << 20
+# One call holds up Redis, and our event loop while it is packed.
+_CALL_ENTRIES, _CALL_BYTES = 400, 1 << 20
 _TIMEOUT_SECONDS = 10
 
 # KEYS: stream, latest. ARGV: the least newest id that the caller counts on, the stream's cap
@@ -83,6 +85,24 @@ class Appended(NamedTuple):
     absent_ms: list[int]  # entries that the stream lacks but cannot take, as it has later ones
 
 
+Entry = tuple[int, bytes]  # a minute's end in epoch ms, and its message
+_Entry = TypeVar("_Entry", Entry, WeightsEntry)
+
+
+def batches(entries: Iterable[_Entry], most_bytes: int = _CALL_BYTES) -> Iterator[list[_Entry]]:
+    """As many at a time as one call should carry. A larger entry goes alone."""
+    batch: list[_Entry] = []
+    size = 0
+    for entry in entries:
+        if batch and (size + len(entry[1]) > most_bytes or len(batch) == _CALL_ENTRIES):
+            yield batch
+            batch, size = [], 0
+        batch.append(entry)
+        size += len(entry[1])
+    if batch:
+        yield batch
+
+
 class Publisher:
     def __init__(self, url: str) -> None:
         remember_url(url)
@@ -122,17 +142,21 @@ class Publisher:
             entries: Any = await self._redis.xrange(keys.weights, f"{close_ms}-0", f"{close_ms}-0")
         return entries[0][1].get(b"json") if entries else None
 
-    async def publish_intraday(self, keys: Keys, entries: Sequence[tuple[int, bytes]]) -> None:
-        """Each entry is a minute's end in epoch ms and its message."""
-        if entries:
-            cap = max(1, min(INTRADAY_ENTRIES, _INTRADAY_BYTES // len(entries[-1][1])))
-            announced = [(end_ms, payload, True) for end_ms, payload in entries]
-            await self._add([keys.intraday, keys.latest_intraday], 0, cap, announced)
+    async def publish_intraday(self, keys: Keys, entries: Sequence[Entry]) -> None:
+        await self._add_capped([keys.intraday, keys.latest_intraday], entries)
+
+    async def publish_provisional(self, keys: Keys, entries: Sequence[Entry]) -> None:
+        await self._add_capped([keys.provisional, keys.latest_provisional], entries)
 
     async def publish_status(self, keys: Keys, message: StatusMessage) -> None:
         with self._plain_errors():
             payload = msgspec.json.encode(message)
             await self._redis.set(keys.status, payload, ex=STATUS_EXPIRY_SECONDS)
+
+    async def _add_capped(self, keys: list[str], entries: Sequence[Entry]) -> None:
+        for batch in batches(entries):
+            cap = max(1, min(CAPPED_ENTRIES, CAPPED_BYTES // len(batch[-1][1])))
+            await self._add(keys, 0, cap, [(end_ms, payload, True) for end_ms, payload in batch])
 
     async def _add(
         self, keys: list[str], after_ms: int, cap: int, entries: Sequence[tuple[int, bytes, bool]]

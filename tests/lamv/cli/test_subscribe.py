@@ -62,3 +62,15 @@ def test_failures_are_one_line_and_an_exit_code(redis_server):
         done = call_lamv("subscribe", "--once", *arguments)
         assert (done.returncode, done.stdout, done.stderr.count("\n")) == (code, "", 1)
         assert cause in done.stderr
+
+
+def test_provisional_follows_its_own_stream(redis_server):
+    options = ("subscribe", "--provisional", "--once", "--redis", redis_server.url)
+    [decided] = publish_days(redis_server.url, 1)
+    assert "provisional_minutes" in call_lamv(*options).stderr
+    stored = decided[:-1] + b',"minute":"2025-03-01T11:59:00Z"}'
+    redis_server.client.xadd("lamv:{crypto}:provisional", {"json": stored}, id="1740830400000-0")
+    redis_server.client.set("lamv:{crypto}:provisional:latest", stored)
+    for more in [(), ("--since", "2025-03-01")]:
+        assert "provisional: the day up to 11:59 UTC" in call_lamv(*options, *more).stdout
+    assert call_lamv(*options, "--intraday").returncode == 2

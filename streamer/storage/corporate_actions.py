@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import NamedTuple
 from streamer.storage.files import write_atomically
 
 SPLITS_FILE, DIVIDENDS_FILE = "splits.csv", "dividends.csv"
+DOLLARS = "USD"
 
 
 class Split(NamedTuple):
@@ -25,6 +27,29 @@ class Dividend(NamedTuple):
     ticker: str
     ex_dividend_date: date
     cash_amount: float  # a share, not adjusted for later splits
+    currency: str = DOLLARS
+    distribution_type: str = ""  # as the venue names it, such as "recurring" or "special"
+
+    @property
+    def is_foreign(self) -> bool:
+        """Prices are in dollars, and we have no exchange rates, so it cannot be booked."""
+        return self.currency.strip().upper() not in (DOLLARS, "US$", "$", "")
+
+    def why_left_out(self) -> str:
+        return (
+            f"{self.ticker}'s dividend of {self.ex_dividend_date} is {self.cash_amount:g} "
+            f"{self.currency!r:.20}, not dollars, so backtests leave it out and understate the "
+            "return. To count it, list its value in USD in a file of your own."
+        )
+
+
+def payments(dividends: Iterable[Dividend]) -> list[Dividend]:
+    """What is paid in dollars. One listed twice counts once, but two types are two payments."""
+    types: defaultdict[Dividend, set[str]] = defaultdict(set)
+    for dividend in dividends:
+        if not dividend.is_foreign:
+            types[Dividend(*dividend[:3])].add(dividend.distribution_type.strip().lower())
+    return sorted(paid for paid, named in types.items() for _ in named - {""} or named)
 
 
 def store_actions(
@@ -33,15 +58,25 @@ def store_actions(
     span: tuple[str, date, date],
     rows: Iterable[Split | Dividend],
 ) -> None:
-    """Replace what the file holds for one ticker from a first to a last day; keep the rest."""
+    """Replace what the file holds for one ticker from a first to a last day; keep the rest.
+
+    The fields that have defaults are written only if some row needs them.
+    """
     ticker, first, last = map(str, span)
     try:
         stored = list(csv.reader(io.StringIO(path.read_text("utf-8-sig", "replace"))))[1:]
     except (FileNotFoundError, csv.Error):
         stored = []
-    whole = {tuple(row) for row in stored if len(row) == len(kind._fields)}
+    defaults = tuple(kind._field_defaults.values())
+    required = len(kind._fields) - len(defaults)
+    whole = {
+        (*row, *defaults[len(row) - required :])
+        for row in stored
+        if required <= len(row) <= len(kind._fields)
+    }
     kept = {row for row in whole if not (row[0] == ticker and first <= row[1] <= last)}
-    fetched = {tuple(map(str, row)) for row in rows}
+    table = sorted(kept | {tuple(map(str, row)) for row in rows})
+    width = required if all(row[required:] == defaults for row in table) else None
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([kind._fields, *sorted(kept | fetched)])
+    csv.writer(text, lineterminator="\n").writerows(row[:width] for row in [kind._fields, *table])
     write_atomically(path, text.getvalue().encode())

@@ -14,11 +14,13 @@ from websockets.exceptions import (
 
 from streamer.core.calendars import MINUTE_MS
 from streamer.support.backoff import Backoff
+from streamer.support.errors import InputError
 from streamer.support.secrets import redact
 from streamer.support.tasks import together
-from streamer.support.urls import is_loopback
+from streamer.support.urls import proxy_for
 from streamer.venues.feed import Feed, Reconnect
-from streamer.venues.rest import retry_after
+from streamer.venues.rate_limit import LONGEST_PAUSE
+from streamer.venues.rest import NETWORK_ERRORS, retry_after
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +32,7 @@ _STALL_SECONDS = 3
 _BLIND_STALL_SECONDS = 20
 # Venues limit attempts (300 in five minutes), so only a connection that lasted resets the backoff.
 _LASTED_SECONDS = 1
+_FAILURES = (*NETWORK_ERRORS, WebSocketException, InputError)  # the last: an unusable proxy
 
 
 class _Connect(connect):
@@ -72,7 +75,7 @@ async def _connect_once(feed: Feed) -> Reconnect:
             ping_interval=30,
             ping_timeout=None,
             close_timeout=0.5,
-            proxy=None if is_loopback(feed.url) else True,
+            proxy=proxy_for(feed.url),
         ) as socket:
             async with asyncio.timeout(_GREETING_SECONDS):
                 await feed.greet(socket)
@@ -85,7 +88,7 @@ async def _connect_once(feed: Feed) -> Reconnect:
     except InvalidStatus as error:
         ending = feed.refusal(error.response.status_code)
         asked = [retry_after(value) or 0 for value in error.response.headers.get_all("Retry-After")]
-        ending.wait = max([ending.wait, *asked])
+        ending.wait = min(max([ending.wait, *asked]), LONGEST_PAUSE)
         return ending
     except ConnectionClosed as error:
         if isinstance(error, ConnectionClosedOK) and feed.clock.stream_at > started:
@@ -93,8 +96,8 @@ async def _connect_once(feed: Feed) -> Reconnect:
                 f"{where} closed normally, as venues do now and then. Reconnecting.", routine=True
             )
         return Reconnect(f"Lost {where} ({error}). Reconnecting; REST fills the gap.")
-    except (OSError, EOFError, WebSocketException) as error:
-        cause = str(error) or type(error).__name__
+    except _FAILURES as error:
+        cause = str(error).rstrip(".") or type(error).__name__
         return Reconnect(f"Cannot reach {where}: {cause}. Trying again; REST fills the gap.")
     raise AssertionError("a connection ends only with an exception")
 

@@ -1,28 +1,34 @@
 """Keeps requests within a venue's limits. It reads the monotonic clock only."""
 
 import asyncio
+import math
 import time
 from collections import deque
 
 from streamer.support.backoff import Backoff
 
 _WINDOW_SECONDS = 61  # a minute, and a margin for the time that a request travels
-_LONGEST_PAUSE = 3 * 86_400  # the longest ban that a venue gives
+LONGEST_PAUSE = 3 * 86_400  # the longest ban that a venue gives
+_SHORTEST_PAUSE = 1
 _WIDEST_SPACING = 12.5  # five requests a minute, as on the smallest free plan
 
 
 class RateLimit:
-    """A budget of weight a minute (0 for none), and the pauses that the venue asks for."""
+    """A budget of weight a minute (0 for none), and the pauses that the venue asks for.
 
-    def __init__(self, weight_per_minute: float) -> None:
-        self._budget = weight_per_minute
+    `acquire` raises TimeoutError instead of waiting longer than `patience` seconds.
+    """
+
+    def __init__(self, weight_per_minute: float, patience: float = math.inf) -> None:
+        self._patience = patience
+        self.weight_per_minute = weight_per_minute
         self._spent: deque[tuple[float, float]] = deque()
         self._total = 0.0
         self._turn = asyncio.Lock()
         self._not_before = 0.0
         self._paused_until = float("-inf")
         self._spacing = 0.0
-        self._backoff = Backoff(1, 60)
+        self._backoff = Backoff(_SHORTEST_PAUSE, 60)
         self._last_pause = 0.0
 
     @property
@@ -32,7 +38,9 @@ class RateLimit:
 
     async def acquire(self, weight: float) -> None:
         async with self._turn:
-            while (wait := self._wait(weight)) > 0:  # noqa: ASYNC110 (a pause can grow meanwhile)
+            while (wait := self._wait(weight)) > 0:  # a pause can grow meanwhile
+                if wait > self._patience:
+                    raise TimeoutError(f"it asked us to wait another {wait:.0f} s")
                 await asyncio.sleep(wait)
             now = time.monotonic()
             self._not_before = now + self._spacing
@@ -40,16 +48,16 @@ class RateLimit:
             self._total += weight
 
     def pause(self, seconds: float) -> None:
-        self._last_pause = min(seconds, _LONGEST_PAUSE)
+        self._last_pause = min(seconds, LONGEST_PAUSE)
         self._paused_until = max(self._paused_until, time.monotonic() + self._last_pause)
 
     def refused(self, retry_after: float | None) -> None:
-        """The venue said to slow down. If not for how long, feel for its limit."""
-        if retry_after is not None:
+        """The venue said to slow down. If not for how long, or for no time, feel for its limit."""
+        if retry_after is not None and retry_after >= _SHORTEST_PAUSE:
             self.pause(retry_after)
         elif time.monotonic() >= self._paused_until:
             self._spacing = min(max(2 * self._spacing, 0.1), _WIDEST_SPACING)
-            self.pause(self._backoff.next())
+            self.pause(max(self._backoff.next(), retry_after or 0))
 
     def accepted(self) -> None:
         self._backoff.reset()
@@ -60,6 +68,6 @@ class RateLimit:
         while self._spent and self._spent[0][0] <= now - _WINDOW_SECONDS:
             self._total -= self._spent.popleft()[1]
         ready = max(self._not_before, self._paused_until)
-        if self._budget and self._spent and self._total + weight > self._budget:
+        if self.weight_per_minute and self._spent and self._total + weight > self.weight_per_minute:
             ready = max(ready, self._spent[0][0] + _WINDOW_SECONDS)
         return ready - now

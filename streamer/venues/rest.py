@@ -2,21 +2,35 @@
 
 import asyncio
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
 from typing import TypeVar
 
 import aiohttp
+import aiohttp_socks
 import msgspec
+import python_socks
+from aiohttp_socks import ProxyConnector
 from yarl import URL
 
 from streamer.support.errors import InputError, LamvError
 from streamer.support.secrets import redact
-from streamer.support.urls import is_loopback
+from streamer.support.urls import proxy_for
 from streamer.venues.rate_limit import RateLimit
 
 MAX_REPLY_BYTES = 64 << 20  # the largest real page, 50,000 bars, has about 6 MB
 UNREADABLE_JSON = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+NETWORK_ERRORS = (
+    OSError,
+    EOFError,
+    aiohttp_socks.ProxyError,
+    aiohttp_socks.ProxyConnectionError,
+    aiohttp_socks.ProxyTimeoutError,
+    python_socks.ProxyError,
+)
+_FAILURES = (*NETWORK_ERRORS, aiohttp.ClientError, ValueError)
 _PARALLEL_REQUESTS = 8
 _TIMEOUT = aiohttp.ClientTimeout(total=300, sock_connect=10, sock_read=20)
 
@@ -40,13 +54,23 @@ def quoted(text: str) -> str:
     return repr(redact(" ".join(text[:10_000].split()))[:200])
 
 
-def retry_after(value: str | None) -> float | None:
-    """The seconds in a Retry-After header."""
+def retry_after(value: str | None, sent: str | None = None) -> float | None:
+    """The seconds in a Retry-After header. A date there counts from the Date header, `sent`."""
     try:
         seconds = float(value or "")
     except ValueError:
-        return None
+        if (until := _epoch_seconds(value)) is None:
+            return None
+        seconds = until - (_epoch_seconds(sent) or time.time())
     return seconds if math.isfinite(seconds) and seconds >= 0 else None
+
+
+def _epoch_seconds(http_date: str | None) -> float | None:
+    try:
+        fields = parsedate_tz(http_date or "")
+        return mktime_tz(fields) if fields else None
+    except (ValueError, OverflowError):
+        return None
 
 
 @dataclass(frozen=True)
@@ -83,8 +107,14 @@ class RestClient:
         self.limit = limit
         self._follow_redirects = not headers
         self._slots = asyncio.Semaphore(_PARALLEL_REQUESTS)
+        self._proxy, connector = proxy_for(base_url), None
+        self._route = f" through the proxy {redact(self._proxy)}" if self._proxy else ""
+        if self._proxy and self._proxy.startswith("socks"):
+            connector = _socks_connector(self._proxy)
+            self._proxy = None
+        # Not trust_env, which would send the logins in ~/.netrc to the venue.
         self._session = aiohttp.ClientSession(
-            headers=headers, timeout=_TIMEOUT, trust_env=not is_loopback(base_url)
+            headers=headers, timeout=_TIMEOUT, connector=connector
         )
 
     async def close(self) -> None:
@@ -93,25 +123,30 @@ class RestClient:
     async def get(self, url: str, weight: float = 1) -> Reply:
         """Any reply but "slow down". The URL is sent as it is, so quote what goes into it."""
         async with self._slots:
-            await self.limit.acquire(weight)
             try:
+                await self.limit.acquire(weight)
                 reply = await self._request(url)
-            except (aiohttp.ClientError, OSError, ValueError) as error:
+            except _FAILURES as error:
                 cause = redact(str(error)) or type(error).__name__
-                raise VenueError(f"Cannot reach {self.source}: {cause}.") from None
+                raise VenueError(f"Cannot reach {self.source}{self._route}: {cause}.") from None
+        wait = retry_after(reply.headers.get("Retry-After"), reply.headers.get("Date"))
         if reply.status in (418, 429):
-            wait = retry_after(reply.headers.get("Retry-After"))
             self.limit.refused(wait)
             what = "has banned this address" if reply.status == 418 else "limits our rate"
-            how_long = "" if wait is None else f" {wait:g} s"
+            how_long = f" {wait:.0f} s" if wait and wait >= 1 else ""
             raise RateLimitedError(
                 f"{self.source} {what} (HTTP {reply.status}): waiting{how_long}."
             )
-        self.limit.accepted()
+        if reply.status < 400:
+            self.limit.accepted()
+        elif wait:
+            self.limit.pause(wait)
         return reply
 
     async def _request(self, url: str) -> Reply:
-        request = self._session.get(URL(url, encoded=True), allow_redirects=self._follow_redirects)
+        request = self._session.get(
+            URL(url, encoded=True), allow_redirects=self._follow_redirects, proxy=self._proxy
+        )
         async with request as response:
             body = bytearray()
             async for chunk in response.content.iter_any():
@@ -119,3 +154,10 @@ class RestClient:
                 if len(body) > MAX_REPLY_BYTES:
                     raise VenueError(f"{self.source} sent over {MAX_REPLY_BYTES >> 20} MB.")
             return Reply(self.source, response.status, response.headers, bytes(body))
+
+
+def _socks_connector(proxy: str) -> ProxyConnector:
+    """With socks5h and socks4a, it is the proxy that looks up the venue's name."""
+    scheme, _, address = proxy.partition("://")
+    version = scheme.rstrip("ah")
+    return ProxyConnector.from_url(f"{version}://{address}", rdns=version != scheme)

@@ -12,7 +12,7 @@ from aiohttp import web
 
 from streamer.core.bars import CLOSE
 from streamer.download import download
-from streamer.storage.corporate_actions import Dividend, Split
+from streamer.storage.corporate_actions import Dividend, Split, payments
 from streamer.storage.store import BarStore, read_day
 from streamer.support.errors import InputError, LamvError
 from streamer.venues import rest
@@ -162,3 +162,26 @@ def test_polygon_pages_stay_on_the_configured_host_and_unadjusted(tmp_path):
         "AAPL,2025-01-31,1.0,4.0",
     ]
     assert (tmp_path / "dividends.csv").read_text().splitlines()[1:] == ["MSFT,2025-02-03,0.83"]
+
+
+def test_dividends_keep_their_currency_and_type_beside_older_rows(tmp_path, caplog):
+    day, file = date(2025, 2, 3), tmp_path / "dividends.csv"
+    file.write_text("ticker,ex_dividend_date,cash_amount\nMSFT,2024-11-21,0.83\n")
+    dividends = [
+        Dividend("AAPL", day, 0.5, "USD", "recurring"),
+        Dividend("AAPL", day, 0.5, "USD", "special"),
+        Dividend("NVDA", day, 150.0, "jpy", "recurring"),
+    ]
+    with market(at(15), dividends=dividends) as exchange:
+        fetch(exchange, tmp_path, "polygon")
+    assert file.read_text().splitlines() == [
+        "ticker,ex_dividend_date,cash_amount,currency,distribution_type",
+        "AAPL,2025-02-03,0.5,USD,recurring",
+        "AAPL,2025-02-03,0.5,USD,special",
+        "MSFT,2024-11-21,0.83,USD,",
+        "NVDA,2025-02-03,150.0,JPY,recurring",
+    ]
+    assert "NVDA's dividend of 2025-02-03 is 150 'JPY', not dollars" in caplog.text
+    untyped = Dividend("AAPL", day, 0.5)
+    assert payments([*dividends, *dividends, untyped]) == [untyped, untyped]
+    assert payments([untyped, untyped]) == [untyped]

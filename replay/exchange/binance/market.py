@@ -8,8 +8,8 @@ from estimators.arrays import Floats, Ints
 from replay.exchange.tape import Tape, TapeDay
 from replay.exchange.ticks import combine, split, stamps
 from replay.exchange.venue import Event
-from streamer.core.bars import AMOUNT, VOLUME, Bars, present
-from streamer.core.calendars import MINUTE_MS
+from streamer.core.bars import AMOUNT, CLOSE, HIGH, LOW, OPEN, VOLUME, Bars, present
+from streamer.core.calendars import DAY_MINUTES, MINUTE_MS
 
 _FIRST_ID = 1_000_000
 _TRADES_A_BAR = 4
@@ -66,11 +66,23 @@ def _candles(day: TapeDay, column: int, now_ms: int) -> Bars:
     return Bars(rows + day.session.start, values[:, rows])
 
 
-def kline_rows(bars: Bars, template: str, units_a_minute: int = MINUTE_MS) -> list[str]:
+def by_day(bars: Bars) -> Bars:
+    """Each day's minute candles as one."""
+    days, firsts = np.unique(bars.minutes // DAY_MINUTES, return_index=True)
+    rows = [
+        (day[OPEN, 0], day[HIGH].max(), day[LOW].min(), day[CLOSE, -1], *day[VOLUME:].sum(axis=1))
+        for day in np.split(bars.values, firsts, axis=1)[1:]
+    ]
+    return Bars.from_rows(days * DAY_MINUTES * MINUTE_MS, np.array(rows))
+
+
+def kline_rows(
+    bars: Bars, template: str, units_a_minute: int = MINUTE_MS, minutes: int = 1
+) -> list[str]:
     opens = bars.minutes * units_a_minute
     fills = np.where(bars.values[VOLUME] > 0, 2 * _TRADES_A_BAR, 0)
     columns = (
-        *(opens, *bars.values[:AMOUNT], opens + units_a_minute - 1, bars.values[AMOUNT]),
+        *(opens, *bars.values[:AMOUNT], opens + minutes * units_a_minute - 1, bars.values[AMOUNT]),
         *(fills, *bars.values[VOLUME:] / 2),
     )
     return [template % row for row in zip(*(column.tolist() for column in columns), strict=True)]

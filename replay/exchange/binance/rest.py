@@ -1,4 +1,4 @@
-"""Binance's REST API: the clock, the symbols and minute klines, within a weight budget."""
+"""Binance's REST API: the clock, the symbols and klines, within a weight budget."""
 
 import math
 import time
@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import msgspec
 from aiohttp import web
 
-from replay.exchange.binance.market import REST_ROW, kline_rows, klines
+from replay.exchange.binance.market import REST_ROW, by_day, kline_rows, klines
 from replay.exchange.tape import Tape
 from replay.exchange.venue import Budget, json_reply
 from streamer.core.bars import Bars
@@ -17,6 +17,7 @@ ROUTE = "/api/v3/{endpoint:time|exchangeInfo|klines}"
 _WEIGHTS = {"time": 1, "exchangeInfo": 20, "klines": 2}
 _DEFAULT_ROWS, _MOST_ROWS = 500, 1000
 _BAN_SECONDS, _REFUSALS_BEFORE_BAN = 120, 20
+_DAY_MS = DAY_MINUTES * MINUTE_MS
 _QUOTE_ASSETS = ("USDT", "USDC", "USD", "BTC", "ETH")
 
 Query = Mapping[str, str]
@@ -58,10 +59,16 @@ class Rest:
         if endpoint == "time":
             return {"serverTime": now_ms}
         if endpoint == "klines":
-            rows = kline_rows(self._klines(query, now_ms), REST_ROW)
+            if query.get("interval") == "1d":
+                rows = kline_rows(self._daily_klines(query, now_ms), REST_ROW, minutes=DAY_MINUTES)
+            else:
+                rows = kline_rows(self._klines(query, now_ms), REST_ROW)
             return msgspec.Raw(f"[{','.join(rows)}]")
         symbols = [_describe(self._known(symbol)) for symbol in self._asked_symbols(query)]
-        return {"timezone": "UTC", "serverTime": now_ms, "symbols": symbols}
+        weight = round(self._weight_limit * 60 / self._limit_seconds)
+        limit = {"rateLimitType": "REQUEST_WEIGHT", "interval": "MINUTE", "intervalNum": 1}
+        limits = [limit | {"limit": weight}]
+        return {"timezone": "UTC", "serverTime": now_ms, "rateLimits": limits, "symbols": symbols}
 
     def _asked_symbols(self, query: Query) -> list[str]:
         if "symbols" not in query:
@@ -92,6 +99,14 @@ class Rest:
                 rows = slice(limit) if forward else slice(max(len(bars) - limit, 0), None)
                 return Bars(bars.minutes[rows], bars.values[:, rows])
             span *= 2
+
+    def _daily_klines(self, query: Query, now_ms: int) -> Bars:
+        symbol = self._known(query.get("symbol", ""))
+        limit = min(_number(query, "limit", _DEFAULT_ROWS), _MOST_ROWS)
+        last = min(_number(query, "endTime", now_ms), now_ms) // _DAY_MS
+        first = -(-_number(query, "startTime", (last + 1 - limit) * _DAY_MS) // _DAY_MS)
+        start, end = first * DAY_MINUTES, min(first + limit, last + 1) * DAY_MINUTES
+        return by_day(klines(self._tape, symbol, start, end, now_ms))
 
 
 def too_many_requests(status: int, seconds: float) -> web.Response:

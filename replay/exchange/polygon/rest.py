@@ -131,7 +131,7 @@ class Rest:
         for dividend in self._market.dividends:
             factor = self._factor(dividend.ticker, dividend.ex_dividend_date, today)
             adjusted = {"split_adjusted_cash_amount": dividend.cash_amount * factor}
-            rows.append(dividend._asdict() | adjusted | {"currency": "USD"})
+            rows.append(dividend._asdict() | adjusted)
         return self._actions(request, now_ms, rows, "ex_dividend_date")
 
     def _actions(self, request: web.Request, now_ms: int, rows: list[Reply], field: str) -> Reply:

@@ -18,15 +18,17 @@ import pyarrow.csv
 from streamer.core.bars import Bars
 from streamer.core.calendars import Session
 from streamer.support.backoff import Backoff
+from streamer.support.problems import Problems
 from streamer.support.tasks import together
 from streamer.venues.rate_limit import RateLimit
-from streamer.venues.rest import RestClient, VenueError
+from streamer.venues.rest import RateLimitedError, RestClient, VenueError
 
 log = logging.getLogger(__name__)
 
 MAX_UNPACKED_BYTES = 128 << 20  # a real month has about 8 MB
 _ATTEMPTS = 3
 _REST_SECONDS = 300  # how long an unreachable archive is left alone
+_PATIENCE_SECONDS = 10  # told to wait for longer, we use REST instead
 _VALUE_COLUMNS = ("f1", "f2", "f3", "f4", "f5", "f7")
 _FIRST_MICROSECOND_STAMP = 10**14
 _UNREADABLE = (
@@ -43,10 +45,16 @@ class _BadFileError(VenueError):
     """The archive answered, but with a file that cannot be used."""
 
 
+def fills_a_month(sessions: Sequence[Session]) -> bool:
+    """Such days come from the monthly file."""
+    return len(sessions) == monthrange(sessions[0].day.year, sessions[0].day.month)[1]
+
+
 class Archive:
     def __init__(self, base_url: str) -> None:
-        self._rest = RestClient("Binance's archive", base_url, RateLimit(0))
+        self._rest = RestClient("Binance's archive", base_url, RateLimit(0, _PATIENCE_SECONDS))
         self._unreachable_until = 0.0
+        self._problems = Problems()  # so that many requests at once warn once
 
     async def close(self) -> None:
         await self._rest.close()
@@ -55,7 +63,7 @@ class Archive:
         """Those of these days, all in one month, that the archive has."""
         first = sessions[0].day
         found: dict[Session, Bars] = {}
-        if len(sessions) == monthrange(first.year, first.month)[1]:
+        if fills_a_month(sessions):
             month = await self._file("monthly", symbol, f"{first:%Y-%m}")
             found = {session: month.between(session.start, session.end) for session in sessions}
         lacking = [session for session in sessions if not found.get(session)]
@@ -75,6 +83,8 @@ class Archive:
             try:
                 return await self._download(url, name)
             except VenueError as error:
+                if isinstance(error, RateLimitedError):
+                    self._problems.report("limit", str(error))
                 if attempt < _ATTEMPTS:
                     log.debug("%s Fetching it again.", error)
                     await asyncio.sleep(backoff.next())

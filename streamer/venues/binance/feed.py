@@ -5,8 +5,9 @@ from urllib.parse import quote
 
 from streamer.core.bar_builder import REGULAR
 from streamer.core.calendars import MINUTE_MS
+from streamer.venues.binance.api import RESTRICTED
 from streamer.venues.binance.frames import AggTrade, decode_frame
-from streamer.venues.binance.history import RESTRICTED, BinanceHistory
+from streamer.venues.binance.history import BinanceHistory
 from streamer.venues.binance.venue import BinanceSettings
 from streamer.venues.feed import BATCH_LIMIT, Feed, Reconnect
 from streamer.venues.open_days import Trust

@@ -1,77 +1,32 @@
-"""Binance's minute bars: from the archive where it has them, otherwise klines through ccxt."""
+"""Binance's minute bars: from the archive where it has them whole, otherwise from REST."""
 
+import itertools
 import logging
+import math
 import time
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
-import ccxt.async_support as ccxt
-import msgspec
 import numpy as np
 
-from streamer.core.bars import Bars
+from estimators.arrays import Mask
+from streamer.core.bars import VOLUME, Bars, present, runs
 from streamer.core.calendars import MINUTE_MS, Session, calendar_for
 from streamer.support.errors import InputError
 from streamer.support.tasks import together
-from streamer.venues.binance.archive import Archive
-from streamer.venues.binance.frames import Quantity, Stamp
+from streamer.venues.binance.api import BinanceApi
+from streamer.venues.binance.archive import Archive, fills_a_month
 from streamer.venues.binance.venue import BinanceSettings
 from streamer.venues.history import VenueHistory
-from streamer.venues.rate_limit import RateLimit
-from streamer.venues.rest import RefusalError, Reply, RestClient, VenueError
+from streamer.venues.rest import RateLimitedError, RefusalError, VenueError
 from streamer.venues.status import FeedStatus
 
 log = logging.getLogger(__name__)
 
-RESTRICTED = (
-    "Binance does not serve this location (HTTP 451). In the US, use Binance.US, a separate "
-    'market: under [binance] set ws_url = "wss://stream.binance.us:9443", '
-    'rest_url = "https://api.binance.us" and archive_url = "".'
-)
-_WEIGHT_PER_MINUTE = 5000  # of the 6000 that an address has
-_WEIGHT_TO_PAUSE_AT = 5700  # as Binance counts it, other programs included
 _PAGE = 1000
-_UNKNOWN_SYMBOL = b"-1121"
 _STANDSTILL_SECONDS = 3
-
-
-class _Kline(msgspec.Struct, array_like=True, gc=False):
-    open_ms: Stamp
-    open: Quantity
-    high: Quantity
-    low: Quantity
-    close: Quantity
-    volume: Quantity
-    close_ms: Stamp
-    quote_volume: Quantity
-
-
-class _Time(msgspec.Struct):
-    ms: Stamp = msgspec.field(name="serverTime")
-
-
-_KLINES = msgspec.json.Decoder(list[_Kline], strict=False)
-_TIME = msgspec.json.Decoder(_Time)
-
-
-class _Ccxt(ccxt.binance):
-    """ccxt over our transport, since its own reads replies of any size and hides the status."""
-
-    def __init__(self, rest: RestClient) -> None:
-        super().__init__({"enableRateLimit": False})
-        self.urls["api"] = {"public": f"{rest.base_url}/api/v3"}
-        self._rest = rest
-
-    async def fetch(self, url: str, *_: Any) -> Reply:
-        reply = await self._rest.get(url, weight=2 if "/klines" in url else 1)
-        if reply.status == 451:
-            self._rest.limit.pause(3600)
-            raise RefusalError(RESTRICTED)
-        used = reply.headers.get("X-MBX-USED-WEIGHT-1M", "")
-        if used.isdecimal() and int(used) >= _WEIGHT_TO_PAUSE_AT:
-            self._rest.limit.pause(10)
-        return reply
+_VOLUME_ATTEMPTS = 2
+_DOUBTFUL_IDLE_MINUTES = 30  # rows without volume can stand in for lost ones
 
 
 class BinanceHistory(VenueHistory):
@@ -79,9 +34,8 @@ class BinanceHistory(VenueHistory):
     lag_minutes = 1
 
     def __init__(self, settings: BinanceSettings, status: FeedStatus, attempts: int | None) -> None:
-        rest = RestClient("Binance", settings.rest_url, RateLimit(_WEIGHT_PER_MINUTE))
-        super().__init__(rest, status, attempts)
-        self._ccxt = _Ccxt(rest)
+        self._api = BinanceApi(settings.rest_url)
+        super().__init__(self._api.rest, status, attempts)
         self._archive = Archive(settings.archive_url) if settings.archive_url else None
         self._delisted: set[str] = set()
         self._reading = (0, 0.0)  # the clock's last value, and since when it has had it
@@ -92,14 +46,13 @@ class BinanceHistory(VenueHistory):
             await self._archive.close()
 
     async def clock_ms(self) -> int:
-        reply: Reply = await self._ccxt.publicGetTime()
-        now_ms = reply.decode(_TIME).ms
+        now_ms = await self._api.time_ms()
         if now_ms != self._reading[0]:
             self._reading = (now_ms, time.monotonic())
         return now_ms
 
     async def first_minute(self, symbol: str, start: int, end: int) -> int | None:
-        bars = await self.insist(partial(self._page, symbol, start, end, limit=1))
+        bars = await self.insist(partial(self._api.klines, symbol, start, end, limit=1))
         if bars is None:
             raise InputError(
                 f"Binance has no symbol {symbol}. Check its spelling: a spot pair, like BTCUSDT."
@@ -119,26 +72,51 @@ class BinanceHistory(VenueHistory):
         return session.day.replace(day=1)
 
     async def settled(self, symbol: str, sessions: Sequence[Session]) -> Bars:
+        """A right checksum does not make a file whole, so REST has the last word on any doubt."""
         archived = await self._archive.days(symbol, sessions) if self._archive else {}
-        lacking: list[list[int]] = []
-        for session in sessions:
-            if session in archived:
-                continue
-            if lacking and lacking[-1][1] == session.start:
-                lacking[-1][1] = session.end
-            else:
-                lacking.append([session.start, session.end])
-        fetched = await together(self._klines(symbol, *span, insist=True) for span in lacking)
-        parts = [part for part in (*archived.values(), *fetched) if len(part)]
-        return Bars.joined(sorted(parts, key=lambda part: part.minutes[0]))
+        start, end = sessions[0].start, sessions[-1].end
+        volumes: dict[int, float] = {}
+        if archived and fills_a_month(sessions):
+            volumes = await self._daily_volumes(symbol, start, end)
+        doubts = [_doubtful(day, archived.get(day), volumes.get(day.start)) for day in sessions]
+        pages = await together(
+            self._klines(symbol, start + first, start + last, insist=True)
+            for first, last in _spans(np.concatenate(doubts))
+        )
+        both = Bars.joined([*archived.values(), *pages])
+        bars = Bars.from_rows(both.minutes * MINUTE_MS, both.values.T)
+        for day, filed in archived.items():
+            if wrong := _differences(filed, bars.between(day.start, day.end)):
+                log.warning(
+                    "Binance's archive lacks or misstates %d minutes of %s on %s: REST gave them.",
+                    *(wrong, symbol, day.day),
+                )
+        return bars
+
+    async def _daily_volumes(self, symbol: str, start: int, end: int) -> dict[int, float]:
+        """These show up a monthly file's stale rows. That is rare, so no start waits for them."""
+        attempts = itertools.count(1)
+
+        async def ask() -> dict[int, float]:
+            try:
+                return await self._api.daily_volumes(symbol, start, end)
+            except (RefusalError, RateLimitedError):
+                raise
+            except VenueError as error:
+                if next(attempts) < _VOLUME_ATTEMPTS:
+                    raise
+                log.warning("%s A monthly file of %s is checked for holes only.", error, symbol)
+                return {}
+
+        return await self.insist(ask)
 
     async def _klines(self, symbol: str, start: int, end: int, *, insist: bool) -> Bars:
         pages = []
         while start < end:
-            request = partial(self._page, symbol, start, end, limit=_PAGE)
+            request = partial(self._api.klines, symbol, start, end, limit=_PAGE)
             page = await (self.insist(request) if insist else request())
             if page is None and symbol not in self._delisted:
-                log.warning("Binance no longer lists %s: it gets no bars and no weight.", symbol)
+                log.warning("Binance no longer lists %s: it gets no new bars or weight.", symbol)
                 self._delisted.add(symbol)
             if not page:
                 break
@@ -146,18 +124,35 @@ class BinanceHistory(VenueHistory):
             start = int(page.minutes[-1]) + 1
         return Bars.joined(pages)
 
-    async def _page(self, symbol: str, start: int, end: int, limit: int) -> Bars | None:
-        """None if Binance does not know the symbol."""
-        span = {"startTime": start * MINUTE_MS, "endTime": end * MINUTE_MS - 1}
-        reply: Reply = await self._ccxt.publicGetKlines(
-            {"symbol": symbol, "interval": "1m", "limit": limit, **span}
-        )
-        if reply.status == 400 and _UNKNOWN_SYMBOL in reply.body:
-            return None
-        if reply.status == 404:
-            raise VenueError(f"{reply.source} has no klines (HTTP 404): check binance.rest_url.")
-        klines = reply.decode(_KLINES)
-        rows = [(k.open, k.high, k.low, k.close, k.volume, k.quote_volume) for k in klines]
-        return Bars.from_rows([kline.open_ms for kline in klines], np.array(rows)).between(
-            start, end
-        )
+
+def _doubtful(session: Session, filed: Bars | None, true_volume: float | None) -> Mask:
+    """The minutes of a day that REST must be asked for."""
+    absent, idle = np.ones((2, session.minutes), bool)
+    if filed is None:
+        return absent
+    if true_volume is not None and not math.isclose(
+        filed.values[VOLUME].sum(), true_volume, rel_tol=1e-9, abs_tol=1e-5
+    ):
+        return absent
+    rows = filed.minutes - session.start
+    absent[rows], idle[rows] = False, ~present(filed.values)
+    doubtful = np.zeros(session.minutes, bool)
+    for first, last in runs(idle):
+        if absent[first:last].any() or last - first >= _DOUBTFUL_IDLE_MINUTES:
+            doubtful[max(first - 1, 0) : last + 1] = True  # a bar at a hole's edge may be partial
+    return doubtful
+
+
+def _spans(wanted: Mask) -> list[tuple[int, int]]:
+    """Its runs, with those joined that one page can hold."""
+    spans: list[tuple[int, int]] = []
+    for first, last in runs(wanted):
+        if spans and last - spans[-1][0] <= _PAGE:
+            first = spans.pop()[0]
+        spans.append((first, last))
+    return spans
+
+
+def _differences(filed: Bars, mended: Bars) -> int:
+    same = np.isclose(mended.values[:, np.isin(mended.minutes, filed.minutes)], filed.values, 1e-9)
+    return len(mended) - int(same.all(axis=0).sum())

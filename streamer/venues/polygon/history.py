@@ -1,7 +1,9 @@
 """Polygon's minute aggregates, unadjusted, and its splits and dividends."""
 
 import asyncio
+import logging
 import os
+import re
 from collections.abc import Sequence
 from datetime import date, datetime
 from functools import partial
@@ -16,6 +18,7 @@ from streamer.core.bars import Bars
 from streamer.core.calendars import MINUTE_MS, Session, calendar_for, minute_time
 from streamer.storage.corporate_actions import (
     DIVIDENDS_FILE,
+    DOLLARS,
     SPLITS_FILE,
     Dividend,
     Split,
@@ -29,10 +32,13 @@ from streamer.venues.rate_limit import RateLimit
 from streamer.venues.rest import RefusalError, RestClient, VenueError, quoted
 from streamer.venues.status import FeedStatus
 
+log = logging.getLogger(__name__)
+
 KEY_REFUSED = f"Polygon refused the API key. Set {API_KEY_VARIABLE} to a valid one."
 _PAGE = 50_000
 _MAX_PAGES = 10_000
 _AFTER_HOURS_MINUTES = 240
+_SECOND_LOOK_SECONDS = 0.2
 
 _Row = TypeVar("_Row")
 
@@ -65,6 +71,17 @@ class _Dividend(msgspec.Struct, frozen=True):
     ex_dividend_date: date
     cash_amount: Shares
     ticker: str = ""
+    currency: str | None = None
+    distribution_type: str | None = None
+
+    def of(self, symbol: str) -> Dividend:
+        currency, kind = _word(self.currency).upper() or DOLLARS, _word(self.distribution_type)
+        return Dividend(symbol, self.ex_dividend_date, self.cash_amount, currency, kind)
+
+
+def _word(text: str | None) -> str:
+    """Short, and nothing that a spreadsheet would take for a formula."""
+    return re.sub(r"[^\w$]", "_", (text or "").strip()[:32])
 
 
 class _MarketStatus(msgspec.Struct):
@@ -151,10 +168,13 @@ class PolygonHistory(VenueHistory):
             if row.ticker in (symbol, "")
         }
         dividends = {
-            Dividend(symbol, row.ex_dividend_date, row.cash_amount)
+            row.of(symbol)
             for row in await self._rows(path("dividends", "ex_dividend_date"), _DIVIDENDS, False)
             if row.ticker in (symbol, "")
         }
+        for dividend in sorted(dividends):
+            if dividend.is_foreign:
+                log.warning("%s", dividend.why_left_out())
         async with self._files:
             span = (symbol, first, last)
             await asyncio.to_thread(store_actions, folder / SPLITS_FILE, Split, span, splits)
@@ -198,6 +218,7 @@ class PolygonHistory(VenueHistory):
         page = await self._get(path, decoder)
         if page.results is None:
             # A null, unlike an absent list, can be spurious.
+            await asyncio.sleep(_SECOND_LOOK_SECONDS)
             page = await self._get(path, decoder)
         if page.status not in ("OK", "DELAYED") or (page.count and not page.results):
             raise VenueError(f"{self.rest.source} sent a reply without its results.")

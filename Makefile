@@ -1,5 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+UV ?= $(shell command -v uv)
+
+# uv is much the faster, but it does not read pip's settings, such as a mirror. UV= leaves it out.
+install_editable = $(if $(UV),$(UV) pip install --quiet --python $(BIN)/python --editable $(1) ||) \
+	$(BIN)/pip install --quiet --editable $(1)
 
 .PHONY: install demo run test lint bench
 
@@ -30,11 +35,11 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml | $(BIN)/pip
-	@echo "Installing lamv into .venv. This takes a minute or two, once."
-	$(BIN)/pip install --quiet --editable .
+	@echo "Installing lamv into .venv, once. Without uv this takes a minute or two."
+	$(call install_editable,.)
 	@touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/pip
-	@echo "Installing lamv and its test tools into .venv. This takes a minute or two, once."
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	@echo "Installing lamv and its test tools into .venv, once. Without uv this takes a minute or two."
+	$(call install_editable,'.[dev]')
 	@touch $@ .venv/.installed

@@ -9,16 +9,16 @@ import logging
 import random
 import time
 from collections.abc import AsyncGenerator, Generator, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import aclosing, closing, contextmanager, suppress
 from datetime import UTC, date, datetime
+from enum import Enum, auto
 from typing import Any
-
-import redis
 
 from lamv.client.connection import Server, UnreachableError
 from streamer.support.errors import LamvError
 from streamer.support.printable import printable
 from streamer.wire.keys import Keys, Topic
+from streamer.wire.redis_errors import REDIS_ERRORS
 
 log = logging.getLogger("lamv")
 
@@ -32,6 +32,8 @@ _WHAT = {
     "provisional": "provisional weights",
 }
 
+_Entry = tuple[bytes, dict[bytes, bytes]]
+
 
 class StreamReader:
     """One topic of one portfolio, in one Redis."""
@@ -39,41 +41,54 @@ class StreamReader:
     def __init__(self, name: str, url: str | None, topic: Topic = "weights") -> None:
         self.name = name
         self.server = Server(url)
-        self._topic, self._stream = topic, Keys(name).stream(topic)
+        self._keys, self._topic = Keys(name), topic
 
     def get(self, key: str) -> bytes:
         """The value of one of this portfolio's `latest` keys."""
-        with self.server.client() as client, self.server.plain_errors():
-            stored: Any = client.get(key)
+        with self.server.plain_errors(), closing(self.server.clients.connect()) as client:
+            stored: bytes | None = client.get(key)
             if stored is None:
                 raise LamvError(self._nothing_yet(_portfolios(client)))
             return stored
 
     def follow(self, since: date | None, *, wait: bool = True) -> Generator[bytes, None, None]:
         """Each message from that day on, or from the newest. Without `wait`, those now there."""
-        cursor = _Cursor(self.server, self._stream, since, wait)
-        with self.server.client() as client:
-            while not cursor.finished:
-                with cursor.attempt():
+        cursor = _Cursor(self.server, self._keys, self._topic, since, wait)
+        while True:
+            with cursor.outlasting_failure(), closing(self.server.clients.connect()) as client:
+                while not cursor.finished:
                     cursor.take(cursor.request(client))
-                if cursor.found_empty and not wait:
-                    raise LamvError(self._nothing_yet(_portfolios(client)))
-                if cursor.found_empty:
-                    log.warning("%s Waiting.", self._nothing_yet(_portfolios(client)))
-                yield from cursor.drain()
-                time.sleep(cursor.pause)
+                    if cursor.found_nothing:
+                        self._explain_silence(cursor, _portfolios(client))
+                    yield from cursor.drain()
+                return
+            time.sleep(cursor.pause)
 
     async def follow_async(self, since: date | None) -> AsyncGenerator[bytes, None]:
-        cursor = _Cursor(self.server, self._stream, since, wait=True)
-        async with self.server.async_client() as client:
-            while True:
-                with cursor.attempt():
-                    cursor.take(await cursor.request(client))
-                if cursor.found_empty:
-                    log.warning("%s Waiting.", self._nothing_yet(set()))
-                for stored in cursor.drain():
-                    yield stored
-                await asyncio.sleep(cursor.pause)
+        cursor = _Cursor(self.server, self._keys, self._topic, since, wait=True)
+        while True:
+            with cursor.outlasting_failure():
+                async with aclosing(await self.server.clients.connect_async()) as client:
+                    while True:
+                        cursor.take(await cursor.request(client))
+                        if cursor.found_nothing:
+                            self._explain_silence(cursor, set())
+                        for stored in cursor.drain():
+                            yield stored
+            await asyncio.sleep(cursor.pause)
+
+    def _explain_silence(self, cursor: "_Cursor", portfolios: set[str]) -> None:
+        if cursor.newest_ms:
+            newest = datetime.fromtimestamp(cursor.newest_ms // 1000 - 1, UTC).date()
+            text = (
+                f"Portfolio {self.name!r} has no {_WHAT[self._topic]} from {cursor.since} on: "
+                f"its newest are of {newest}."
+            )
+        elif cursor.wait:
+            text = self._nothing_yet(portfolios)
+        else:
+            raise LamvError(self._nothing_yet(portfolios))
+        log.warning("%s%s", text, " Waiting." * cursor.wait)
 
     def _nothing_yet(self, portfolios: set[str]) -> str:
         others = sorted(portfolios - {self.name})
@@ -85,31 +100,68 @@ class StreamReader:
         )
 
 
+class _Step(Enum):
+    FIND_NEWEST = auto()
+    AWAIT_FIRST = auto()  # in an empty stream, where what comes may be news or a refill
+    SKIP_REFILL = auto()
+    READ = auto()
+
+
 class _Cursor:
     """A reader's place in a stream. It does no I/O, so the sync and async readers share it."""
 
-    def __init__(self, server: Server, stream: str, since: date | None, wait: bool) -> None:
+    def __init__(
+        self, server: Server, keys: Keys, topic: Topic, since: date | None, wait: bool
+    ) -> None:
+        self.since, self.wait = since, wait
         self.finished = False
-        self.found_empty = False  # true just after a first look that found no entry
+        self.newest_ms = 0  # the newest id at the first look
+        self.found_nothing = False  # true just after a first look that found nothing to give
         self.pause = 0.0  # seconds before the next attempt
-        self._server, self._stream, self._wait = server, stream, wait
-        self._after = _id_before(since) if since else None
-        self._started = False
-        self._entries: list[tuple[bytes, dict[bytes, bytes]]] = []
+        self._server, self._stream = server, keys.stream(topic)
+        self._refill_key = keys.refilled_until if topic == "weights" and not since else None
+        self._after = f"{_midnight_ms(since) if since else 0}-0"
+        self._step = _Step.FIND_NEWEST
+        self._entries: list[_Entry] = []
+        self._newest: list[_Entry] = []
 
     def request(self, client: Any) -> Any:
-        if not self._started:
+        if self._step is _Step.FIND_NEWEST:
             return client.xrevrange(self._stream, count=1)
-        block = BLOCK_MS if self._wait else None
-        return client.xread({self._stream: self._after or "0-0"}, count=_BATCH, block=block)
+        if self._step is _Step.SKIP_REFILL:
+            return client.get(self._refill_key)
+        count, block = _BATCH if self._step is _Step.READ else 1, BLOCK_MS if self.wait else None
+        return client.xread({self._stream: self._after}, count=count, block=block)
 
     def take(self, reply: Any) -> None:
-        if self._started:
+        if self.pause:
+            log.warning("Redis at %s is back.", self._server.address)
+        self.pause, self.found_nothing = 0.0, False
+        if self._step is _Step.READ:
             self._entries = reply[0][1] if reply else []
-            self.finished = not self._wait and not reply
+            self.finished = not self.wait and not reply
+        elif self._step is _Step.FIND_NEWEST:
+            self._take_newest(reply)
+        elif self._step is _Step.AWAIT_FIRST:
+            if reply:  # older days may yet be put in before this one
+                self._after, self._step = _id_before(_ms(reply[0][1][0])), _Step.SKIP_REFILL
         else:
-            self._entries = [] if self._after else reply
-            self._started, self.found_empty = True, not reply
+            refilled_ms = int(reply) if reply and reply.isdigit() else 0
+            if refilled_ms > self.newest_ms:
+                self._after = _id_before(refilled_ms)
+            else:
+                self._entries = self._newest
+            self._step = _Step.READ
+
+    def _take_newest(self, entries: list[_Entry]) -> None:
+        self.newest_ms = _ms(entries[0]) if entries else 0
+        self.found_nothing = self.newest_ms <= (_midnight_ms(self.since) if self.since else 0)
+        if self._refill_key:
+            self._newest = entries
+            self._step = _Step.SKIP_REFILL if entries else _Step.AWAIT_FIRST
+        else:
+            self._entries = [] if self.since else entries
+            self._step = _Step.READ
 
     def drain(self) -> Iterator[bytes]:
         entries, self._entries = self._entries, []
@@ -122,35 +174,37 @@ class _Cursor:
             yield fields[b"json"]
 
     @contextmanager
-    def attempt(self) -> Iterator[None]:
+    def outlasting_failure(self) -> Iterator[None]:
         """Outlasts a lost connection, but not one that never worked: that is a wrong address."""
-        self.found_empty = False
-        address = self._server.address
         try:
             with self._server.plain_errors():
                 yield
         except UnreachableError as error:
-            if not (self._started and self._wait):
+            if self._step is _Step.FIND_NEWEST or not self.wait:
                 raise
             if not self.pause:
+                address = self._server.address
                 log.warning("Lost Redis at %s (%s). Trying until it is back.", address, error.cause)
             longer = max(self.pause * random.uniform(1.5, 2.5), _FIRST_PAUSE_SECONDS)
             self.pause = min(longer, _LONGEST_PAUSE_SECONDS)
-        else:
-            if self.pause:
-                log.warning("Redis at %s is back.", address)
-            self.pause = 0.0
 
 
-def _id_before(day: date) -> str:
+def _id_before(id_ms: int) -> str:
+    return f"{max(id_ms - 1, 0)}-0"
+
+
+def _ms(entry: _Entry) -> int:
+    return int(entry[0].partition(b"-")[0])
+
+
+def _midnight_ms(day: date) -> int:
     """An id is the time of a close. The day before closes at this midnight at the latest."""
-    midnight = datetime(day.year, day.month, day.day, tzinfo=UTC)
-    return f"{max(int(midnight.timestamp()), 0) * 1000}-0"
+    return max(int(datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp()), 0) * 1000
 
 
-def _portfolios(client: redis.Redis) -> set[str]:
+def _portfolios(client: Any) -> set[str]:
     """Only a hint, so it takes one bounded look, which this user may not even be allowed."""
-    with suppress(redis.RedisError):
-        found: Any = client.scan(match="lamv:{*}:*", count=1000)
-        return {key[len("lamv:{") :].split(b"}")[0].decode(errors="replace") for key in found[1]}
+    with suppress(*REDIS_ERRORS):
+        _, found = client.scan(match="lamv:{*}:*", count=1000)
+        return {key[len("lamv:{") :].split(b"}")[0].decode(errors="replace") for key in found}
     return set()

@@ -17,18 +17,21 @@ from tempfile import TemporaryDirectory
 import tomli_w
 
 from lamv.client.display import format_weights
-from lamv.client.subscriber import subscribe
+from lamv.client.quick_get import quick_get
+from lamv.client.subscriber import decode, subscribe
 from lamv.client.weights import Weights
 from lamv.demo.scenes import WINDOW, Scene
 from replay.exchange.polygon.venue import API_KEY
 from replay.exchange.server import Exchange
 from streamer.core.calendars import DAY_MINUTES, MINUTE_MS, midnight
 from streamer.support.errors import LamvError
+from streamer.support.leash import leashed
 from streamer.support.secrets import REDIS_URL_VARIABLE
 from streamer.venues.polygon.venue import API_KEY_VARIABLE
 from streamer.venues.table import DEFAULT_VENUE
 from streamer.wire.addresses import redis_address
-from streamer.wire.keys import EMBEDDED
+from streamer.wire.keys import EMBEDDED, Keys
+from streamer.wire.messages import StatusMessage
 
 _SECONDS_A_DAY, _WATCHED_SECONDS_A_DAY = 5, 120
 _SETTLING_MINUTES = 10
@@ -106,12 +109,13 @@ def _daemon(config: Path) -> Iterator[subprocess.Popen[bytes]]:
     """`lamv run`, away from the user's own Redis and key. -P keeps a strategy.py out of its way."""
     environment = os.environ | {API_KEY_VARIABLE: API_KEY}
     environment.pop(REDIS_URL_VARIABLE, None)
-    command = [sys.executable, "-P", "-m", "lamv", "run", str(config)]
-    with subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL) as process:
+    command = leashed(sys.executable, "-P", "-m", "lamv", "run", str(config))
+    with subprocess.Popen(command, env=environment, stdin=subprocess.PIPE) as process:
         try:
             yield process
         finally:
-            process.terminate()
+            assert process.stdin
+            process.stdin.close()
             with suppress(subprocess.TimeoutExpired):
                 process.wait(_STOP_SECONDS)
             process.kill()
@@ -121,7 +125,7 @@ class _Printer:
     """Prints what a subscriber of each portfolio receives."""
 
     def __init__(self, scene: Scene, redis_url: str, daemon: subprocess.Popen[bytes]) -> None:
-        self._daemon = daemon
+        self._daemon, self._redis_url = daemon, redis_url
         self._received: queue.SimpleQueue[Weights] = queue.SimpleQueue()
         self._newest: dict[str, date | None] = dict.fromkeys(scene.symbols)
         # Here it is no news that Redis starts empty, and goes away at the end.
@@ -136,10 +140,20 @@ class _Printer:
         """Print one message, if any comes within a moment."""
         if (code := self._daemon.poll()) is not None:
             raise LamvError(f"The demo's daemon exited with code {code}; its log above says why.")
-        with suppress(queue.Empty):
+        try:
             weights = self._received.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            self._check_portfolios()
+        else:
             self._newest[weights.portfolio] = weights.day
             print(format_weights(weights), end="\n\n", flush=True)
+
+    def _check_portfolios(self) -> None:
+        """The daemon outlives one that fails, whose weights would be awaited for ever."""
+        for name in self._newest:
+            heartbeat = quick_get(self._redis_url, Keys(name).status)
+            if heartbeat and decode(heartbeat, StatusMessage).state == "failed":
+                raise LamvError(f"The demo's portfolio {name} has failed; the log above says why.")
 
     def _follow(self, name: str, redis_url: str) -> None:
         while True:

@@ -5,6 +5,9 @@ import logging
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
+from datetime import datetime
+
+import msgspec
 
 from streamer.core.calendars import MINUTE_MS, minute_time
 from streamer.daemon.status import DaemonStatus, PortfolioStatus
@@ -18,13 +21,22 @@ from streamer.wire.publisher import (
     CAPPED_ENTRIES,
     Entry,
     Publisher,
+    RedisReadOnlyError,
     RedisUnavailableError,
+    WeightsEntry,
     batches,
 )
 
 log = logging.getLogger(__name__)
 
+# The topic of a problem that trying again has not mended, and will not. It fails /healthz.
+STUCK = "stuck"
 _HEARTBEAT_SECONDS = 1
+_FAILOVER_SECONDS = 10
+
+
+class _Close(msgspec.Struct):
+    as_of: datetime
 
 
 class _Backlog:
@@ -70,6 +82,8 @@ class Delivery:
         self._intraday = _Backlog(publisher.publish_intraday)
         self._provisional = _Backlog(publisher.publish_provisional)
         self._heartbeat_at = float("-inf")
+        self._checked_first_ms = 0  # the journal has nothing older
+        self._read_only_since = float("inf")
         self.wake = asyncio.Event()
 
     def offer_intraday(self, end_ms: int, payload: bytes) -> None:
@@ -90,13 +104,11 @@ class Delivery:
             try:
                 await self.deliver()
             except RedisUnavailableError as error:
-                self._daemon.redis_connected = False
-                self._daemon.problems.report("redis", f"{error} Decisions wait in the outbox.")
+                self._note_failure(error)
                 self._heartbeat_at = float("-inf")
                 await asyncio.sleep(backoff.next())
             else:
-                self._daemon.redis_connected = True
-                self._daemon.problems.resolve("redis", "Redis takes writes again.")
+                self._note_success()
                 backoff.reset()
                 await wait_for_signal(self.wake, _HEARTBEAT_SECONDS / 2)
 
@@ -114,24 +126,66 @@ class Delivery:
 
     async def _deliver_weights(self, journal: Journal) -> None:
         """Redis itself is asked what it has, so one that comes back empty is refilled."""
-        newest_ms = (await self._publisher.publish_weights(self._keys, [])).newest_ms
+        publisher, keys, name = self._publisher, self._keys, self._status.name
+        newest_ms = (await publisher.publish_weights(keys, [])).newest_ms
         while entries := await asyncio.to_thread(journal.to_deliver, newest_ms):
-            batch = next(batches(entries))
-            result = await self._publisher.publish_weights(self._keys, batch, after_ms=newest_ms)
-            if result.newest_ms >= newest_ms:
-                await asyncio.to_thread(journal.mark_delivered, batch[-1].close_ms)
-                if refilled := sum(not entry.announce for entry in batch):
-                    log.warning(
-                        "Redis had lost %d days of %s: refilled.", refilled, self._status.name
-                    )
-            for close_ms in result.absent_ms:
-                log.warning(
-                    "%s's stream lacks the close of %s, and cannot take it after later entries.",
-                    self._status.name,
-                    minute_time(close_ms // MINUTE_MS),
-                )
+            result = await publisher.publish_weights(keys, entries, after_ms=newest_ms)
+            if result.newest_ms >= max(newest_ms, entries[-1].close_ms):
+                absent = set(result.absent_ms)
+                await self._insert([entry for entry in entries if entry.close_ms in absent])
+                await asyncio.to_thread(journal.mark_delivered, entries[-1].close_ms)
+                if refilled := sum(not entry.announce for entry in entries):
+                    log.warning("Redis had lost %d days of %s: refilled.", refilled, name)
             newest_ms = result.newest_ms
+        await self._restore_older_days(journal)
         self._status.outbox_depth = await asyncio.to_thread(journal.undelivered)
+
+    async def _restore_older_days(self, journal: Journal) -> None:
+        """The other daemon of a pair may have refilled Redis first, from a shorter history."""
+        first_ms = await self._publisher.first_close_ms(self._keys)
+        if first_ms in (0, self._checked_first_ms):
+            return
+        oldest = await asyncio.to_thread(journal.oldest_message)
+        if oldest and msgspec.json.decode(oldest, type=_Close).as_of.timestamp() * 1000 < first_ms:
+            entries = await asyncio.to_thread(journal.to_deliver, 0)
+            await self._insert([entry for entry in entries if entry.close_ms < first_ms])
+        else:
+            self._checked_first_ms = first_ms
+
+    async def _insert(self, entries: list[WeightsEntry]) -> None:
+        if not entries:
+            return
+        first, name = minute_time(entries[0].close_ms // MINUTE_MS), self._status.name
+        if inserted := await self._publisher.insert_weights(self._keys, entries):
+            log.warning(
+                "%s's stream lacked %d earlier days, from %s on: put in.", name, inserted, first
+            )
+        elif not await self._publisher.weights_at(self._keys, entries[0].close_ms):
+            log.warning(
+                "%s's stream lacks the close of %s, and cannot take it after later entries.",
+                *(name, first),
+            )
+
+    def _note_failure(self, error: RedisUnavailableError) -> None:
+        self._daemon.redis_connected = False
+        self._status.problems.report("redis", f"{error} Decisions wait in the outbox.")
+        if isinstance(error, RedisReadOnlyError):
+            self._read_only_since = min(self._read_only_since, time.monotonic())
+            if time.monotonic() - self._read_only_since > _FAILOVER_SECONDS:
+                self._status.problems.report(STUCK, "New connections reach only a replica too.")
+        else:
+            self._forget_read_only()
+
+    def _note_success(self) -> None:
+        """In a Cluster, another portfolio's shard may still be down."""
+        self._status.problems.resolve("redis", f"Redis takes writes again for {self._status.name}.")
+        self._forget_read_only()
+        portfolios = self._daemon.portfolios
+        self._daemon.redis_connected = not any("redis" in it.problems for it in portfolios)
+
+    def _forget_read_only(self) -> None:
+        self._read_only_since = float("inf")
+        self._status.problems.resolve(STUCK)
 
     def _heartbeat(self) -> StatusMessage:
         status = self._status

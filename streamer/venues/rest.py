@@ -121,11 +121,21 @@ class RestClient:
         await self._session.close()
 
     async def get(self, url: str, weight: float = 1) -> Reply:
+        return await self.send("GET", url, weight)
+
+    async def send(
+        self,
+        method: str,
+        url: str,
+        weight: float = 1,
+        headers: Mapping[str, str] | None = None,
+        body: bytes | None = None,
+    ) -> Reply:
         """Any reply but "slow down". The URL is sent as it is, so quote what goes into it."""
         async with self._slots:
             try:
                 await self.limit.acquire(weight)
-                reply = await self._request(url)
+                reply = await self._request(method, url, headers, body)
             except _FAILURES as error:
                 cause = redact(str(error)) or type(error).__name__
                 raise VenueError(f"Cannot reach {self.source}{self._route}: {cause}.") from None
@@ -143,9 +153,16 @@ class RestClient:
             self.limit.pause(wait)
         return reply
 
-    async def _request(self, url: str) -> Reply:
-        request = self._session.get(
-            URL(url, encoded=True), allow_redirects=self._follow_redirects, proxy=self._proxy
+    async def _request(
+        self, method: str, url: str, headers: Mapping[str, str] | None, sent: bytes | None
+    ) -> Reply:
+        request = self._session.request(
+            method,
+            URL(url, encoded=True),
+            headers=headers,
+            data=sent,
+            allow_redirects=self._follow_redirects,
+            proxy=self._proxy,
         )
         async with request as response:
             body = bytearray()

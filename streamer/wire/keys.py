@@ -43,6 +43,11 @@ class Keys:
         return f"{self.weights}:latest"
 
     @property
+    def refilled_until(self) -> str:
+        """The newest id that a refill restored: what lies before it is no news."""
+        return f"{self.weights}:refilled"
+
+    @property
     def intraday(self) -> str:
         return f"lamv:{{{self.portfolio}}}:intraday"
 

@@ -1,18 +1,17 @@
 """Writes to Redis. Every write is safe to repeat, and safe beside a second daemon's."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple, Self, TypeVar
 
 import msgspec
-import redis.asyncio
-from redis.exceptions import RedisError
 
 from streamer.support.errors import InputError, LamvError
-from streamer.support.secrets import redact, remember_url
+from streamer.wire import scripts
 from streamer.wire.keys import Keys
 from streamer.wire.messages import StatusMessage
-from streamer.wire.redis_errors import cause_of, refusal_text
+from streamer.wire.redis_clients import RedisClients
+from streamer.wire.redis_errors import REDIS_ERRORS, cause_of, refusal_text
 
 WRITER_RIGHTS = "~lamv:* &lamv:* +@read +@write +@scripting +@pubsub +@connection"
 STATUS_EXPIRY_SECONDS = 15
@@ -20,50 +19,8 @@ STATUS_EXPIRY_SECONDS = 15
 CAPPED_ENTRIES, CAPPED_BYTES = 1440, 64 << 20
 # One call holds up Redis, and our event loop while it is packed.
 _CALL_ENTRIES, _CALL_BYTES = 400, 1 << 20
+_INSERT_BYTES = 32 << 20  # larger, as each such call writes the whole stream again
 _TIMEOUT_SECONDS = 10
-
-# KEYS: stream, latest. ARGV: the least newest id that the caller counts on, the stream's cap
-# (0 for none), then id, JSON and "announce" for each entry. It returns the newest id, and the ids
-# that are too old to add although the stream lacks them.
-_APPEND = """
-local newest = 0
-if redis.call('EXISTS', KEYS[1]) == 1 then
-  local info = redis.call('XINFO', 'STREAM', KEYS[1])
-  for i = 1, #info, 2 do
-    if info[i] == 'last-generated-id' then newest = tonumber(info[i + 1]:match('%d+')) end
-  end
-end
-if newest < tonumber(ARGV[1]) then return {newest, {}} end
-
-local latest, absent, announced = nil, {}, {}
-for i = 3, #ARGV, 3 do
-  local id, json = ARGV[i] .. '-0', ARGV[i + 1]
-  if tonumber(ARGV[i]) > newest then
-    if ARGV[2] == '0' then
-      redis.call('XADD', KEYS[1], id, 'json', json)
-    else
-      redis.call('XADD', KEYS[1], 'MAXLEN', ARGV[2], id, 'json', json)
-    end
-    newest, latest = tonumber(ARGV[i]), json
-    if ARGV[i + 2] == '1' then announced[#announced + 1] = json end
-  elseif ARGV[2] == '0' and #redis.call('XRANGE', KEYS[1], id, id) == 0 then
-    absent[#absent + 1] = tonumber(ARGV[i])
-  end
-end
-
-if latest then
-  local as_of = '"as_of":"([^"]*)"'
-  local current = redis.call('GET', KEYS[2])
-  if not current or (current:match(as_of) or '') <= (latest:match(as_of) or '') then
-    redis.call('SET', KEYS[2], latest)
-  end
-elseif newest > 0 and redis.call('EXISTS', KEYS[2]) == 0 then
-  local last = redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1]
-  if last then redis.call('SET', KEYS[2], last[2][2]) end
-end
-for _, json in ipairs(announced) do redis.call('PUBLISH', KEYS[1], json) end
-return {newest, absent}
-"""
 
 
 class RedisUnavailableError(LamvError):
@@ -72,6 +29,10 @@ class RedisUnavailableError(LamvError):
 
 class RedisRefusalError(RedisUnavailableError, InputError):
     """Redis will not take a write until the user changes something."""
+
+
+class RedisReadOnlyError(RedisUnavailableError):
+    """The address leads to a replica."""
 
 
 class WeightsEntry(NamedTuple):
@@ -105,75 +66,124 @@ def batches(entries: Iterable[_Entry], most_bytes: int = _CALL_BYTES) -> Iterato
 
 class Publisher:
     def __init__(self, url: str) -> None:
-        remember_url(url)
-        self.address = redact(url)
-        try:
-            self._redis = redis.asyncio.from_url(
-                url, socket_timeout=_TIMEOUT_SECONDS, socket_connect_timeout=_TIMEOUT_SECONDS
-            )
-            self._redis.connection_pool.make_connection()  # rejects unknown options in the URL
-        except (ValueError, TypeError, RedisError) as error:
-            cause = cause_of(error)
-            raise InputError(f"The Redis URL {self.address} is not usable: {cause}.") from None
-        self._append = self._redis.register_script(_APPEND)
+        self._clients = RedisClients(url, _TIMEOUT_SECONDS)
+        self.address = self._clients.address
+        self._idle: list[Any] = []
 
     async def __aenter__(self) -> Self:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self._redis.aclose()
+        await self._close_idle()
 
     async def check(self) -> None:
-        with self._plain_errors():
-            await self._redis.ping()
+        async with self._client():
+            pass  # connecting asks the server what it is
 
     async def publish_weights(
         self, keys: Keys, entries: Sequence[WeightsEntry], after_ms: int = 0
     ) -> Appended:
-        """Add, in one atomic step, those of the entries that are newer than the stream's newest.
+        """Add those of the entries that are newer than the stream's newest.
 
-        Adds nothing if the stream no longer reaches `after_ms`, since that would leave a hole.
+        Adds nothing once the stream no longer reaches `after_ms`, or what this call has added,
+        since that would leave a hole.
         """
-        return await self._add([keys.weights, keys.latest_weights], after_ms, 0, entries)
+        names = [keys.weights, keys.latest_weights, keys.refilled_until]
+        refill_ms = max((entry.close_ms for entry in entries if not entry.announce), default=0)
+        absent_ms = []
+        for batch in list(batches(entries)) or [[]]:
+            newest_ms, absent = await self._append(names, batch, after_ms, refill_ms=refill_ms)
+            absent_ms += absent
+            if newest_ms < after_ms:
+                break
+            after_ms = newest_ms
+        return Appended(newest_ms, absent_ms)
+
+    async def insert_weights(self, keys: Keys, entries: Sequence[WeightsEntry]) -> int:
+        """Put in, unannounced, those that the stream lacks before its newest. Gives their number.
+
+        A stream from which someone has removed entries is left as it is.
+        """
+        inserted = 0
+        for batch in reversed(list(batches(entries, _INSERT_BYTES))):
+            arguments = [part for entry in batch for part in (entry.close_ms, entry.payload)]
+            inserted += await self._run(scripts.INSERT, [keys.weights], arguments)
+        return inserted
+
+    async def first_close_ms(self, keys: Keys) -> int:
+        """The id of the first weights. 0 if there are none, or someone has removed entries."""
+        return int(await self._run(scripts.FIRST_ID, [keys.weights], []))
 
     async def weights_at(self, keys: Keys, close_ms: int) -> bytes | None:
         """The message that the stream has for this close."""
-        with self._plain_errors():
-            entries: Any = await self._redis.xrange(keys.weights, f"{close_ms}-0", f"{close_ms}-0")
+        async with self._client() as client:
+            entries = await client.xrange(keys.weights, f"{close_ms}-0", f"{close_ms}-0")
         return entries[0][1].get(b"json") if entries else None
 
     async def publish_intraday(self, keys: Keys, entries: Sequence[Entry]) -> None:
-        await self._add_capped([keys.intraday, keys.latest_intraday], entries)
+        await self._append_capped([keys.intraday, keys.latest_intraday], entries)
 
     async def publish_provisional(self, keys: Keys, entries: Sequence[Entry]) -> None:
-        await self._add_capped([keys.provisional, keys.latest_provisional], entries)
+        await self._append_capped([keys.provisional, keys.latest_provisional], entries)
 
     async def publish_status(self, keys: Keys, message: StatusMessage) -> None:
-        with self._plain_errors():
-            payload = msgspec.json.encode(message)
-            await self._redis.set(keys.status, payload, ex=STATUS_EXPIRY_SECONDS)
+        async with self._client() as client:
+            await client.set(keys.status, msgspec.json.encode(message), ex=STATUS_EXPIRY_SECONDS)
 
-    async def _add_capped(self, keys: list[str], entries: Sequence[Entry]) -> None:
+    async def _append_capped(self, keys: list[str], entries: Sequence[Entry]) -> None:
         for batch in batches(entries):
             cap = max(1, min(CAPPED_ENTRIES, CAPPED_BYTES // len(batch[-1][1])))
-            await self._add(keys, 0, cap, [(end_ms, payload, True) for end_ms, payload in batch])
+            await self._append(keys, [(*entry, True) for entry in batch], cap=cap)
 
-    async def _add(
-        self, keys: list[str], after_ms: int, cap: int, entries: Sequence[tuple[int, bytes, bool]]
+    async def _append(
+        self,
+        keys: list[str],
+        entries: Sequence[tuple[int, bytes, bool]],
+        after_ms: int = 0,
+        cap: int = 0,
+        refill_ms: int = 0,
     ) -> Appended:
-        arguments: list[int | bytes] = [after_ms, cap]
+        arguments: list[int | bytes] = [after_ms, cap, refill_ms]
         for id_ms, payload, announce in entries:
             arguments += (id_ms, payload, int(announce))
-        with self._plain_errors():
-            return Appended(*await self._append(keys, arguments))
+        return Appended(*await self._run(scripts.APPEND, keys, arguments))
 
-    @contextmanager
-    def _plain_errors(self) -> Iterator[None]:
+    async def _run(self, script: str, keys: list[str], arguments: Sequence[object]) -> Any:
+        # Not EVALSHA: loading a script into a Cluster fails while any one of its shards is down.
+        async with self._client() as client:
+            return await client.eval(script, len(keys), *keys, *arguments)
+
+    @asynccontextmanager
+    async def _client(self) -> AsyncIterator[Any]:
+        """For this caller alone. A failure drops it, so the next call finds the primary anew."""
         try:
-            yield
-        except (RedisError, OSError) as error:
-            if refusal := refusal_text(error, self.address, WRITER_RIGHTS):
-                raise RedisRefusalError(refusal) from None
-            raise RedisUnavailableError(
-                f"Redis at {self.address} is unavailable: {cause_of(error)}. Check that it runs."
-            ) from None
+            client = self._idle.pop() if self._idle else await self._clients.connect_async()
+            try:
+                yield client
+            except BaseException:
+                self._idle.append(client)
+                await self._close_idle()
+                raise
+            self._idle.append(client)
+        except InputError as error:
+            raise RedisRefusalError(str(error)) from None
+        except REDIS_ERRORS as error:
+            raise self._explain(error) from None
+
+    async def _close_idle(self) -> None:
+        idle, self._idle = self._idle, []
+        for client in idle:
+            with suppress(*REDIS_ERRORS):
+                await client.aclose()
+
+    def _explain(self, error: Exception) -> RedisUnavailableError:
+        if refusal := refusal_text(error, self.address, WRITER_RIGHTS):
+            return RedisRefusalError(refusal)
+        if "read only replica" in (cause := cause_of(error)):
+            return RedisReadOnlyError(
+                f"Redis at {self.address} is a read-only replica (READONLY), as after a failover. "
+                "If this lasts, give the primary's address, or a redis+sentinel:// URL."
+            )
+        return RedisUnavailableError(
+            f"Redis at {self.address} is unavailable: {cause}. Check that it runs."
+        )

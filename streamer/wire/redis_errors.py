@@ -5,6 +5,8 @@ from redis import exceptions
 from streamer.support.printable import printable
 from streamer.support.secrets import redact
 
+REDIS_ERRORS = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
+
 
 def cause_of(error: Exception) -> str:
     return printable(redact(str(error))).rstrip(".") or type(error).__name__
@@ -19,12 +21,15 @@ def refusal_text(error: Exception, address: str, rights: str) -> str | None:
             "redis://USER:PASSWORD@HOST:PORT, leaving USER empty if there is none."
         )
     if isinstance(error, exceptions.NoPermissionError) or "ACL failure" in cause:
+        rights += " +cluster|slots" * ("cluster" in cause.lower())
         return f"Redis at {address} denies this user a command ({cause}). Grant it: {rights}."
     if "CERTIFICATE_VERIFY_FAILED" in cause:
         return (
             f"The certificate of Redis at {address} is not trusted. "
             "If its authority is your own, add ?ssl_ca_certs=FILE to the URL."
         )
+    if "cluster support disabled" in cause:
+        return f"Redis at {address} is not a Cluster: write its URL as redis://HOST:PORT."
     if isinstance(error, exceptions.InvalidResponse):
         return f"What answers at {address} is not Redis: check the port."
     return None

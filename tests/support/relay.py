@@ -16,14 +16,14 @@ class Relay(socketserver.ThreadingTCPServer):
         super().__init__(("127.0.0.1", 0), None)
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
-        self.port, self._target_port = self.server_address[1], target_port
+        self.port, self.target_port = self.server_address[1], target_port
         self._clients, self._silenced = [], set()
 
     def finish_request(self, client, _):
         self._clients.append(client)
         with (
             suppress(OSError),
-            socket.create_connection(("127.0.0.1", self._target_port)) as target,
+            socket.create_connection(("127.0.0.1", self.target_port)) as target,
         ):
             while True:
                 source = select.select([client, target], [], [])[0][0]

@@ -11,6 +11,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import generate_latest
 
+from streamer.daemon.delivery import STUCK
 from streamer.daemon.status import DaemonStatus
 from streamer.daemon.web.metrics import metrics_registry
 from streamer.daemon.web.views import page_data, reasons_not_ready, summary
@@ -65,16 +66,10 @@ def application(status: DaemonStatus, hosts: HostRule) -> web.Application:
             return _reply(b"This page answers only to localhost or 127.0.0.1.\n", _TEXT, 403)
         return await handler(request)
 
-    async def ready(_: web.Request) -> web.Response:
-        reasons = reasons_not_ready(status)
-        return _reply(
-            ("\n".join(reasons or ["ok"]) + "\n").encode(), _TEXT, 503 if reasons else 200
-        )
-
     registry = metrics_registry(status)
     handlers = {
-        "/healthz": _always(lambda: b"ok\n", _TEXT),
-        "/readyz": ready,
+        "/healthz": _verdict(lambda: _reasons_not_healthy(status)),
+        "/readyz": _verdict(lambda: reasons_not_ready(status)),
         "/metrics": _always(lambda: generate_latest(registry), _METRICS),
         "/status.json": _always(lambda: msgspec.json.encode(summary(status)), _JSON),
         "/page/data.json": _always(lambda: msgspec.json.encode(page_data(status)), _JSON),
@@ -87,6 +82,20 @@ def application(status: DaemonStatus, hosts: HostRule) -> web.Application:
     app = web.Application(middlewares=[refuse_foreign_host])
     app.add_routes(web.get(path, handler) for path, handler in handlers.items())
     return app
+
+
+def _reasons_not_healthy(status: DaemonStatus) -> list[str]:
+    stuck = [it for it in status.portfolios if STUCK in it.problems]
+    return [f"Portfolio {it.name} cannot publish: Redis stays a read-only replica." for it in stuck]
+
+
+def _verdict(reasons_against: Callable[[], list[str]]) -> Handler:
+    async def handle(_: web.Request) -> web.Response:
+        reasons = reasons_against()
+        text = "\n".join(reasons or ["ok"]) + "\n"
+        return _reply(text.encode(), _TEXT, 503 if reasons else 200)
+
+    return handle
 
 
 def _always(content: Callable[[], bytes], content_type: str) -> Handler:

@@ -74,3 +74,10 @@ def test_provisional_follows_its_own_stream(redis_server):
     for more in [(), ("--since", "2025-03-01")]:
         assert "provisional: the day up to 11:59 UTC" in call_lamv(*options, *more).stdout
     assert call_lamv(*options, "--intraday").returncode == 2
+
+
+def test_a_day_after_the_newest_gives_nothing_and_says_why(redis_server):
+    publish_days(redis_server.url, 1, 2)
+    done = run_lamv("subscribe", "--once", "--since", "2025-03-03", "--redis", redis_server.url)
+    assert (done.returncode, done.stdout) == (0, "")
+    assert "no weights from 2025-03-03 on: its newest are of 2025-03-02." in done.stderr

@@ -9,6 +9,7 @@ import psutil
 
 from tests.support.data import market_data
 from tests.support.processes import LAMV, wait_until
+from tests.support.running import running
 
 
 @contextmanager
@@ -72,3 +73,20 @@ def test_real_files_keep_running_with_a_page_until_sigterm(tmp_path):
         assert "your bars of 2020-08-11 to 2020-12-31" in opening
         read_until(process, "AAPL")
         process.terminate()
+
+
+def test_kill_9_leaves_no_daemon_or_redis(tmp_path):
+    command, environment = (
+        [*LAMV, "demo", "--market=crypto"],
+        os.environ | {"TMPDIR": str(tmp_path)},
+    )
+    with running(command, env=environment, start_new_session=True) as process:
+        try:
+            assert any(b"Started the embedded Redis" in line for line in process.stderr)
+            children = psutil.Process(process.pid).children(recursive=True)
+            process.kill()
+            wait_until(lambda: not any(map(is_alive, children)), what="the children to end")
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    assert len(children) >= 2

@@ -20,9 +20,20 @@ class Coverage:
     formats: tuple[str, ...]
     first: datetime | None  # None for a symbol of a store that has no bar
     last: datetime | None
-    bars: int  # inside sessions
+    bars: int  # inside sessions; of the length `bar_minutes`
     share: float  # of the trading minutes from first to last
     largest_gaps: tuple[tuple[datetime, int], ...]  # start and trading minutes, largest first
+
+
+@dataclass(frozen=True)
+class SourceRows:
+    """What became of the rows of one file, archive member or sheet."""
+
+    name: str
+    read: int  # equals those used plus those left out
+    used: int
+    left_out: tuple[tuple[str, int], ...]  # each reason and its rows, the commonest first
+    unread: str = ""  # why the source was left out as a whole
 
 
 @dataclass(frozen=True)
@@ -30,7 +41,8 @@ class History:
     market: Market
     symbols: tuple[str, ...]  # sorted
     sessions: tuple[Session, ...]  # consecutive, from the first with a bar to the last
-    # Streams one DayBars a session, empty ones too, and may be called again.
+    # Streams one DayBars a session, empty ones too, and may be called again. A bar of several
+    # minutes stands in the row of its first.
     days: Callable[[], Iterator[DayBars]]
     # Marked closed, or some symbol has a bar in or after its final minute.
     last_day_closed: bool
@@ -40,3 +52,4 @@ class History:
     warnings: tuple[str, ...]
     origin: Origin | None = None  # of a daemon's store
     store: Path | None = None  # the folder, if the files are those of one store
+    sources: tuple[SourceRows, ...] = ()

@@ -37,17 +37,20 @@ Timezone = Annotated[
     str | None, _text("ZONE", "Of times that name none, such as America/New_York.")
 ]
 DateOrder = Annotated[str | None, _text("dmy|mdy", "Of dates that could be read either way.")]
-Stamp = Annotated[str | None, _text("start|end", "Which end of its minute a bar's time is.")]
+Stamp = Annotated[str | None, _text("start|end", "Which end of a bar its time marks.")]
 Columns = Annotated[
-    str | None, _text("NAMES", "Of a table without a header, such as time,close,volume.")
+    str | None,
+    _text("NAMES", "Of a table, in order, such as time,close,volume. Wins over a header."),
 ]
 Decimal = Annotated[str | None, _text(".|,", "The decimal mark, where numbers leave it open.")]
 Encoding = Annotated[str | None, _text("NAME", "Of text files, such as cp1252.")]
-SymbolPattern = Annotated[str | None, _text("REGEX", "Finds the symbol in a file's path.")]
+SymbolPattern = Annotated[
+    str | None, _text("REGEX", "Finds the symbol in a file's path, as its first group.")
+]
 
 
 @contextmanager
-def described_history(request: "ReplayRequest") -> Iterator["History"]:
+def described_history(request: "ReplayRequest", every_source: bool = False) -> Iterator["History"]:
     """Opens the files, and prints what was understood of them."""
     from replay.readers import describe, open_history
     from replay.report.terminal import ONE_SYMBOL
@@ -57,7 +60,7 @@ def described_history(request: "ReplayRequest") -> Iterator["History"]:
         with ProgressBars() as bars:
             reading = open_history(request.paths, request.options, partial(bars.show, "Reading"))
             history = stack.enter_context(reading)
-        print(describe(history), flush=True)
+        print(describe(history, every_source), flush=True)
         if len(history.symbols) == 1:
             print(ONE_SYMBOL, flush=True)
         yield history

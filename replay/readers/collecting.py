@@ -1,20 +1,35 @@
 """The one pass over the user's files, which checks every row and spools it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
+from pathlib import Path, PurePath
 
 import numpy as np
 
+from replay.readers.cells.headings import Hints
 from replay.readers.cells.layouts import as_bars
+from replay.readers.cells.wide import lengthened
 from replay.readers.discovery import Found
 from replay.readers.formats import Unpacker
 from replay.readers.formats.sources import FileSource, Source
-from replay.readers.names import named_pair, says_nothing, spelled, symbol_of_path
+from replay.readers.instruments import Instrument, final_names, traits_of_path
+from replay.readers.ledger import Ledger
+from replay.readers.names import (
+    instrument_named,
+    instrument_of_path,
+    named_pair,
+    says_nothing,
+    symbol_by_pattern,
+)
+from replay.readers.notes import Notes
 from replay.readers.records.actions import ActionCollector
-from replay.readers.records.bars import BarCollector
+from replay.readers.records.bars import BarCollector, UnusableTableError
 from replay.readers.records.building import build_bars
+from replay.readers.records.rhythm import Rhythms
 from replay.readers.records.rows import Context, TableReader
+from replay.readers.records.spacing import LengthError
 from replay.readers.records.trades import TradeCollector, TradeKey
 from replay.readers.spool import Spool
 from replay.readers.stores import FORMAT_NAME, StoredDays, spool_day
@@ -25,98 +40,194 @@ from streamer.support.printable import printable
 
 Progress = Callable[[int, int], None]  # bytes read, of all
 _TRADE_WINDOW_MINUTES = 60
+_NOT_ASKED_FOR = "it holds another symbol"
 
 
 class Collection:
-    """All that the files hold. The bars themselves go to the spool."""
+    """All that the files hold. The bars themselves go to the spool, in the end by their names."""
 
-    def __init__(self, context: Context, spool: Spool[str]) -> None:
+    def __init__(self, context: Context, spool: Spool[Instrument]) -> None:
         self._context, self._spool = context, spool
         self._trade_spool = Spool[TradeKey](_TRADE_WINDOW_MINUTES)
-        self._bars, self._trades = BarCollector(spool), TradeCollector(self._trade_spool)
-        self.actions = ActionCollector()
-        self.formats: dict[str, set[str]] = {}  # of each symbol
+        self._rhythms = Rhythms(context.notes)
+        self._bars = BarCollector(spool, self._rhythms)
+        self._trades = TradeCollector(self._trade_spool, self._rhythms)
+        self._formats: dict[Instrument, set[str]] = defaultdict(set)
+        self._adjusted: set[Instrument] = set()
+        # Each table of a length that is no use: its instruments, and whether the user named it.
+        self._unusable: list[tuple[set[Instrument], bool, LengthError]] = []
+        self._overriding = self._columns_used = False
+        self.actions = ActionCollector(context.ledger)
+        self.formats: dict[str, set[str]] = defaultdict(set)  # of each symbol
         self.split_adjusted: set[str] = set()
 
     @property
     def latest(self) -> int:
-        """The last minute with a bar or a trade, also outside the sessions."""
+        """The last minute that a bar or a trade covers, also outside the sessions."""
         return max(self._bars.latest, self._trades.latest)
 
     def read(self, files: Sequence[Found], stored: StoredDays, progress: Progress) -> None:
         """To be called once."""
+        context = self._context
         with closing(self._trade_spool):
+            if context.options.columns:
+                others = (file for file in files if file.path not in stored.infos)
+                self._overriding = not any(_needs_columns(file, context) for file in others)
             done, total = 0, sum(file.size for file in files)
             for file in files:
                 if file.path in stored.infos:
-                    for symbol in spool_day(file.path, self._context.selection, self._spool):
-                        self.formats.setdefault(symbol, set()).add(FORMAT_NAME)
+                    for instrument in spool_day(file.path, context, self._spool):
+                        self._formats[instrument].add(FORMAT_NAME)
                 else:
                     self._read_file(file, done, total, progress)
                 done += file.size
                 progress(done, total)
-            self._bars.finish()
-            build_bars(self._trade_spool, self._spool)
+            self._check_whole()
+            self._name_instruments()
+            build_bars(self._trade_spool, self._spool, context.ledger)
+
+    def _check_whole(self) -> None:
+        context = self._context
+        self._bars.finish(context.options.bar_minutes)
+        self._rhythms.check()
+        read = {instrument.symbol for instrument in self._formats}
+        for instruments, named, error in self._unusable:
+            lost = {instrument.symbol for instrument in instruments} - read
+            if not read or (lost and (named or context.selection.is_narrow)):
+                raise error
+        if context.options.columns and not self._columns_used:
+            text = f"--columns was not used: no table has {len(context.options.columns)} columns."
+            context.notes.add("columns", "", text)
+
+    def _name_instruments(self) -> None:
+        names = final_names(self._formats)
+        self._spool.regroup(lambda instrument: Instrument(names[instrument]))
+        self._trade_spool.regroup(lambda key: (Instrument(names[key[0]]), key[1]))
+        self.split_adjusted = {names[instrument] for instrument in self._adjusted}
+        for instrument, name in names.items():
+            self.formats[name] |= self._formats[instrument]
+            if name != instrument.symbol:
+                alike = sorted({names[it] for it in names if it.symbol == instrument.symbol})
+                text = (
+                    f"The files hold several instruments called {instrument.symbol}, which are "
+                    f"kept apart as {', '.join(alike)}. Choose with --symbols."
+                )
+                self._context.notes.add("namesakes", instrument.symbol, text)
 
     def _read_file(self, file: Found, done: int, total: int, progress: Progress) -> None:
         context = self._context
-        pair = named_pair(file.path) if context.selection.is_narrow else None
-        if pair and not context.selection.wants(pair):
-            return
         root = FileSource(file.path, file.size)
+        by_name = context.selection.is_narrow and not context.options.symbol_pattern
+        pair = named_pair(file.path) if by_name else None
+        if pair and not context.selection.wants(pair):
+            context.ledger.leave_out(root.label, _NOT_ASKED_FOR, kind=None)
+            return
 
         def take(source: Source, table: Table) -> None:
-            for _ in self._read_table(source, table):
+            for _ in self._read_table(file, source.path, lengthened(table)):
                 progress(done + min(root.furthest(), file.size), total)
 
-        Unpacker(context.options, context.notes, take).read(root, named=file.named)
+        hints = Hints(root.path, context.options.columns, self._overriding, file.named)
+        unpacker = Unpacker(hints, context.options.encoding, context.ledger, context.notes, take)
+        unpacker.read(root, named=file.named)
 
-    def _read_table(self, source: Source, table: Table) -> Iterator[None]:
+    def _read_table(self, file: Found, path: PurePath, table: Table) -> Iterator[None]:
         """Pauses after each chunk."""
-        context = self._context
-        name = table.symbol or symbol_of_path(source.path, context.market)
-        symbol = printable(spelled(name, context.market))
+        context, label = self._context, table.place.label
+        self._columns_used |= table.layout.by_user
+        own = _own_instrument(file, path, table, context)
         is_actions = table.layout.kind in ("splits", "dividends")
         if "symbol" not in table.layout.columns:
-            if is_actions and says_nothing(symbol):
-                raise InputError(f"{table.place.label} names no symbol. Add a column `ticker`.")
-            if not context.selection.wants(symbol):
+            if is_actions and says_nothing(own.symbol):
+                raise InputError(f"{label} names no symbol. Add a column `ticker`.")
+            if not context.selection.wants(own.symbol):
+                context.ledger.leave_out(label, _NOT_ASKED_FOR, kind=None)
                 return
         if is_actions:
-            yield from self.actions.read(TableReader(table, symbol, context))
+            yield from self.actions.read(TableReader(table, own, context))
             return
-        reader = TableReader(_with_settled_kind(table, symbol, context), symbol, context)
+        reader = TableReader(_with_settled_kind(table, own, context), own, context)
+        try:
+            yield from self._read_prices(reader)
+        except UnusableTableError as unusable:
+            self._unusable.append((reader.instruments, file.named, unusable.error))
+            context.ledger.leave_out(label, unusable.error.why, kind="other interval")
+            return
+        for instrument in reader.instruments:
+            self._formats[instrument].add(reader.format())
+        if table.split_adjusted:
+            self._adjusted |= reader.instruments
+        if table.layout.warning:
+            context.notes.add(table.layout.warning, label, f"{label} {table.layout.warning}.")
+        if reader.is_empty:
+            context.notes.add("empty", label, f"{label} has no rows.")
+
+    def _read_prices(self, reader: TableReader) -> Iterator[None]:
         collector = self._bars if reader.table.layout.kind == "bars" else self._trades
         for count, _ in enumerate(collector.read(reader)):
             if count == 1:  # early in a long file, but after a short one's other faults
                 _check_market(reader)
             yield
         _check_market(reader)
-        for found in reader.symbols:
-            self.formats.setdefault(found, set()).add(reader.format())
-        if table.split_adjusted:
-            self.split_adjusted |= reader.symbols
-        if reader.is_empty:
-            context.notes.add("empty", table.place.label, f"{table.place.label} has no rows.")
+
+
+def _needs_columns(file: Found, context: Context) -> bool:
+    """Whether a table in it is read by --columns for want of a header. Only its top is read."""
+    source, notes, found = FileSource(file.path, file.size), Notes(), []
+    hints = Hints(source.path, context.options.columns, named=file.named)
+
+    def take(_: Source, table: Table) -> None:
+        found.append(table.layout.by_user)
+
+    with suppress(InputError):  # it will come up again, in its turn
+        unpacker = Unpacker(hints, context.options.encoding, Ledger(notes), notes, take)
+        unpacker.read(source, named=file.named)
+    return any(found)
+
+
+def _own_instrument(file: Found, path: PurePath, table: Table, context: Context) -> Instrument:
+    """That of the table's rows, unless they name theirs: then it has only the path's traits."""
+    market, pattern, name = context.market, context.options.symbol_pattern, table.symbol
+    if "symbol" in table.layout.columns:
+        return traits_of_path(path, market)
+    if pattern:
+        matched = symbol_by_pattern(pattern, _spellings(file, path))
+        name = name or matched
+        if not name:
+            text = f"--symbol-pattern finds nothing in {table.place.label}, so its name is used."
+            context.notes.add("pattern", table.place.label, text)
+    if name:
+        own = instrument_named(name, market, traits_of_path(path, market))
+    else:
+        own = instrument_of_path(path, market)
+    return Instrument(*map(printable, own))
+
+
+def _spellings(file: Found, path: PurePath) -> Iterator[PurePath]:
+    """Of a table's path, so that a pattern may be anchored wherever its author thinks it starts."""
+    inside = path.relative_to(file.path.absolute())
+    below = file.path.relative_to(file.path.parent if file.named else file.root)
+    yield from (below / inside, below, Path(path.name), Path(below.name))
+    yield from (file.path / inside, file.path, path)
 
 
 def _check_market(reader: TableReader) -> None:
-    context, label = reader.context, reader.table.place.label
-    stocks = any(":" not in symbol for symbol in reader.symbols)  # its coins are like X:BTCUSD
-    if not (reader.table.layout.polygon and stocks and context.market == "crypto"):
+    context, label, layout = reader.context, reader.table.place.label, reader.table.layout
+    stocks = any(":" not in it.symbol for it in reader.instruments)  # coins are like X:BTCUSD
+    if not (layout.vendor and layout.vendor.stocks and stocks and context.market == "crypto"):
         return
+    holds = f"{label} holds {layout.title.split()[0]}'s stock data"
     if context.options.market is None:
-        raise InputError(f"{label} holds Polygon's stock data. Add --market stocks.")
-    text = f"{label} holds Polygon's stock data, but is read as crypto (--market)."
-    context.notes.add("market", label, text)
+        raise InputError(f"{holds}. Add --market stocks.")
+    context.notes.add("market", label, f"{holds}, but is read as crypto (--market).")
 
 
-def _with_settled_kind(table: Table, symbol: str, context: Context) -> Table:
+def _with_settled_kind(table: Table, own: Instrument, context: Context) -> Table:
     """A time, a price and a volume are trades, unless all are on the minute: then they are bars."""
     plain = table.layout.columns.keys() <= {"time", "date", "symbol", "price", "volume"}
     if table.layout.kind != "trades" or not plain:
         return table
-    probe = TableReader(table, symbol, context)
+    probe = TableReader(table, own, replace(context, ledger=Ledger(context.notes)))
     for rows in probe.rows():
         if np.any(probe.times.read(rows.chunk, rows.codes) % MINUTE_MS):
             return table

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
-from replay.readers.notes import Notes
+from replay.readers.ledger import Ledger
 from streamer.storage.store import RECORD_FOLDER
 from streamer.support.errors import InputError
 from streamer.support.printable import printable
@@ -41,12 +41,16 @@ class Found:
         return self.path == self.root
 
 
-def find_files(paths: Sequence[Path], notes: Notes) -> list[Found]:
+def find_files(paths: Sequence[Path], bar_minutes: int, ledger: Ledger) -> list[Found]:
     """Each file once, in an order that does not depend on the order of the paths."""
     found: dict[Path, Found] = {}
     for root in map(Path, paths):
         try:
-            for path in _walk(root, notes) if root.is_dir() else [root]:
+            for path in _walk(root) if root.is_dir() else [root]:
+                if bar_minutes == 1 and path != root and _has_minute_twin(path, root):
+                    why = "the same bars are there by the minute"
+                    ledger.leave_out(printable(path), why, kind="other interval")
+                    continue
                 size = path.stat().st_size
                 if path.is_file():
                     found.setdefault(path.resolve(), Found(path, size, root))
@@ -69,7 +73,7 @@ def is_beside_data(name: str, siblings: Collection[str] = ()) -> bool:
     return bool(_NEVER_DATA.fullmatch(name)) or any(name in names for names in outputs)
 
 
-def _walk(root: Path, notes: Notes) -> Iterator[Path]:
+def _walk(root: Path) -> Iterator[Path]:
     def stop(error: OSError) -> None:
         raise error
 
@@ -82,15 +86,7 @@ def _walk(root: Path, notes: Notes) -> Iterator[Path]:
         visited.add(real)
         folders[:] = sorted(it for it in folders if not it.startswith((".", "__", RECORD_FOLDER)))
         siblings = set(names)
-        for name in sorted(names):
-            path = Path(folder, name)
-            if is_beside_data(name, siblings):
-                continue
-            if _has_minute_twin(path, root):
-                text = f"{printable(path)} was left out: the same bars are there by the minute."
-                notes.add("other interval", str(path), text)
-            else:
-                yield path
+        yield from (Path(folder, it) for it in sorted(names) if not is_beside_data(it, siblings))
 
 
 def _has_minute_twin(path: Path, root: Path) -> bool:

@@ -1,13 +1,19 @@
-"""Symbols: from a column, else from the name of the file or its folders."""
+"""Symbols without their vendors' decoration: from a cell, or from a file's name or folders."""
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
+from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import PurePath
 
+from replay.readers.instruments import (
+    EXCHANGES,
+    FUTURES,
+    Instrument,
+    on_exchange,
+    traits_of_path,
+)
 from streamer.core.markets import Market
-from streamer.support.errors import InputError
 from streamer.venues.table import DEFAULT_VENUE, VENUES
 
 QUOTE_CURRENCIES = (
@@ -21,53 +27,109 @@ DATA_SUFFIXES = (
 )
 _SUFFIXES = "|".join(map(re.escape, (*DATA_SUFFIXES, ".txt", ".dat", ".snappy")))
 _QUOTES = "|".join(QUOTE_CURRENCIES)
+_WORD_END = r"(?![^\W_])"
+_DAY = r"(?:19|20)\d\d(?:[-_.]?\d\d){1,2}"
 # In lower case only the dollars count, or "entry" would be a pair.
 _PAIR = re.compile(
-    rf"(?<![^\W_])([A-Z0-9]{{2,}}[/_-]?(?:{_QUOTES})|[a-z0-9]{{2,}}[/_-]?usd[tc]?)(?![^\W_])"
+    rf"(?<![^\W_])([A-Z0-9]{{2,}}[/_-]?(?:{_QUOTES})|[a-z0-9]{{2,}}[/_-]?usd[tc]?)"
+    rf"(?:{_WORD_END}|(?={_DAY}))"
+)
+# What makes a contract of the pair before it. Six digits are an expiry if the day comes later.
+_CONTRACT = re.compile(
+    rf"(?:[-_](?:SWAP|PERP|PERPETUAL|\d\d?[A-Z]{{3}}\d\d|(?!19|20)\d{{6}}(?=.*[-_]{_DAY}))|\.P)"
+    rf"(?:-\d+-[CP])?{_WORD_END}"
 )
 _PERIOD = (
-    r"(?:19|20)\d\d(?:\d\d){0,2}|\d{10,13}|(?:19|20)\d\d[qh]\d|[mh]\d\d?|"
-    r"\d+ ?(?:[smhdw]|mo|sec|min|mins|minutes?|hours?|days?)"
+    r"(?:19|20)\d\d(?:\d\d){0,2}|\d{10,14}|(?:19|20)\d\d[qh]\d|"
+    r"m(?:[1-6]|1[025]|[23]0)|h(?:[1-468]|12)|"
+    r"\d+[ _-]?(?:[smhdw]|mo|secs?|mins?|minutes?|hours?|days?)"
 )
 _WORD = (
-    r"aggtrades|aggs|trades|ticks?|klines?|candles|bars|ohlcv?|minutes?|min|data|prices|history|"
-    r"intraday|export|splits|dividends|copy|old|new|part-?\d*|page-?\d*|chunk-?\d*|\(\d+\)"
+    r"aggtrades|aggs|trades?|ticks?|klines?|candles?|candlesticks?|bars|ohlcvt?|ohlc|minutes?|min|"
+    r"data|prices|history|historical|intraday|export|splits|dividends|copy|old|new|part-?\d*|"
+    r"page-?\d*|chunk-?\d*|\(\d+\)|full|sample|raw|clean|cleaned|processed|(?:un)?adjusted|adj|"
+    r"extended|rth|last|stocks?|equity|equities|csv|parquet|json|files|archive|output"
 )
-# What follows the symbol in a file's name.
-_TAIL = re.compile(rf"[-_., ]+(?:{_PERIOD}|{_WORD})(?![^\W_]).*", re.IGNORECASE | re.DOTALL)
+_STOCK_EXCHANGES = "nasdaq|nyse|nysearca|amex|arca|bats|cboe|otc|xnas|xnys"
+_VENDORS = "|".join((*EXCHANGES, _STOCK_EXCHANGES, "polygon|massive|alpaca|yahoo|ibkr|iex"))
+# What stands before the symbol in a file's name, and what follows it. MIN and DATA are symbols.
+_HEAD = re.compile(rf"(?:(?:(?i:{_DAY}|{_PERIOD}|{_VENDORS}|spot)|(?=.[a-z])(?i:{_WORD}))[-_ ]+)+")
+_TAIL = re.compile(
+    rf"(?:[-_., ]+(?:{_PERIOD}|{_WORD}){_WORD_END}|, \d).*", re.IGNORECASE | re.DOTALL
+)
 _DATED = re.compile(r"(?:year=|month=|day=|date=|(?:19|20)\d\d(?:[-_]?\d\d){1,2}\b|part-\d).*")
 _GENERIC = re.compile(
-    rf"{_PERIOD}|{_WORD}|\d\d?|daily|monthly|spot|(?:sheet|tabelle|feuil|hoja)\s?\d*"
+    rf"(?:(?:{_PERIOD}|{_WORD}|\d\d?|daily|monthly|spot|(?:sheet|tabelle|feuil|hoja)\s?\d*)"
+    r"(?:[-_ ]+|$)){1,6}"
 )
 _TICKER = re.compile(r"[A-Z][A-Z0-9.]{0,11}")
+_TICKER_AMID_WORDS = re.compile(
+    r"((?:[A-Z]?[a-z]+[-_ ]+)*)(?!USD?\b|UTC\b)([A-Z]{2,5}(?:[.-][A-Z])?)"
+    r"((?:[-_ ]+[A-Z]?[a-z]{2,})*)"
+)
 _PARTITION = re.compile(r"(?:symbol|ticker|pair)=(.+)", re.IGNORECASE)
 _FOLDERS_ASKED = 4
+_ON_EXCHANGE = re.compile(rf"({'|'.join(EXCHANGES)}):(.+)", re.IGNORECASE)
+_SETTLED = re.compile(r"(\w+/\w+):\w+")  # ccxt's name for a perpetual
+_DECORATIONS: dict[Market, list[tuple[re.Pattern[str], str]]] = {
+    "crypto": [
+        (_ON_EXCHANGE, r"\2"),
+        (_SETTLED, r"\1"),
+        (re.compile(r"X([A-Z]{3})Z(USD|EUR|GBP|JPY|CAD)"), r"\1\2"),  # Kraken
+        (re.compile(rf"t([A-Z0-9]{{3,}}):?({_QUOTES})"), r"\1\2"),  # Bitfinex
+    ],
+    "stocks": [
+        (re.compile(rf"(?:(?:{_STOCK_EXCHANGES}):|US\.(?=..))(.+)", re.IGNORECASE), r"\1"),
+        (re.compile(r"(.+?)(?:\.US(?:USD)?| U[SNWQ] Equity)", re.IGNORECASE), r"\1"),
+    ],
+}
 
 
+@lru_cache(maxsize=65_536)
 def spelled(symbol: str, market: Market) -> str:
     """A pair or a ticker as its venue spells it. Any other name stays as it is."""
     symbol = unicodedata.normalize("NFKC", symbol)
+    for decoration, bare in _DECORATIONS[market]:
+        if found := decoration.fullmatch(symbol):
+            symbol = found.expand(bare)
     if market == "crypto":
-        symbol = re.sub(r"^(\w+/\w+):\w+$", r"\1", symbol)  # ccxt's settlement currency
         usual = _PAIR.fullmatch(symbol) is not None
     else:
         usual = re.fullmatch(r"[a-z]{1,5}(\.[a-z])?", symbol) is not None
     return VENUES[DEFAULT_VENUE[market]].spell(symbol) if usual else symbol
 
 
-def symbol_of_path(path: PurePath, market: Market) -> str:
-    """For a table with no column of symbols. `path` runs on through archives."""
-    names = [path.name, *(folder.name for folder in path.parents)][: _FOLDERS_ASKED + 1]
-    for name in names:
-        if partition := _PARTITION.fullmatch(name):
-            return spelled(partition[1].replace("%2F", "/"), market)
-    own, *folders = (_leading_name(name, market) for name in names)
-    if says_nothing(own):
-        telling = [name for name in folders if not says_nothing(name)][:1]
-        if telling and (_DATED.fullmatch(own) or own.isdigit() or is_like_symbol(telling[0])):
-            return spelled(telling[0], market)
-        own = _stem(path.name)
-    return spelled(own, market)
+def instrument_named(
+    name: str, market: Market, traits: Instrument, exchange: str = ""
+) -> Instrument:
+    """`traits` is what the file's path says, and `exchange` the cell beside the name."""
+    instrument = traits._replace(symbol=spelled(name, market))
+    if market != "crypto":
+        return instrument
+    prefixed = _ON_EXCHANGE.fullmatch(name)
+    instrument = on_exchange(instrument, prefixed[1] if prefixed else exchange)
+    if _CONTRACT.search(instrument.symbol):  # its name already tells it apart
+        return instrument._replace(variant="")
+    return instrument._replace(variant=FUTURES) if _SETTLED.fullmatch(name) else instrument
+
+
+def instrument_of_path(path: PurePath, market: Market) -> Instrument:
+    """For a table that names no symbol. `path` runs on through archives.
+
+    Words that may or may not be decoration become the variant, and so count only in a clash.
+    """
+    symbol, doubtful = _symbol_in(path, market)
+    instrument = instrument_named(symbol, market, traits_of_path(path, market))
+    return instrument._replace(variant=doubtful or instrument.variant)
+
+
+def symbol_by_pattern(pattern: str, paths: Iterable[PurePath]) -> str | None:
+    """From the first of these spellings of a path that matches."""
+    for path in paths:
+        if found := re.search(pattern, path.as_posix()):
+            groups = (found.groupdict().get("symbol"), *(found.groups() or [found[0]]))
+            return next(filter(None, groups), None)
+    return None
 
 
 def symbol_of_sheet(name: str) -> str | None:
@@ -80,24 +142,19 @@ def symbol_of_sheet(name: str) -> str | None:
 def named_pair(path: PurePath) -> str | None:
     """The one pair that this file's name leaves no doubt about, such as BTCUSDT-1m-2026-02.zip."""
     name = _TAIL.sub("", _stem(path.name))
-    return spelled(name, "crypto") if _PAIR.fullmatch(name) else None
+    return spelled(name, "crypto") if is_pair(name) else None
+
+
+def is_pair(name: str) -> bool:
+    return _PAIR.fullmatch(name) is not None
+
+
+def holds_pair(name: str) -> bool:
+    return _PAIR.search(name) is not None
 
 
 def is_like_symbol(name: str) -> bool:
-    return bool(_TICKER.fullmatch(name) or _PAIR.fullmatch(name))
-
-
-def _stem(name: str) -> str:
-    return re.sub(rf"(?<=.)(?:{_SUFFIXES})+$", "", name, flags=re.IGNORECASE).strip() or name
-
-
-def _leading_name(name: str, market: Market) -> str:
-    stem = _stem(name)
-    if market == "crypto" and (pair := _PAIR.search(stem)):
-        return pair[1]
-    if _DATED.fullmatch(stem):
-        return stem
-    return _TAIL.sub("", re.sub(r"^(?:polygon|massive|binance)[-_ ](?=[A-Z])", "", stem)) or stem
+    return bool(_TICKER.fullmatch(name)) or is_pair(name)
 
 
 def says_nothing(name: str) -> bool:
@@ -106,35 +163,35 @@ def says_nothing(name: str) -> bool:
     return bool(not name or generic or _DATED.fullmatch(name))
 
 
-class Selection:
-    """The symbols asked for, and all that were met on the way."""
+def _symbol_in(path: PurePath, market: Market) -> tuple[str, str]:
+    """The symbol, and the words in doubt."""
+    names = path.parts[: -_FOLDERS_ASKED - 2 : -1]
+    for name in names:
+        if partition := _PARTITION.fullmatch(name):
+            return partition[1].replace("%2F", "/"), ""
+    own = _bare_name(path.name, market)
+    if says_nothing(own):
+        folders = (_bare_name(name, market) for name in names[1:] if name != path.anchor)
+        folder = next((name for name in folders if not says_nothing(name)), "")
+        if not folder or not (own[:1].isdigit() or _DATED.fullmatch(own) or is_like_symbol(folder)):
+            return _stem(path.name), folder
+        own = folder
+    if market == "stocks" and (amid := _TICKER_AMID_WORDS.fullmatch(own)):
+        return amid[2], "-".join(re.findall("[a-z]+", (amid[1] + amid[3]).lower()))
+    return own, ""
 
-    def __init__(self, asked: Sequence[str], market: Market) -> None:
-        self._asked, self._venue = asked, VENUES[DEFAULT_VENUE[market]]
-        self._spellings = {self._spelling(symbol) for symbol in asked}
-        self._met: set[str] = set()
 
-    @property
-    def is_narrow(self) -> bool:
-        return bool(self._asked)
+def _stem(name: str) -> str:
+    return re.sub(rf"(?<=.)(?:{_SUFFIXES})+$", "", name, flags=re.IGNORECASE).strip() or name
 
-    def wants(self, symbol: str) -> bool:
-        self._met.add(symbol)
-        return not self._asked or self._spelling(symbol) in self._spellings
 
-    def resolve(self, found: Iterable[str]) -> tuple[str, ...]:
-        """Those found that were asked for, sorted. An exact match wins over a respelled one."""
-        found = sorted(found)
-        chosen = set()
-        for symbol in self._asked:
-            alike = [name for name in found if self._spelling(name) == self._spelling(symbol)]
-            if not alike:
-                met = {name.lower(): name for name in sorted(self._met)}
-                nearest = get_close_matches(symbol.lower(), met, n=1, cutoff=0)
-                hint = f" Did you mean {met[nearest[0]]!r}?" if nearest else ""
-                raise InputError(f"The files hold no symbol {symbol!r} (--symbols).{hint}")
-            chosen.add(symbol if symbol in alike else alike[0])
-        return tuple(sorted(chosen)) if self._asked else tuple(found)
-
-    def _spelling(self, symbol: str) -> str:
-        return self._venue.spell(symbol)
+def _bare_name(name: str, market: Market) -> str:
+    stem = _stem(name)
+    head = _HEAD.match(stem)
+    rest = stem[head.end() :] if head else stem
+    if market == "crypto" and (pair := _PAIR.search(rest) or _PAIR.search(stem)):
+        contract = _CONTRACT.match(pair.string, pair.end())
+        return pair[1] + (contract[0] if contract else "")
+    if not says_nothing(bare := _TAIL.sub("", rest)) and not (head and bare.isdigit()):
+        return bare
+    return stem if _DATED.fullmatch(stem) else _TAIL.sub("", stem) or stem

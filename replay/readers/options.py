@@ -43,6 +43,12 @@ class ReadOptions:
         if self.timezone is not None:
             zone_named(self.timezone)
         try:
+            re.compile(self.symbol_pattern or "")
+        except (re.error, OverflowError, RecursionError) as error:
+            raise InputError(
+                f"--symbol-pattern {self.symbol_pattern!r} is not a regular expression: {error}."
+            ) from None
+        try:
             " ".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
             raise InputError(

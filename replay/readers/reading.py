@@ -11,18 +11,20 @@ from pathlib import Path
 from replay.history import Coverage, History
 from replay.readers.collecting import Collection, Progress
 from replay.readers.discovery import find_files
-from replay.readers.names import Selection
+from replay.readers.instruments import Instrument
+from replay.readers.ledger import OTHER_SYMBOL, Ledger
 from replay.readers.notes import Notes
 from replay.readers.options import ReadOptions
 from replay.readers.records.merging import Merger
 from replay.readers.records.rows import Context
+from replay.readers.selection import Selection
 from replay.readers.splits import check_splits
 from replay.readers.spool import WEEK_MINUTES, Spool
 from replay.readers.stores import StoredDays
 from replay.readers.survey import Survey, survey
 from streamer.core.bars import Bars, DayBars, Gap
 from streamer.core.calendars import Session, calendar_for
-from streamer.storage.corporate_actions import Dividend, Split
+from streamer.storage.corporate_actions import Dividend, Split, payments
 from streamer.support.errors import InputError
 from streamer.support.printable import printable
 
@@ -40,13 +42,14 @@ def open_history(
     """
     options.check()
     notes = Notes()
-    files = find_files(paths, notes)
+    ledger = Ledger(notes)
+    files = find_files(paths, options.bar_minutes, ledger)
     stored = StoredDays(files)
     market = stored.market(options.market)
     if stored.infos:
         options = replace(options, market=market)
-    context = Context(market, options, Selection(options.symbols, market), notes)
-    with closing(Spool[str](WEEK_MINUTES)) as spool:
+    context = Context(market, options, Selection(options.symbols, market), notes, ledger)
+    with closing(Spool[Instrument](WEEK_MINUTES)) as spool:
         collection = Collection(context, spool)
         collection.read(files, stored, progress or (lambda done, total: None))
         symbols = context.selection.resolve(collection.formats)
@@ -54,7 +57,10 @@ def open_history(
             where = ", ".join(map(printable, paths))
             hint = " ".join(notes.texts()[:1]) or "Give files with a time, a close and a volume."
             raise InputError(f"There are no bars or trades in {where}. {hint}")
-        mergers = {symbol: Merger(spool, symbol, notes) for symbol in symbols}
+        merger = partial(Merger, spool, bar_minutes=options.bar_minutes, notes=notes)
+        for symbol in collection.formats.keys() - set(symbols):
+            merger(symbol).leave_out(OTHER_SYMBOL, ledger)
+        mergers = {symbol: merger(symbol) for symbol in symbols}
         yield _history(context, collection, stored, mergers)
 
 
@@ -62,14 +68,14 @@ def _history(
     context: Context, collection: Collection, stored: StoredDays, mergers: Mapping[str, Merger]
 ) -> History:
     symbols, notes = tuple(mergers), context.notes
-    surveys = {symbol: survey(merger, context.market) for symbol, merger in mergers.items()}
+    surveys = {name: survey(it, context.market, context.ledger) for name, it in mergers.items()}
     traded = {day for found in surveys.values() for day, _, _ in found.days}
     known = traded | stored.days()
     sessions = tuple(calendar_for(context.market).between(min(known), max(known)) if known else ())
     closed = bool(sessions) and (
         sessions[-1].day in stored.days(closed_only=True)
         or collection.latest >= sessions[-1].end - 1
-        or any(found.last == sessions[-1].end - 1 for found in surveys.values())
+        or any(found.latest == sessions[-1].end - 1 for found in surveys.values())
     )
     coverage = tuple(surveys[name].coverage(name, collection.formats[name]) for name in symbols)
     splits, dividends = _actions(collection, surveys, notes)
@@ -87,6 +93,7 @@ def _history(
         warnings=notes.texts(),
         origin=stored.origin(),
         store=stored.folder(),
+        sources=context.ledger.sources(),
     )
 
 
@@ -120,10 +127,15 @@ def _actions(
     actions = collection.actions
     for symbol, found in surveys.items():
         listed, paid = actions.splits_of(symbol), actions.dividends_of(symbol)
+        for it in paid:
+            if it.is_foreign:
+                notes.add("foreign dividend", f"{symbol} {it.ex_dividend_date}", it.why_left_out())
+        paid = payments(paid)
         adjusted = symbol in collection.split_adjusted
         listed, paid = check_splits(symbol, found.days, listed, paid, adjusted, notes)
         splits += listed
         dividends += paid
+    actions.settle(surveys.keys(), notes)
     return tuple(splits), tuple(dividends)
 
 

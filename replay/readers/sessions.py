@@ -11,6 +11,8 @@ from streamer.core.calendars import DAY_MINUTES, calendar_for
 from streamer.core.markets import Market
 
 OPEN_AFTER_MIDNIGHT = 570  # 09:30
+FULL_SESSION = 390
+_SUMMER_OPEN = 810  # 13:30 UTC
 
 
 @cache
@@ -41,3 +43,13 @@ def since_stock_open(minutes: Ints) -> Ints:
     midnights = _stock_sessions()[0] - OPEN_AFTER_MIDNIGHT
     day = np.maximum(np.searchsorted(midnights, minutes, side="right") - 1, 0)
     return (minutes - midnights[day]) % DAY_MINUTES - OPEN_AFTER_MIDNIGHT
+
+
+def on_full_days(minutes: Ints) -> tuple[Ints, Ints, Ints]:
+    """The rows on days with a full session, their minutes from its open, and 1 in summer time."""
+    starts, ends, _ = _stock_sessions()
+    day = np.maximum(np.searchsorted(starts, minutes + OPEN_AFTER_MIDNIGHT, side="right") - 1, 0)
+    near = minutes - starts[day] < DAY_MINUTES  # a wrong zone can push Friday into Saturday
+    rows = np.flatnonzero((ends - starts == FULL_SESSION)[day] & near)
+    opens = starts[day[rows]]
+    return rows, minutes[rows] - opens, (opens % DAY_MINUTES == _SUMMER_OPEN).astype(np.int64)

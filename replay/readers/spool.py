@@ -4,7 +4,7 @@ import tempfile
 import threading
 from array import array
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Generic, TypeVar
@@ -35,6 +35,8 @@ class Part:
     place: Place
     dtype: np.dtype[Any]
     rank: int = 0  # among bars for one minute
+    minutes: int = 1  # a bar's length
+    scheme: str = ""  # of the trades from which its bars were built
 
 
 def bar_records(bars: Bars, lines: Ints) -> Records:
@@ -73,11 +75,11 @@ class Spool(Generic[_Key]):
     def __iter__(self) -> Iterator[_Key]:
         return iter(self._segments)
 
-    def add(self, key: _Key, place: Place, records: Records, rank: int = 0) -> None:
-        """`records` are in order of time."""
+    def add(self, key: _Key, place: Place, records: Records, **traits: Any) -> None:
+        """`records` are in order of time, and `traits` are further fields of their Part."""
         if not len(records):
             return
-        part = Part(place, records.dtype, rank)
+        part = Part(place, records.dtype, **traits)
         if part not in self._numbers:
             self._numbers[part] = len(self.parts)
             self.parts.append(part)
@@ -90,6 +92,11 @@ class Spool(Generic[_Key]):
             offset = self._size + start * records.itemsize
             self._segments[key].extend((*minutes, offset, end - start, self._numbers[part]))
         self._write(records.view(np.uint8).data)
+
+    def regroup(self, new_key: Callable[[_Key], _Key]) -> None:
+        old, self._segments = self._segments, defaultdict(lambda: array("q"))
+        for key, segments in old.items():
+            self._segments[new_key(key)] += segments
 
     def segments(self, key: _Key) -> Ints:
         """(S, 5), in the order of writing."""

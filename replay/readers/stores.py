@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from replay.readers.discovery import Found
-from replay.readers.names import Selection
+from replay.readers.instruments import Instrument, traits_of_path
+from replay.readers.ledger import OTHER_SYMBOL
 from replay.readers.records.merging import STATED
+from replay.readers.records.rows import Context
 from replay.readers.spool import Spool, bar_records
 from replay.readers.tables import Place
 from streamer.core.bars import Gap
@@ -65,14 +67,18 @@ class StoredDays:
         return gaps
 
 
-def spool_day(path: Path, selection: Selection, spool: Spool[str]) -> list[str]:
-    """Gives the wanted symbols that the file answers for, with or without bars."""
+def spool_day(path: Path, context: Context, spool: Spool[Instrument]) -> list[Instrument]:
+    """Gives the wanted instruments that the file answers for, with or without bars."""
     day, place, row = read_day(path), Place(printable(path), "row"), 1
-    wanted = []
+    traits, wanted = traits_of_path(path.absolute(), context.market), []
     for column, symbol in enumerate(day.symbols):
         bars = day.column(column)
-        if selection.wants(symbol):
-            wanted.append(symbol)
-            spool.add(symbol, place, bar_records(bars, np.arange(row, row + len(bars))), STATED)
+        context.ledger.read(place.label, len(bars))
+        if context.selection.wants(symbol):
+            wanted.append(traits._replace(symbol=symbol))
+            records = bar_records(bars, np.arange(row, row + len(bars)))
+            spool.add(wanted[-1], place, records, rank=STATED)
+        else:
+            context.ledger.settle(place.label, OTHER_SYMBOL, len(bars))
         row += len(bars)
     return wanted

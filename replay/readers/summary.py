@@ -1,15 +1,44 @@
 """Says what was understood of the files."""
 
-from replay.history import Coverage, History
+from collections import Counter
+
+from replay.history import Coverage, History, SourceRows
+
+_SOURCES_SHOWN = 10
 
 
-def describe(history: History) -> str:
-    """Plain text: each symbol's format, range, coverage and largest gaps, then the warnings."""
+def describe(history: History, every_source: bool = False) -> str:
+    """Plain text: each symbol's format, range, coverage and gaps, the rows, and the warnings."""
     lines = [_overview(history)]
     for coverage in history.coverage:
         lines += _symbol_lines(coverage)
+    lines += _source_lines(history.sources, every_source)
     lines += [f"Warning: {warning}" for warning in history.warnings]
     return "\n".join(lines)
+
+
+def _source_lines(sources: tuple[SourceRows, ...], every_source: bool) -> list[str]:
+    """Their sum, and then each one. Of many, only the first that lose rows, unless asked."""
+    if len(sources) < 2:
+        return [_rows_line(source) for source in sources]
+    reasons = sum((Counter(dict(source.left_out)) for source in sources), Counter[str]())
+    read, used = sum(it.read for it in sources), sum(it.used for it in sources)
+    whole = SourceRows(_counted(len(sources), "source"), read, used, tuple(reasons.most_common()))
+    shown = list(sources)
+    if not every_source and len(sources) > _SOURCES_SHOWN:
+        shown = [it for it in sources if it.left_out or it.unread][:_SOURCES_SHOWN]
+    lines = [_rows_line(whole), *(f"  {_rows_line(source)}" for source in shown)]
+    hidden = len(sources) - len(shown)
+    return [*lines, f"  ({hidden:,} not shown: --check lists all)"] if hidden else lines
+
+
+def _rows_line(source: SourceRows) -> str:
+    if source.unread:
+        return f"{source.name}: left out, as {source.unread}"
+    line = f"{source.name}: {_counted(source.read, 'row')} read, {source.used:,} used"
+    reasons = ", ".join(f"{rows:,} {reason}" for reason, rows in source.left_out)
+    lost = sum(rows for _, rows in source.left_out)
+    return f"{line}, {lost:,} left out ({reasons})" if lost else line
 
 
 def _overview(history: History) -> str:

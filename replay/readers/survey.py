@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 
 from replay.history import Coverage
+from replay.readers.ledger import Ledger
 from replay.readers.records.merging import Merger
 from replay.readers.sessions import trading_minutes
-from replay.readers.spool import FIRST, WEEK_MINUTES
 from streamer.core.bars import CLOSE, OPEN, Bars
 from streamer.core.calendars import DAY_MINUTES, calendar_for, minute_time
 from streamer.core.markets import Market
@@ -20,6 +20,8 @@ _GAPS_NAMED = 3
 @dataclass
 class Survey:
     market: Market
+    bar_minutes: int  # all is counted in bars of this length
+    latest: int | None = None  # the last minute in which a row starts
     first: int | None = None
     last: int | None = None
     bars: int = 0
@@ -29,14 +31,16 @@ class Survey:
 
     def add(self, bars: Bars) -> None:
         """The next whole days."""
-        minutes = bars.minutes if self.last is None else np.append(self.last, bars.minutes)
-        missing = np.diff(trading_minutes(minutes, self.market)) - 1
+        step, self.latest = self.bar_minutes, int(bars.minutes[-1])
+        starts = bars.minutes if step == 1 else np.unique(bars.minutes // step) * step
+        minutes = starts if self.last is None else np.append(self.last, starts)
+        missing = np.diff(trading_minutes(minutes, self.market)) - step
         rows = np.flatnonzero(missing)
         rows = rows[np.argsort(-missing[rows], kind="stable")[:_GAPS_NAMED]]
         found = zip(missing[rows].tolist(), minutes[rows].tolist(), strict=True)
         self.gaps = heapq.nlargest(_GAPS_NAMED, [*self.gaps, *found], key=lambda gap: gap[0])
         self.first = int(minutes[0]) if self.first is None else self.first
-        self.last, self.bars = int(minutes[-1]), self.bars + len(bars)
+        self.last, self.bars = int(minutes[-1]), self.bars + len(starts)
 
         # Each session of either market lies within one UTC day.
         edges = np.arange(bars.minutes[0] // DAY_MINUTES, self.last // DAY_MINUTES + 2)
@@ -54,19 +58,19 @@ class Survey:
         if self.first is None or self.last is None:
             return Coverage(symbol, tuple(sorted(formats)), None, None, 0, 0.0, ())
         start, end = trading_minutes(np.array([self.first, self.last]), self.market).tolist()
-        calendar = calendar_for(self.market)
+        calendar, step = calendar_for(self.market), self.bar_minutes
         gaps = tuple(
-            (minute_time(max(before + 1, calendar.at(before + 1).start)), length)
+            (minute_time(max(before + step, calendar.at(before + step).start)), length)
             for length, before in self.gaps
         )
         span = minute_time(self.first), minute_time(self.last)
-        share = self.bars / (end - start + 1)
+        share = self.bars * step / (end - start + step)
         return Coverage(symbol, tuple(sorted(formats)), *span, self.bars, share, gaps)
 
 
-def survey(merger: Merger, market: Market) -> Survey:
+def survey(merger: Merger, market: Market, ledger: Ledger) -> Survey:
     """This is also where rows that contradict each other come to light."""
-    result = Survey(market)
-    for week in np.unique(merger.segments[:, FIRST] // WEEK_MINUTES).tolist():
-        result.add(merger.between(week * WEEK_MINUTES, (week + 1) * WEEK_MINUTES))
+    result = Survey(market, merger.bar_minutes)
+    for start, end in merger.weeks():
+        result.add(merger.between(start, end, ledger))
     return result

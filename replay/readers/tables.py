@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from itertools import islice
 from typing import Any, Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from estimators.arrays import Ints, Mask
+from replay.readers.cells.vendors import Vendor
 from replay.readers.notes import Notes, quoted
 from replay.readers.options import Stamp
 from streamer.support.errors import InputError
@@ -21,6 +23,14 @@ Row = tuple[int, Sequence[Any]]  # its line, and its cells
 
 class NotDataError(InputError):
     """The file holds nothing that looks like market data."""
+
+
+class OtherDataError(NotDataError):
+    """The table is known to hold something that is not replayed, such as quotes."""
+
+    def __init__(self, source: str, holds: str) -> None:
+        self.source, self.why = source, f"it holds {holds}, not bars or trades"
+        super().__init__(f"{source} was left out: {self.why}.")
 
 
 @dataclass(frozen=True)
@@ -43,7 +53,24 @@ class Layout:
     title: str  # such as "Binance klines"
     stamp: Stamp | None = None  # where the header says
     zone: str | None = None  # likewise
-    polygon: bool = False
+    vendor: Vendor | None = None
+    usual_zone: str | None = None  # unless the user names one
+    scale: int = 1  # what prices are to be divided by
+    day: date | None = None  # of times of day that have no date beside them
+    by_user: bool = False  # from --columns
+    warning: str = ""  # follows the table's name
+
+    @property
+    def certain(self) -> bool:
+        return bool(self.vendor and self.vendor.certain)
+
+    @property
+    def clock_in_ms(self) -> bool:
+        return bool(self.vendor and self.vendor.clock_in_ms)
+
+    @property
+    def polygon(self) -> bool:
+        return self.certain and self.title.startswith("Polygon")
 
 
 @dataclass(frozen=True)
@@ -95,13 +122,13 @@ def chunks_of_rows(place: Place, layout: Layout, rows: Iterable[Row]) -> Iterato
     remaining = iter(rows)
     while batch := list(islice(remaining, CHUNK_ROWS)):
         columns = {
-            role: _column([cells[position] for _, cells in batch])
+            role: column_of([cells[position] for _, cells in batch])
             for role, position in layout.columns.items()
         }
         yield Chunk(place, np.array([line for line, _ in batch]), columns)
 
 
-def _column(cells: list[Any]) -> pa.Array:
+def column_of(cells: Sequence[Any]) -> pa.Array:
     kinds = set(map(type, cells))
     if str in kinds and len(kinds) > 1:
         cells = [None if cell == "" else cell for cell in cells]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +16,12 @@ from replay.readers.tables import Chunk
 DAY_MS = 86_400_000
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # Minutes ahead of UTC. Abbreviations that several zones share, such as CST, are left out.
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "est": -300, "edt": -240, "cet": 60, "cest": 120}
+_ZONES = {
+    **{"z": 0, "utc": 0, "gmt": 0, "est": -300, "edt": -240, "cdt": -300, "mst": -420},
+    **{"mdt": -360, "pst": -480, "pdt": -420, "cet": 60, "cest": 120, "eet": 120, "eest": 180},
+    **{"msk": 180, "hkt": 480, "sgt": 480, "jst": 540, "kst": 540},
+}
+NAMED_ZONE = r" (?P<name>[A-Za-z]+/[A-Za-z_/]+|ET|EST5EDT|CST6CDT)$"  # whose offset varies
 
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -28,17 +34,33 @@ _CLOCK = (
 )
 _ZONE = (
     rf" ?(?P<zone>{'|'.join(_ZONES)})? ?"
-    r"(?:(?P<sign>[-+])(?P<ahead>\d\d?):?(?P<ahead_minutes>\d\d)?)?(?:\[.*\])?"
+    r"(?:(?P<sign>[-+])(?P<ahead>\d\d?):?(?P<ahead_minutes>\d\d)?)?(?: ?[\[(].*[\])])?"
 )
 _TIME = rf"^{_DATE}(?:(?:t|[ ,_-]*){_CLOCK}{_ZONE})?$"
+# Rarer spellings, in lower case, and how each is brought to a usual one.
+_RESPELLINGS = (
+    (r"^(\d{4}[-.]\d\d[-.]\d\d)d", r"\1 "),  # kdb+
+    (r"^(\d\d?)([a-z]{3})(\d{4})[: ]", r"\1 \2 \3 "),  # SAS and Stata
+    (r"^([a-z]{3} [a-z]{3}) +(\d\d?) (\d\d:\d\d:.*) (\d{4})$", r"\1 \2 \4 \3"),  # C and Java
+    (r"[ _t](\d\d)[-_](\d\d)[-_](\d\d)$", r" \1:\2:\3"),
+    (r"(\d:\d\d:\d\d):(\d{3})", r"\1.\2"),
+    (r"^(\d{8} \d{6}) ?(\d{3,7})$", r"\1.\2"),  # NinjaTrader's and HistData's ticks
+    (r"([-+]\d{4}) [a-z]{3,4}$", r"\1"),  # Go
+    (r"([ap])\.m\.", r"\1m"),
+)
 GROUPED_EPOCH = r"^\d{1,3}([,. '\xa0]\d{3}){3,}$"  # from a sheet that groups all its numbers
 _EPOCH = re.compile(r"[1-9]\d{8,18}(?:[.,]\d*)?|[1-9][.,]\d+e\+?(?:0?9|1\d)")
 NOT_A_TIME = "{} is not a date and time. Correct it, or write it like 2025-01-31 14:30:00."
 
 
 def looks_like_time(cell: str) -> bool:
-    cell = cell.lower()
-    return bool(re.match(_TIME, cell) or _EPOCH.fullmatch(cell) or re.match(GROUPED_EPOCH, cell))
+    if _EPOCH.fullmatch(cell.lower()) or re.match(GROUPED_EPOCH, cell):
+        return True
+    if len(cell) < 6 or re.fullmatch(r"\d{0,7}\.\d*", cell):
+        return False
+    cell = re.sub(NAMED_ZONE, "", cell).lower()
+    respelled = (re.sub(rare, usual, cell) for rare, usual in _RESPELLINGS)
+    return any(re.match(_TIME, it) for it in chain([cell], respelled))
 
 
 def looks_like_clock(cell: str) -> bool:
@@ -51,7 +73,14 @@ class _Parts:
     """The pieces of each cell."""
 
     def __init__(self, cells: pa.Array) -> None:
-        found = pc.extract_regex(pc.utf8_lower(cells), _TIME)
+        if matches(cells, "/[A-Za-z]|T$").any():
+            cells = pc.replace_substring_regex(cells, NAMED_ZONE, "")
+        cells = pc.utf8_lower(cells)
+        found = pc.extract_regex(cells, _TIME)
+        if found.null_count:
+            for rare, usual in _RESPELLINGS:
+                cells = pc.replace_substring_regex(cells, rare, usual)
+            found = pc.extract_regex(cells, _TIME)
         self.matched: Mask = found.is_valid().to_numpy(zero_copy_only=False)
         self._texts = {
             field.name: values.fill_null("")

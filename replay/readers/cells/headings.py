@@ -1,23 +1,45 @@
 """Finds a table's header and its first row of data, below whatever stands above them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 from replay.readers import limits
-from replay.readers.cells.dates import looks_like_time
-from replay.readers.cells.headerless import binance_layout, evident_candles
-from replay.readers.cells.layouts import lacking, layout_named
+from replay.readers.cells.dates import looks_like_clock, looks_like_time
+from replay.readers.cells.layouts import (
+    lacking,
+    layout_given,
+    layout_named,
+    layout_of_shape,
+    with_traits,
+)
 from replay.readers.cells.numbers import looks_like_number
+from replay.readers.cells.others import other_data
+from replay.readers.cells.shapes import Sample, texts
 from replay.readers.cells.synonyms import roles_of
+from replay.readers.cells.wide import split_names, wide_layout
 from replay.readers.notes import quoted
-from replay.readers.tables import Layout, NotDataError, Place, Row, cell_text, trimmed
+from replay.readers.tables import Layout, NotDataError, OtherDataError, Place, Row, trimmed
 from streamer.support.errors import InputError
 
 SAMPLE_ROWS = 60
 _NUMBER_ROWS_IN_TITLE = 3
 _ROWS_UNDER_HEADER = 3  # of units, or the further levels of a pandas header
-_EXAMPLE = "--columns time,open,high,low,close,volume (with - for a column to pass over)"
+# No order is proposed: one that was followed blindly would swap columns without a trace.
+_NAMES = (
+    "The names are time, date, symbol, open, high, low, close, volume and quote_volume, or price "
+    "and size for trades, with commas between them and - for a column to pass over."
+)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What is known of a table from outside it."""
+
+    path: PurePath
+    columns: Sequence[str] | None = None  # --columns
+    overriding: bool = False  # no table depends on --columns, so it is meant for those understood
+    named: bool = False  # the user named this very file
 
 
 @dataclass(frozen=True)
@@ -27,30 +49,36 @@ class Heading:
     rows: Sequence[Row]  # the sample's rows from the first with data
 
 
-def find_heading(place: Place, sample: Sequence[Row], given: Sequence[str] | None) -> Heading:
-    """`sample` is the first rows that are not blank, and `given` is --columns."""
+def find_heading(place: Place, sample: Sequence[Row], hints: Hints) -> Heading:
+    """`sample` is the first rows that are not blank."""
     if any(len(cells) > limits.COLUMNS for _, cells in sample):
-        raise too_wide(place)
+        raise _too_wide(place)
     data: list[int] = []  # rows of numbers, of which a title may have a few
     unclear = None
     for index, (line, cells) in enumerate(sample):
-        names = _texts(cells)
+        names = texts(cells)
         if _is_data(names):
             data.append(index)
             if len(data) > _NUMBER_ROWS_IN_TITLE:
                 break
-        elif len(roles_of(names)) > 1:
-            if any(len(trimmed(_texts(sample[at][1]))) == len(trimmed(names)) for at in data):
+        elif len(roles_of(names)) > 1 or split_names(names):
+            if any(len(trimmed(texts(sample[at][1]))) == len(trimmed(names)) for at in data):
                 break  # a file with a header was joined to one without
-            rows = _past_units(sample[index + 1 :], len(names))
-            first = _texts(rows[0][1]) if rows else []
-            if layout := layout_named(place.at(line), names, first):
-                return Heading(layout, names, rows)
-            if any(map(looks_like_time, first)):
-                unclear = InputError(_not_understood(place.at(line), names))
+            start = index + 1 + _rows_of_units(sample[index + 1 :], len(names))
+            around = [*sample[index + 1 : start], *sample[max(index - 1, 0) : index]]
+            beside, rows = [texts(it) for _, it in around], Sample(sample[start:])
+            if known := _by_names(place.at(line), names, beside, rows, hints):
+                return Heading(_chosen(place, names, rows, known, hints) or known, names, rows.rows)
+            if any(map(looks_like_time, rows.first)):
+                unclear = index
     if data:
-        return _without_known_header(place, sample, data[0], given)
-    raise unclear or no_table(place)
+        return _without_known_header(place, sample, data[0], hints)
+    if sample:
+        line, cells = sample[unclear or 0]
+        _chosen(place, texts(cells), Sample([]), None, replace(hints, columns=None))
+        if unclear is not None:
+            raise InputError(_not_understood(place.at(line), texts(cells)))
+    raise no_table(place)
 
 
 def no_table(place: Place) -> NotDataError:
@@ -61,84 +89,141 @@ def no_table(place: Place) -> NotDataError:
 
 
 def layout_of_columns(
-    place: Place, names: Sequence[str], first: Sequence[Any], given: Sequence[str] | None
+    place: Place, names: Sequence[str], rows: Sequence[Row], hints: Hints
 ) -> Layout:
     """For formats whose columns always have names."""
     if len(names) > limits.COLUMNS:
-        raise too_wide(place)
-    layout = layout_named(place.label, names, _texts(first))
-    if layout:
+        raise _too_wide(place)
+    sample = Sample(rows)
+    known = _by_names(place.label, names, (), sample, hints)
+    if layout := _chosen(place, names, sample, known, hints):
         return layout
-    if given:
-        return _layout_given(place.label, given, _texts(first))
-    error = InputError if _is_data(_texts(first)) else NotDataError
+    error = InputError if _is_data(sample.first) else NotDataError
     raise error(_not_understood(place.label, names))
 
 
-def too_wide(place: Place) -> InputError:
+def _too_wide(place: Place) -> InputError:
     return InputError(
         f"{place.label} has over {limits.COLUMNS:,} columns, the limit. Save one row for each "
         "symbol and time."
     )
 
 
-def _without_known_header(
-    place: Place, sample: Sequence[Row], start: int, given: Sequence[str] | None
-) -> Heading:
-    rows = sample[start:]
-    first, where = _texts(rows[0][1]), place.at(rows[0][0])
-    above = _texts(sample[start - 1][1]) if start else []
-    headed = len(above) >= len(trimmed(first)) and sum(map(bool, above)) >= min(3, len(first))
-    # A fault in the first row is better named as such than taken for an unknown layout.
-    layout = binance_layout(first) or binance_layout(_texts(rows[len(rows) // 2][1]))
-    if layout is None and given:
-        layout = _layout_given(where, given, first)
-    if layout is None and not (headed and roles_of(above)):
-        layout = evident_candles([_texts(cells) for _, cells in rows])
-    if layout:
-        return Heading(layout, above if headed else [], rows)
-    if headed:
-        raise InputError(_not_understood(place.at(sample[start - 1][0]), above))
+def _by_names(
+    where: str, names: Sequence[str], beside: Sequence[Sequence[str]], sample: Sample, hints: Hints
+) -> Layout | None:
+    split = split_names(names, beside)
+    wide = wide_layout(where, split, sample, hints.path) if split else None
+    try:
+        return wide or layout_named(where, names, sample, hints.path)
+    except InputError:
+        if _names_each_column(hints, sample):
+            return None
+        raise
+
+
+def _without_known_header(place: Place, rows: Sequence[Row], start: int, hints: Hints) -> Heading:
+    sample = Sample(rows[start:])
+    first = sample.first
+    top = start  # the header's first row, if it has several
+    while top and start - top < _ROWS_UNDER_HEADER and len(rows[top - 1][1]) >= len(trimmed(first)):
+        top -= 1
+    filled = [it for it in rows[top:start] if sum(map(bool, texts(it[1]))) >= min(3, len(first))]
+    header = max(reversed(filled), key=lambda it: len(roles_of(texts(it[1]))), default=(0, []))
+    names = texts(header[1])
+    known = layout_of_shape(sample, hints.path)
+    if known and not known.certain and (roles_of(names) or (names and known.kind == "trades")):
+        known = None
+    if layout := _chosen(place, names, sample, known, hints, guessed=True):
+        return Heading(layout, names, sample.rows)
+    if names:
+        raise InputError(_not_understood(place.at(header[0]), names))
     raise InputError(
-        f"{where}: there is no header, so the order of these {len(first)} columns is unknown. "
-        f"Add one, or name them in order, as in {_EXAMPLE}."
+        f"{place.at(rows[start][0])}: there is no header, so the order of these {len(first)} "
+        f"columns is unknown. Add one, or name all {len(first)} in order with --columns. {_NAMES}"
     )
 
 
-def _layout_given(where: str, given: Sequence[str], first: Sequence[str]) -> Layout:
-    if first and not len(trimmed(first)) <= len(given) <= len(first):
+def _chosen(
+    place: Place,
+    names: Sequence[str],
+    sample: Sample,
+    known: Layout | None,
+    hints: Hints,
+    guessed: bool = False,
+) -> Layout | None:
+    """Weighs what was `known` from the table against signs of other data, and the user's word."""
+    given, fitting = hints.columns, _names_each_column(hints, sample)
+    if known and known.kind in ("splits", "dividends"):
+        return known
+    holds = other_data(hints.path, names, sample, known.kind if known else None)
+    if holds and not (fitting and (hints.named or not _is_other_anyway(hints, names, sample))):
+        raise OtherDataError(place.label, holds)
+    if not given:
+        return known
+    if known is None or holds or (guessed and not known.certain):
+        return _layout_given(place, sample, known, hints)
+    if not fitting:
+        return known
+    if hints.overriding:
+        layout = _layout_given(place, sample, known, hints)
+        same = layout.columns == known.columns or not names
+        return layout if same else replace(layout, warning="is read by --columns, not its header")
+    unused = layout_given(given, sample)
+    if unused and unused.columns != known.columns:
+        warning = "is read by its own columns, as --columns is needed for another file"
+        return replace(known, warning=warning)
+    return known
+
+
+def _is_other_anyway(hints: Hints, names: Sequence[str], sample: Sample) -> bool:
+    """Whether the signs would hold even against what --columns makes of the table."""
+    layout = layout_given(hints.columns or (), sample)
+    return bool(other_data(hints.path, names, sample, layout.kind if layout else None))
+
+
+def _names_each_column(hints: Hints, sample: Sample) -> bool:
+    first = sample.first
+    return bool(hints.columns and len(trimmed(first)) <= len(hints.columns) <= len(first))
+
+
+def _layout_given(place: Place, sample: Sample, known: Layout | None, hints: Hints) -> Layout:
+    given = hints.columns or ()
+    if sample.first and not _names_each_column(hints, sample):
         raise InputError(
-            f"{where} has {len(first)} columns, but --columns names {len(given)}. Name each one, "
-            "with - for a column to pass over."
+            f"{place.at(sample.rows[0][0])} has {len(sample.first)} columns, but --columns names "
+            f"{len(given)}. Name each one, with - for a column to pass over."
         )
-    layout = layout_named("--columns", given, first)
+    layout = layout_given(given, sample)
     if layout is None:
-        raise InputError(f"--columns lacks {lacking(given)}. Write it like {_EXAMPLE}.")
-    return layout
+        raise InputError(f"--columns lacks {lacking(given)}. {_NAMES}")
+    if known and known.columns.get("time") == layout.columns["time"]:
+        layout = replace(layout, stamp=layout.stamp or known.stamp, zone=layout.zone or known.zone)
+    vendor = known.vendor if known and known.kind == layout.kind else None
+    if vendor and vendor.order and not (vendor.certain or vendor.path):
+        vendor, layout = None, layout_given(given, sample) or layout  # a mere guess
+    return replace(with_traits(layout, vendor, sample, hints.path), by_user=True)
 
 
 def _is_data(cells: Sequence[str]) -> bool:
     numbers = [cell for cell in cells if looks_like_number(cell)]
     if numbers == [str(count) for count in range(len(numbers))]:  # pandas' default header
         return False
-    return len(numbers) >= 3 or (len(numbers) == 2 and any(map(looks_like_time, cells)))
+    timed = (looks_like_time(it) or (":" in it and looks_like_clock(it)) for it in cells)
+    return len(numbers) >= 3 or (len(numbers) == 2 and any(timed))
 
 
-def _past_units(rows: Sequence[Row], width: int) -> Sequence[Row]:
+def _rows_of_units(rows: Sequence[Row], width: int) -> int:
     for index, (_, cells) in enumerate(rows[: _ROWS_UNDER_HEADER + 1]):
-        texts = _texts(cells)
-        if len(texts) < width or any(looks_like_number(c) or looks_like_time(c) for c in texts):
-            return rows[index:]
-    return rows
+        row = texts(cells)
+        if len(row) < width or any(looks_like_number(c) or looks_like_time(c) for c in row):
+            return index
+    return 0
 
 
 def _not_understood(where: str, names: Sequence[str]) -> str:
     shown = ", ".join(quoted(name) for name in names[:12])
     return (
-        f"{where}: the columns {shown} lack {lacking(names)}. Rename them, or name them in "
-        f"order, as in {_EXAMPLE}."
+        f"{where}: the columns {shown} lack {lacking(names)}. Rename them, or name all "
+        f"{len(names)} in order with --columns. {_NAMES}"
     )
-
-
-def _texts(cells: Sequence[Any]) -> list[str]:
-    return [cell_text(cell).strip() for cell in cells]

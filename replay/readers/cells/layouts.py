@@ -1,71 +1,169 @@
-"""What a table holds, by the names of its columns."""
+"""What a table holds, by the names of its columns or by a vendor's known layout."""
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from datetime import date
+from pathlib import PurePath
+
+import numpy as np
 
 from replay.readers.cells.dates import looks_like_clock, looks_like_time
 from replay.readers.cells.numbers import looks_like_number
+from replay.readers.cells.shapes import Sample, fits
 from replay.readers.cells.synonyms import plain, roles_of, stamp_of, zone_of
+from replay.readers.cells.vendors import VENDORS, Vendor
+from replay.readers.names import holds_pair
 from replay.readers.notes import quoted
 from replay.readers.tables import Kind, Layout
 from streamer.support.errors import InputError
 
-OHLCV = ("time", "open", "high", "low", "close", "volume")
 _ROLES: dict[Kind, tuple[str, ...]] = {
-    "bars": (*OHLCV, "date", "end", "symbol", "amount", "vwap"),
+    "bars": (
+        *("time", "date", "end", "symbol", "exchange", "open", "high", "low", "close"),
+        *("volume", "more_volume", "amount", "vwap", "finished"),
+    ),
     "trades": (
         *("time", "date", "symbol", "price", "volume", "id"),
         *("conditions", "correction", "sequence", "exchange", "facility"),
     ),
     "splits": ("time", "symbol", "split_from", "split_to", "ratio"),
-    "dividends": ("time", "symbol", "cash"),
+    "dividends": ("time", "symbol", "cash", "currency", "distribution"),
 }
-AGG_TRADES, TRADES = "Binance aggTrades", "Binance trades"
-# Known by one name in the header.
-_TITLES = {
-    "takerbuyvolume": "Binance klines",
-    "aggtradeid": AGG_TRADES,
-    "isbuyermaker": TRADES,
-    "windowstart": "Polygon minute aggregates",
-    "siptimestamp": "Polygon trades",
-}
+_DAY_IN_PATH = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_./]?([01]\d)[-_./]?([0-3]\d)(?!\d)")
+_TICK_VOLUME = "has no volume, so its tick volume, which counts price changes, stands in for it"
 
 
-def layout_named(where: str, names: Sequence[str], first: Sequence[str]) -> Layout | None:
-    """None if the names lack what any kind of table needs. `first` is the first row, if any."""
-    cells = dict(enumerate(first[: len(names)]))
+def layout_named(where: str, names: Sequence[str], sample: Sample, path: PurePath) -> Layout | None:
+    """By a header. None if its names lack what any kind of table needs."""
+    vendor, assigned = _vendor_of_header(names, sample, path)
+    names = ["-" if assigned.get(at) == "-" else name for at, name in enumerate(names)]
+    roles = roles_of(["-" if at in assigned else name for at, name in enumerate(names)])
+    roles |= {role: at for at, role in assigned.items() if role != "-"}
+    in_ms = bool(vendor and vendor.clock_in_ms)
+    if not in_ms:
+        _settle_time(roles, names, sample.first)
+    warning = _settle_volume(roles, sample)
+    layout = _layout(where, roles, names)
+    if layout is None:
+        return None
+    if "symbol" not in roles and (position := _column_of_symbols(roles, names, sample)) is not None:
+        layout = replace(layout, columns={**layout.columns, "symbol": position})
+    return with_traits(replace(layout, warning=warning), vendor, sample, path)
+
+
+def layout_given(names: Sequence[str], sample: Sample) -> Layout | None:
+    """By the user's names, which nothing second-guesses."""
     roles = roles_of(names)
-    _settle_time(roles, names, cells)
+    if not {"date", "time"} <= roles.keys():
+        _settle_time(roles, names, sample.first)
+    return _layout("--columns", roles, names)
+
+
+def layout_of_shape(sample: Sample, path: PurePath) -> Layout | None:
+    """For a table without a header."""
+    for vendor in VENDORS:
+        if vendor.order and _fits(vendor, sample, path):
+            columns = {role: at for at, role in enumerate(vendor.order.split()) if role != "-"}
+            if vendor.certain or vendor.path or sample.bears_out(columns):
+                layout = Layout("trades" if "price" in columns else "bars", columns, vendor.title)
+                return with_traits(layout, vendor, sample, path)
+    return None
+
+
+def with_traits(layout: Layout, vendor: Vendor | None, sample: Sample, path: PurePath) -> Layout:
+    """Adds what the vendor is known to do, and the day for times that lack theirs."""
+    columns = layout.columns
+    if vendor:
+        at = columns.get("close", columns.get("price"))
+        prices = sample.numbers(at) if vendor.scale > 1 and at is not None else np.zeros(0)
+        prices = prices[prices > 0]
+        scaled = len(prices) and not (prices % 1).any() and prices.min() >= vendor.scale / 1000
+        layout = replace(
+            layout,
+            title=vendor.title,
+            stamp=layout.stamp or vendor.stamp,
+            vendor=vendor,
+            usual_zone=vendor.zone,
+            scale=vendor.scale if scaled else 1,
+        )
+    first = "".join(sample.first[columns["time"] :][:1])
+    undated = layout.clock_in_ms or (":" in first and looks_like_clock(first))
+    return replace(layout, day=_day_in(path)) if undated and "date" not in columns else layout
+
+
+def lacking(names: Sequence[str]) -> str:
+    needs = {
+        "a time": {"time", "date", "end"},
+        "a close": {"close", "price"},
+        "a volume": {"volume", "amount"},
+    }
+    roles = roles_of(names)
+    return " and ".join(need for need, any_of in needs.items() if not any_of & roles.keys())
+
+
+def as_bars(layout: Layout) -> Layout:
+    """For a table of prices and volumes that turns out to hold minutes, not trades."""
+    columns = {("close" if role == "price" else role): at for role, at in layout.columns.items()}
+    return replace(layout, kind="bars", columns=columns, title="bars")
+
+
+def _layout(where: str, roles: dict[str, int], names: Sequence[str]) -> Layout | None:
     kind = _settle_kind(roles, where)
     if kind is None or "time" not in roles:
         return None
-    keys = [plain(name) for name in names]
+    keys = [_key(name) for name in names]
     for position in roles.values():
         if keys[position] and keys.count(keys[position]) > 1:
             raise InputError(
                 f"{where}: several columns are named {quoted(names[position])}. Keep one, or "
                 "save one row for each symbol and time."
             )
-    title = next((title for key, title in _TITLES.items() if key in keys), kind)
     time_names = [names[roles[role]] for role in ("time", "date") if role in roles]
     return Layout(
         kind,
         {role: position for role, position in roles.items() if role in _ROLES[kind]},
-        title,
+        kind,
         stamp_of(time_names[0]),
         zone_of(time_names[0]) or zone_of(time_names[-1]),
-        polygon=title.startswith("Polygon"),
     )
 
 
-def _settle_time(roles: dict[str, int], names: Sequence[str], cells: dict[int, str]) -> None:
+def _key(name: str) -> str:
+    """Case counts only in a single letter: `t` and `T` often stand side by side."""
+    return name if len(name) == 1 and name.isalpha() else plain(name)
+
+
+def _vendor_of_header(
+    names: Sequence[str], sample: Sample, path: PurePath
+) -> tuple[Vendor | None, dict[int, str]]:
+    """With the roles that it assigns, by position. A column to pass over need not be there."""
+    positions = {_key(name): at for at, name in enumerate(names)}
+    for vendor in VENDORS:
+        marks = {_key(name): role for name, _, role in (it.partition("=") for it in vendor.marks)}
+        present = all(key in positions or role == "-" for key, role in marks.items())
+        if marks and present and _fits(vendor, sample, path):
+            return vendor, {
+                positions[it]: marks[it] for it in marks.keys() & positions if marks[it]
+            }
+    return None, {}
+
+
+def _fits(vendor: Vendor, sample: Sample, path: PurePath) -> bool:
+    if vendor.path and not re.search(vendor.path, f"/{path.as_posix()}"):
+        return False
+    return not vendor.shape or sample.has_shape(vendor.shape)
+
+
+def _settle_time(roles: dict[str, int], names: Sequence[str], first: Sequence[str]) -> None:
     """Leave the time in `time`, with a `date` only beside a time of day."""
+    cells = dict(enumerate(first[: len(names)]))
     if "action_date" in roles and "close" not in roles:
         roles["time"] = roles.pop("action_date")
     if "time" in roles and looks_like_clock(cells.get(roles["time"], "")):
         return
-    date = roles.pop("date", None)
+    day = roles.pop("date", None)
     if "time" in roles:
         return
     index = [
@@ -73,16 +171,44 @@ def _settle_time(roles: dict[str, int], names: Sequence[str], cells: dict[int, s
     ]
     # Any unknown column will do, but not one of large numbers beside a column of dates.
     unknown = [at for at in cells if at not in roles.values()]
-    timed = [at for at in unknown if looks_like_time(cells[at])]
-    position = next((at for at in (date, roles.get("end"), *timed) if at is not None), None)
+    if day is not None and ":" not in cells.get(day, ""):
+        for at in unknown:
+            if ":" in cells[at] and looks_like_clock(cells[at]):
+                roles["date"], roles["time"] = day, at
+                return
+    if "id" in roles and "close" in roles:
+        unknown.append(roles["id"])
+    timed = [at for at in unknown if looks_like_time(cells.get(at, ""))]
+    position = next((at for at in (day, roles.get("end"), *timed) if at is not None), None)
     if position is None:
         return
     if position == roles.get("end"):
         del roles["end"]
     roles["time"] = position
     for at in index:
-        if at != position and cells.get(at) and not looks_like_number(cells[at]):
+        if (
+            at != position
+            and names[at] != "-"
+            and cells.get(at)
+            and not looks_like_number(cells[at])
+        ):
             roles.setdefault("symbol", at)
+
+
+def _settle_volume(roles: dict[str, int], sample: Sample) -> str:
+    """Where the numbers overrule the names of a bar's volumes. Gives what is to be said of it."""
+    if "close" not in roles:
+        return ""
+    if "ticks" in roles and "amount" not in roles:
+        if "volume" not in roles or not sample.numbers(roles["volume"]).any():
+            roles["volume"] = roles.pop("ticks")
+            return _TICK_VOLUME
+    elif "volume" in roles and "amount" in roles:
+        close, volume, amount = (sample.numbers(roles[it]) for it in ("close", "volume", "amount"))
+        if fits(volume, amount * close) and not fits(amount, volume * close):
+            roles["volume"], roles["amount"] = roles["amount"], roles["volume"]
+            return "has the size as its amount and the money as its volume, and is read so"
+    return ""
 
 
 def _settle_kind(roles: dict[str, int], where: str) -> Kind | None:
@@ -103,17 +229,23 @@ def _settle_kind(roles: dict[str, int], where: str) -> Kind | None:
     return "trades"
 
 
-def lacking(names: Sequence[str]) -> str:
-    needs = {
-        "a time": {"time", "date", "end"},
-        "a close": {"close", "price"},
-        "a volume": {"volume", "amount"},
-    }
-    roles = roles_of(names)
-    return " and ".join(need for need, any_of in needs.items() if not any_of & roles.keys())
+def _column_of_symbols(roles: dict[str, int], names: Sequence[str], sample: Sample) -> int | None:
+    """One of text whose name is not listed, but whose name or cells give it away."""
+    for at, cell in enumerate(sample.first[: len(names)]):
+        if at in roles.values() or names[at] == "-" or not cell or looks_like_number(cell):
+            continue
+        name = plain(names[at])
+        called = re.search("symbol|ticker|instrument|contract|pair", name)
+        if not re.search("type|class|kind|file|source|currency|asset|ccy", name) and (
+            called or all(map(holds_pair, sample.column(at)))
+        ):
+            return at
+    return None
 
 
-def as_bars(layout: Layout) -> Layout:
-    """For a table of prices and volumes that turns out to hold minutes, not trades."""
-    columns = {("close" if role == "price" else role): at for role, at in layout.columns.items()}
-    return replace(layout, kind="bars", columns=columns, title="bars")
+def _day_in(path: PurePath) -> date | None:
+    """The last that the path names, as in 20240130_trade.zip or 2024/01/30/AAPL.csv."""
+    for parts in reversed(_DAY_IN_PATH.findall("/".join(path.parts[-5:]))):
+        with suppress(ValueError):
+            return date(*map(int, parts))
+    return None

@@ -11,7 +11,7 @@ from replay.readers.options import DecimalMark
 from replay.readers.tables import Chunk, Table
 
 _ROLES = (
-    *("open", "high", "low", "close", "price", "volume", "amount", "vwap"),
+    *("open", "high", "low", "close", "price", "volume", "more_volume", "amount", "vwap"),
     *("split_from", "split_to", "ratio", "cash"),
 )
 _MISSING = pa.array(["", "-", "nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"])

@@ -15,11 +15,13 @@ _END = "closetime closetimestamp endtime end windowend periodend timeperiodend t
 _NAMES = {
     "time": f"{_START} barstart opendate siptimestamp transacttime timestamp datetime unix "
     "unixtime unixtimestamp epoch epochtime tsevent ts mts time tradetime localtime t dt "
-    "zeitstempel zeit uhrzeit heure hora время 时间 時間 日時 時刻 시간",
+    "createdtime createtime createdat exectime zeitstempel zeit uhrzeit heure hora "
+    "время 时间 時間 日時 時刻 시간",
     "date": "date day tradedate datum fecha дата 日期 日付 날짜",
     "end": _END,
-    "symbol": "symbol ticker sym pair tradingpair tickersymbol symbolid instrument instrumentid "
-    "productid asset coin stock security tscode code market name symbole simbolo тикер 代码",
+    "symbol": "symbol ticker sym pair tradingpair tickersymbol symbolid instrument rawsymbol "
+    "instrumentname instid currencypair instrumentid productid ric secid asset coin stock "
+    "security tscode code market name symbole simbolo тикер 代码",
     "open": "open openprice priceopen openingprice o eroffnung ouverture apertura abertura "
     "открытие 开盘 开盘价 始値 시가",
     "high": "high highprice pricehigh h hoch haut maximo максимум 最高 最高价 高値 고가",
@@ -29,11 +31,12 @@ _NAMES = {
     "終値 종가",
     "price": "price tradeprice px p preis kurs prix precio цена",
     "volume": "decimalsize volume vol basevolume volumebase baseassetvolume basevol volumefrom "
-    "volumetraded tradedvolume tradevolume totalvolume realvolume v quantity qty size shares q "
+    "volumetraded tradedvolume tradevolume totalvolume realvolume v quantity qty size sz shares q "
     "volumen stuck volumi объем 成交量 出来高 거래량",
-    "amount": "quotevolume quoteassetvolume volumequote quotevol qav qv volumeto dollarvolume "
-    "turnover notional amount umsatz 成交额",
-    "vwap": "vwap vw wap weightedprice",
+    "ticks": "tickvol tickvolume",
+    "amount": "quotevolume quoteassetvolume volumequote quotevol volquote qav qv volumeto "
+    "dollarvolume turnover notional amount umsatz 成交额",
+    "vwap": "vwap vw wap weightedprice volumeweightprice",
     "id": "aggtradeid aggregatetradeid aggid tradeid id",
     "conditions": "conditions",
     "correction": "correction",
@@ -45,6 +48,8 @@ _NAMES = {
     "split_to": "splitto",
     "ratio": "splitratio stocksplits ratio",
     "cash": "cashamount dividend dividends dividendamount",
+    "currency": "currency ccy currencycode dividendcurrency",
+    "distribution": "distributiontype dividendtype",
 }
 _ZONES = {
     **dict.fromkeys(("utc", "gmt"), "UTC"),
@@ -59,6 +64,7 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     return "".join(_words(name))
 
@@ -73,10 +79,15 @@ _MEANINGS = {
 @lru_cache(maxsize=4096)
 def _key(name: str) -> str:
     """The known name that this one is, perhaps with a unit or a zone; else empty."""
+    name = re.sub(r"^\d\. ", "", name)  # a numbered list
     words = _words(name)
     bare = "".join(word for word in words if word not in _UNITS and word not in _ZONES)
     unbracketed = plain(re.sub(r"[(\[（].*", "", name))
     return next((key for key in ("".join(words), bare, unbracketed) if key in _MEANINGS), "")
+
+
+def role_of(name: str) -> str:
+    return _MEANINGS.get(_key(name), ("", 0))[0]
 
 
 def roles_of(names: Sequence[str]) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """A table's times as milliseconds of UTC, whatever their type, unit or zone."""
 
+import re
 from datetime import date
 
 import numpy as np
@@ -9,12 +10,20 @@ import pyarrow.compute as pc
 
 from estimators.arrays import Floats, Ints, Mask
 from replay.readers import limits
-from replay.readers.cells.dates import DAY_MS, GROUPED_EPOCH, NOT_A_TIME, parse_times, settle_order
+from replay.readers.cells.dates import (
+    DAY_MS,
+    GROUPED_EPOCH,
+    NAMED_ZONE,
+    NOT_A_TIME,
+    parse_times,
+    settle_order,
+)
 from replay.readers.cells.numbers import as_text, is_missing, is_number, matches
 from replay.readers.notes import Notes
 from replay.readers.options import DateOrder, ReadOptions, zone_named
 from replay.readers.tables import Chunk, Table
 from streamer.core.calendars import MINUTE_MS, midnight
+from streamer.support.errors import InputError
 
 _EARLIEST = midnight(date(limits.FIRST_YEAR, 1, 1)) * MINUTE_MS
 _LATEST = midnight(date(limits.LAST_YEAR + 1, 1, 1)) * MINUTE_MS
@@ -33,6 +42,7 @@ class Times:
         self._newest_first: bool | None = None
         # For each symbol and repeated hour: the last local time, and whether it has come round.
         self._repeats: dict[tuple[int, int], tuple[int, bool]] = {}
+        self.assumed_zone: str | None = None  # of the times that name none
         self.remarks: dict[str, None] = {}  # what had to be assumed, in order
 
     def read(self, chunk: Chunk, symbols: Ints | None = None, role: str = "time") -> Ints:
@@ -50,7 +60,9 @@ class Times:
             self._newest_first = bool((steps < 0).sum() > (steps > 0).sum())
         if local is None or not local.any():
             return times
-        return np.where(local, self._to_utc(chunk, role, times, local, symbols), times)
+        for name, own in _named_zones(chunk, role, local).items():
+            times = np.where(own, self._to_utc(chunk, role, times, own, symbols, name), times)
+        return times
 
     def days(self, chunk: Chunk) -> list[date]:
         """The days as they are written, in whatever zone."""
@@ -67,10 +79,18 @@ class Times:
 
     def _as_written(self, chunk: Chunk, role: str) -> tuple[Ints, Mask | None]:
         """The times, and which of them are local; None if none is."""
-        if role != "time" or "date" not in chunk.columns:
+        layout = self._table.layout
+        if role == "time" and "date" in chunk.columns:
+            days, _ = self._column(chunk, "date")
+        elif role == "time" and layout.day:
+            days = np.full(len(chunk), midnight(layout.day) * MINUTE_MS)
+            self.remarks["dated by the name"] = None
+        else:
             return self._column(chunk, role)
-        days, _ = self._column(chunk, "date")
-        if is_number(chunk.columns[role]) or pa.types.is_duration(chunk.columns[role].type):
+        local: Mask
+        if layout.clock_in_ms:
+            clock, local = _clock_of_ms(chunk), np.ones(len(chunk), np.bool_)
+        elif is_number(chunk.columns[role]) or pa.types.is_duration(chunk.columns[role].type):
             clock, local = _clock_of_numbers(chunk), np.ones(len(chunk), np.bool_)
         else:
             cells = pc.replace_substring_regex(as_text(chunk, role), "^0 days ", "")
@@ -115,7 +135,7 @@ class Times:
         if most < 100_000:
             seconds = np.rint((numbers.astype(np.float64) - _SERIAL_OF_1970) * 86_400)
             return seconds.astype(np.int64) * 1000, np.ones(len(numbers), np.bool_)
-        if matches(pa.array([f"{least:.0f}", f"{most:.0f}"]), _PACKED).all():
+        if all(re.match(_PACKED, f"{it:.0f}") for it in (least, most)):
             return parse_times(
                 chunk, role, pa.array(numbers.astype(np.int64)).cast(pa.string()), lambda: "dmy"
             )
@@ -133,9 +153,13 @@ class Times:
         return self._order
 
     def _to_utc(
-        self, chunk: Chunk, role: str, times: Ints, local: Mask, symbols: Ints | None
+        self, chunk: Chunk, role: str, times: Ints, local: Mask, symbols: Ints | None, stated: str
     ) -> Ints:
-        name = self._table.layout.zone or self._options.timezone
+        """`stated` is the zone that these cells name, if any."""
+        layout = self._table.layout
+        name = stated or layout.zone or self._options.timezone or layout.usual_zone
+        if not (stated or layout.zone):
+            self.assumed_zone = name or "UTC"
         # Daily bars have no zone either, and are better refused for what they are.
         if name is None and self._options.market == "stocks" and (times % DAY_MS).any():
             chunk.refuse(
@@ -170,6 +194,39 @@ class Times:
         turned = turned or (time > previous if self.newest_first else time < previous)
         self._repeats[key] = time, turned
         return turned
+
+
+def _named_zones(chunk: Chunk, role: str, local: Mask) -> dict[str, Mask]:
+    """The local times by the zone that their cells name, such as US/Eastern; "" for none."""
+    if is_number(chunk.columns[role]) or pa.types.is_temporal(chunk.columns[role].type):
+        return {"": local}
+    cells = as_text(chunk, role)
+    if not matches(cells, "/[A-Za-z]|T$").any():
+        return {"": local}
+    coded = pc.extract_regex(cells, NAMED_ZONE).flatten()[0].fill_null("").dictionary_encode()
+    zones: dict[str, Mask] = {}
+    for index, name in enumerate(coded.dictionary.to_pylist()):
+        own = local & (coded.indices.to_numpy() == index)
+        name = "America/New_York" if name == "ET" else name
+        try:
+            zone_named(name or "UTC")
+        except InputError:
+            chunk.refuse(own, role, "the zone of {} is unknown. Correct it.")
+        if own.any():
+            zones[name] = own | zones.get(name, False)
+    return zones
+
+
+def _clock_of_ms(chunk: Chunk) -> Ints:
+    """Milliseconds since midnight."""
+    column = chunk.columns["time"]
+    problem = "{} is not a number of milliseconds since midnight. Correct the row."
+    if not is_number(column):
+        column = as_text(chunk, "time")
+        chunk.refuse(~matches(column, r"^\d+(\.\d+)?$"), "time", problem)
+    clock = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    chunk.refuse(~((clock >= 0) & (clock <= DAY_MS)), "time", problem)
+    return clock.astype(np.int64)
 
 
 def _with(chunk: Chunk, role: str, column: pa.Array) -> Chunk:

@@ -4,19 +4,21 @@ import re
 import tarfile
 import zipfile
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
+from replay.readers.cells.headings import Hints
 from replay.readers.formats.columnar import feather_table, parquet_table
 from replay.readers.formats.delimited import delimited_table
-from replay.readers.formats.documents import json_table
+from replay.readers.formats.documents import Document
 from replay.readers.formats.frames import frame_tables, holds_frames
 from replay.readers.formats.sources import DAMAGE, DamagedError, Source
 from replay.readers.formats.text import CODE_PAGES, decoded, known_encoding
 from replay.readers.formats.workbooks import WORKBOOK_MEMBER, check_workbook_size, workbook_tables
+from replay.readers.ledger import NO_DATA, Ledger
 from replay.readers.names import DATA_SUFFIXES
 from replay.readers.notes import Notes
-from replay.readers.options import ReadOptions
-from replay.readers.tables import NotDataError, Table
+from replay.readers.tables import NotDataError, OtherDataError, Table
 
 _JSON_START = re.compile(r'(?:\s+|(?://|```)[^\n]*\n)*+(?:\{\s*["}]|\[\s*[\[\]{"\d-])')
 _BINARY_STARTS = (b"PK\x03\x04", b"PAR1", b"ARROW1", b"FEA1")
@@ -32,9 +34,16 @@ class Unpacker:
     """Hands each table in a file to `take`, while the file is still open."""
 
     def __init__(
-        self, options: ReadOptions, notes: Notes, take: Callable[[Source, Table], None]
+        self,
+        hints: Hints,
+        encoding: str | None,
+        ledger: Ledger,
+        notes: Notes,
+        take: Callable[[Source, Table], None],
     ) -> None:
-        self._options, self._notes, self._take = options, notes, take
+        """`hints` are those of the file on disk."""
+        self._hints, self._encoding, self._take = hints, encoding, take
+        self._ledger, self._notes = ledger, notes
 
     def read(self, source: Source, *, named: bool) -> None:
         """A file that the user did not name, and whose name promises no data, may hold none."""
@@ -43,11 +52,15 @@ class Unpacker:
             return
         try:
             self._read(source)
+        except OtherDataError as other:
+            self._ledger.leave_out(other.source, other.why, kind=other.why)
         except NotDataError:
             if named or (name.endswith(DATA_SUFFIXES) and not name.endswith(".json")):
                 raise
-            text = f"{source.label} was left out: it holds no bars, trades, splits or dividends."
-            self._notes.add("not data", source.label, text)
+            self._ledger.leave_out(source.label, NO_DATA, kind="not data")
+
+    def _hints_for(self, source: Source) -> Hints:
+        return replace(self._hints, path=source.path)
 
     def _read(self, source: Source) -> None:
         if not source.head or source.head.startswith(_EMPTY_ZIP):
@@ -69,7 +82,7 @@ class Unpacker:
                     self._read_zip(source, file)
                 else:
                     read = parquet_table if source.head.startswith(b"PAR1") else feather_table
-                    self._take(source, read(source, file, self._options.columns))
+                    self._take(source, read(source, file, self._hints_for(source)))
         except DAMAGE as error:
             raise DamagedError(source.label, error) from None
 
@@ -79,7 +92,8 @@ class Unpacker:
         with zipfile.ZipFile(file) as archive:
             if WORKBOOK_MEMBER in archive.namelist():
                 check_workbook_size(source, archive)
-                tables = workbook_tables(source, file, self._options.columns, self._notes)
+                hints = self._hints_for(source)
+                tables = workbook_tables(source, file, hints, self._ledger, self._notes)
                 self._take_all(source, tables)
             else:
                 self._read_members(source.zip_members(archive))
@@ -89,22 +103,23 @@ class Unpacker:
             self.read(member, named=False)
 
     def _read_text(self, source: Source) -> None:
-        known = known_encoding(source.head, self._options.encoding)
+        known = known_encoding(source.head, self._encoding)
         encoding = known or CODE_PAGES[0]
         head = decoded(source.head, encoding)
         if head[:1000].count("\0") > 2:
             raise NotDataError(f"{source.label} is in no format known here. Save it as {_FORMATS}.")
         if holds_frames(head):
-            self._take_all(source, frame_tables(source, encoding, head, self._notes))
+            self._take_all(source, frame_tables(source, encoding, head, self._ledger, self._notes))
         elif not _JSON_START.match(head):
-            self._take(source, delimited_table(source, known, self._options.columns))
-        elif table := json_table(source, known or "utf-8", self._options.columns):
-            self._take(source, table)
+            self._take(source, delimited_table(source, known, self._hints_for(source)))
+        elif document := Document.of(source, known or "utf-8"):
+            self._take_all(source, document.tables(self._hints_for(source), self._ledger))
         else:
             self._note_empty(source)
 
     def _note_empty(self, source: Source) -> None:
         self._notes.add("empty", source.label, f"{source.label} is empty.")
+        self._ledger.read(source.label, 0)
 
     def _take_all(self, source: Source, tables: Iterable[Table]) -> None:
         for table in tables:

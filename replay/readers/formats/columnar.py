@@ -1,6 +1,6 @@
 """Parquet and Feather, read a batch at a time."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.feather as feather
 import pyarrow.parquet as pq
 
-from replay.readers.cells.headings import layout_of_columns
+from replay.readers.cells.headings import SAMPLE_ROWS, Hints, layout_of_columns
 from replay.readers.formats.sources import Source
 from replay.readers.tables import Chunk, Place, Table
 
@@ -19,21 +19,21 @@ _BATCH_ROWS = 131_072
 _Batches = Callable[[list[str]], Iterable[pa.RecordBatch]]
 
 
-def parquet_table(source: Source, file: Any, columns: Sequence[str] | None) -> Table:
+def parquet_table(source: Source, file: Any, hints: Hints) -> Table:
     parquet = pq.ParquetFile(
         file, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True
     )
     # A column of one value packs to nothing, so here a row counts as a byte.
     source.allowance.spend(parquet.metadata.num_rows)
-    first = next(parquet.iter_batches(1, use_threads=False), None)
+    first = next(parquet.iter_batches(SAMPLE_ROWS, use_threads=False), None)
 
     def batches(names: list[str]) -> Iterable[pa.RecordBatch]:
         return parquet.iter_batches(_BATCH_ROWS, columns=names, use_threads=False)
 
-    return _table(source, "Parquet", parquet.schema_arrow.names, first, batches, columns)
+    return _table(source, "Parquet", parquet.schema_arrow.names, first, batches, hints)
 
 
-def feather_table(source: Source, file: Any, columns: Sequence[str] | None) -> Table:
+def feather_table(source: Source, file: Any, hints: Hints) -> Table:
     if source.head.startswith(b"ARROW1"):
         reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False))
         names, count, batch_at = reader.schema.names, reader.num_record_batches, reader.get_batch
@@ -49,7 +49,7 @@ def feather_table(source: Source, file: Any, columns: Sequence[str] | None) -> T
             for start in range(0, len(batch), _BATCH_ROWS):
                 yield batch.slice(start, _BATCH_ROWS)
 
-    return _table(source, "Feather", names, next(batches(names), None), batches, columns)
+    return _table(source, "Feather", names, next(batches(names), None), batches, hints)
 
 
 def _table(
@@ -58,11 +58,11 @@ def _table(
     names: list[str],
     first: pa.RecordBatch | None,
     batches: _Batches,
-    given: Sequence[str] | None,
+    hints: Hints,
 ) -> Table:
     place = Place(source.label, "row")
-    cells = [_first_cell(column) for column in first.columns] if first else []
-    layout = layout_of_columns(place, names, cells, given)
+    cells = [_first_cells(column[:SAMPLE_ROWS]) for column in first.columns] if first else []
+    layout = layout_of_columns(place, names, list(enumerate(zip(*cells, strict=True), 1)), hints)
 
     def chunks() -> Iterator[Chunk]:
         row = 1
@@ -74,10 +74,10 @@ def _table(
     return Table(place, container, layout, chunks)
 
 
-def _first_cell(column: pa.Array) -> Any:
+def _first_cells(column: pa.Array) -> list[Any]:
     if pa.types.is_timestamp(column.type):
-        return "2000-01-01 00:00"  # stands for any time, also one that Python cannot hold
-    return "00:00" if pa.types.is_duration(column.type) else column[0].as_py()
+        return ["2000-01-01 00:00"] * len(column)  # for any time, also one that Python cannot hold
+    return ["00:00"] * len(column) if pa.types.is_duration(column.type) else column.to_pylist()
 
 
 def _plain(column: pa.Array) -> pa.Array:

@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from replay.readers.cells.headings import SAMPLE_ROWS, Heading, find_heading
+from replay.readers.cells.headings import SAMPLE_ROWS, Heading, Hints, find_heading
 from replay.readers.cells.numbers import looks_like_number, matches
 from replay.readers.cells.synonyms import roles_of
+from replay.readers.cells.wide import role_in
 from replay.readers.formats.sources import HEAD_BYTES, Source
 from replay.readers.formats.text import CODE_PAGES, blocks, decoded
 from replay.readers.tables import Chunk, Place, Row, Table, chunks_of_rows, trimmed
@@ -23,11 +24,11 @@ _INTEGERS = ("time", "end", "id", "sequence", "correction", "exchange", "facilit
 _REMARKS = ("#", "//", "```", "\x1a")
 
 
-def delimited_table(source: Source, encoding: str | None, columns: Sequence[str] | None) -> Table:
+def delimited_table(source: Source, encoding: str | None, hints: Hints) -> Table:
     failures = []
     for candidate in [encoding] if encoding else CODE_PAGES:
         try:
-            reader = _Reader(source, candidate, columns)
+            reader = _Reader(source, candidate, hints)
         except InputError as error:
             failures.append(error)
             continue
@@ -43,13 +44,13 @@ def delimited_table(source: Source, encoding: str | None, columns: Sequence[str]
 
 
 class _Reader:
-    def __init__(self, source: Source, encoding: str, columns: Sequence[str] | None) -> None:
+    def __init__(self, source: Source, encoding: str, hints: Hints) -> None:
         self.place = Place(source.label)
         self._source, self._encoding = source, encoding
         lines = self._first_lines()
         self.delimiter = _delimiter(lines)
         sample = list(islice(self._sample(lines), SAMPLE_ROWS))
-        self.heading: Heading = find_heading(self.place, sample, columns)
+        self.heading: Heading = find_heading(self.place, sample, hints)
         names, rows = self.heading.names, self.heading.rows
         self._start, first = rows[0] if rows else (sample[-1][0] + 1, [""] * len(names))
         # Past `_width` there may be empty cells, left by a separator at the end of each line.
@@ -92,7 +93,7 @@ class _Reader:
         types = {}
         for role, position in self.heading.layout.columns.items():
             cell = first[position] if position < len(first) else ""
-            if role in _FLOATS and self.delimiter == ",":
+            if role_in(role) in _FLOATS and self.delimiter == ",":
                 types[str(position)] = pa.float64()
             elif role in _INTEGERS and re.fullmatch("[1-9][0-9]{0,18}|0", cell):
                 types[str(position)] = pa.int64()
@@ -189,6 +190,8 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
+    if '"' not in line and " " not in line and line.isprintable():
+        return line.split(delimiter)
     try:
         cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:

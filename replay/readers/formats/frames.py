@@ -10,10 +10,11 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
-from replay.readers.cells.layouts import AGG_TRADES, TRADES
+from replay.readers.cells.vendors import AGG_TRADES, TRADES, certain_vendor
 from replay.readers.formats.json_values import json_values_by_line
 from replay.readers.formats.sources import Source
 from replay.readers.formats.text import blocks
+from replay.readers.ledger import UNFINISHED, UNREADABLE, Ledger
 from replay.readers.notes import Notes
 from replay.readers.tables import CHUNK_ROWS, Kind, Layout, Place, Row, Table, chunks_of_rows
 from streamer.venues.binance import frames as binance
@@ -68,7 +69,7 @@ _BINANCE_DECODERS = (
 
 def _layout(kind: Kind, title: str, roles: str) -> Layout:
     columns = {role: position for position, role in enumerate(f"symbol time {roles}".split())}
-    return Layout(kind, columns, title, "start", polygon=title.startswith("Polygon"))
+    return Layout(kind, columns, title, "start", vendor=certain_vendor(title))
 
 
 _BAR_ROLES = "open high low close volume amount"
@@ -87,11 +88,13 @@ def holds_frames(head: str) -> bool:
     return _EVENT.search(head) is not None
 
 
-def frame_tables(source: Source, encoding: str, head: str, notes: Notes) -> Iterator[Table]:
+def frame_tables(
+    source: Source, encoding: str, head: str, ledger: Ledger, notes: Notes
+) -> Iterator[Table]:
     """A table for each run of events of one type. As live, a frame that is no use is skipped."""
     place = Place(source.label)
     rows: dict[type, list[Row]] = {kind: [] for kind in _LAYOUTS}
-    skipped, first_skipped = 0, 0
+    skipped, first_skipped, unfinished = 0, 0, 0
     for line, frame in _frames(source, encoding, head):
         events, unreadable = _decode(frame)
         skipped, first_skipped = skipped + unreadable, first_skipped or (unreadable and line)
@@ -102,7 +105,12 @@ def frame_tables(source: Source, encoding: str, head: str, notes: Notes) -> Iter
                 if len(rows[kind]) == CHUNK_ROWS:
                     yield _table(place, kind, rows[kind])
                     rows[kind] = []
+            else:
+                unfinished += isinstance(event, _Kline)
     yield from (_table(place, kind, rest) for kind, rest in rows.items() if rest)
+    ledger.read(place.label, skipped + unfinished)
+    ledger.settle(place.label, UNREADABLE, skipped)
+    ledger.settle(place.label, UNFINISHED, unfinished)
     if skipped:
         text = (
             f"{place.at(first_skipped)} is malformed, or holds no trade or minute bar. "

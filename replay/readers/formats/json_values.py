@@ -18,11 +18,9 @@ _BULK = 65_536
 _decode = json.JSONDecoder().raw_decode
 
 
-def json_values(source: Source, encoding: str) -> Iterator[Any]:
-    """Each value at the top. A list of lists or objects gives its elements."""
-    return (
-        value for _, values in _Scanner(source, encoding).runs(in_bulk=True) for value in values
-    )
+def json_runs(source: Source, encoding: str) -> Iterator[list[Any]]:
+    """The values at the top, some at a time. A list of lists or objects gives its elements."""
+    return (values for _, values in _Scanner(source, encoding).runs(in_bulk=True))
 
 
 def json_values_by_line(source: Source, encoding: str) -> Iterator[tuple[int, Any]]:

@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from typing import Any
@@ -10,11 +10,20 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook
 
 from replay.readers import limits
-from replay.readers.cells.headings import SAMPLE_ROWS, Heading, find_heading, no_table
+from replay.readers.cells.headings import SAMPLE_ROWS, Heading, Hints, find_heading, no_table
 from replay.readers.formats.sources import DamagedError, Source
+from replay.readers.ledger import Ledger
 from replay.readers.names import is_like_symbol, symbol_of_sheet
 from replay.readers.notes import Notes
-from replay.readers.tables import Chunk, NotDataError, Place, Row, Table, chunks_of_rows
+from replay.readers.tables import (
+    Chunk,
+    NotDataError,
+    OtherDataError,
+    Place,
+    Row,
+    Table,
+    chunks_of_rows,
+)
 from streamer.support.errors import InputError
 from streamer.support.printable import printable
 
@@ -23,7 +32,7 @@ _EXTENT = re.compile(rb'<dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,8})"')
 
 
 def workbook_tables(
-    source: Source, file: Any, columns: Sequence[str] | None, notes: Notes
+    source: Source, file: Any, hints: Hints, ledger: Ledger, notes: Notes
 ) -> Iterator[Table]:
     file.seek(0)
     try:
@@ -36,15 +45,19 @@ def workbook_tables(
     for name, rows in sheets.items():
         place = Place(f"{source.label}, sheet {printable(name)}", "row")
         try:
-            found.append((name, place, find_heading(place, rows[:SAMPLE_ROWS], columns)))
+            found.append((name, place, find_heading(place, rows[:SAMPLE_ROWS], hints)))
+        except OtherDataError as other:
+            ledger.leave_out(place.label, other.why, kind=other.why)
         except NotDataError:
-            continue
+            if rows:
+                ledger.leave_out(place.label, "it holds no table", kind=None)
         except InputError as error:  # perhaps bars, perhaps the user's own sums
             faults[place.label] = error
     if not found:
         raise next(iter(faults.values()), no_table(Place(source.label)))
     for label, fault in faults.items():
         notes.add("sheet", label, f"A sheet was left out. {fault}")
+        ledger.leave_out(label, "it is not understood", kind=None)
     unnamed = not is_like_symbol(source.path.name.partition(".")[0])
     for name, place, heading in found:
         chunks = partial(_chunks, place, heading, sheets[name])

@@ -1,24 +1,45 @@
 """Splits and dividends from tables. One that is listed twice counts once."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
 from datetime import date
 
 import numpy as np
 
+from replay.readers.cells.numbers import as_text
+from replay.readers.ledger import FOREIGN, NO_CASH, REPEATED, UNMATCHED, USED, Ledger
+from replay.readers.notes import Notes
 from replay.readers.records.rows import TableReader
 from replay.readers.splits import ratio_of
 from replay.readers.tables import Chunk
 from streamer.storage.corporate_actions import Dividend, Split
 from streamer.support.errors import InputError
 
+_NAMED = 8
+
 
 class ActionCollector:
-    def __init__(self) -> None:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
         # Each symbol's splits by day, with where they are listed.
         self._splits: dict[str, dict[date, tuple[Split, str]]] = defaultdict(dict)
         self._dividends: dict[str, set[Dividend]] = defaultdict(set)
+        self._listed: Counter[tuple[str, str, str]] = Counter()  # by source, kind and symbol
+
+    def settle(self, symbols: Collection[str], notes: Notes) -> None:
+        """Names the actions that belong to none of the symbols read."""
+        unmatched = defaultdict(list)
+        for (source, kind, symbol), rows in sorted(self._listed.items()):
+            self._ledger.settle(source, USED if symbol in symbols else UNMATCHED, rows)
+            if symbol not in symbols:
+                unmatched[source, kind].append(symbol)
+        for (source, kind), names in unmatched.items():
+            text = (
+                f"{source} has {kind} of {_some(names)}, which match no symbol and are not "
+                f"applied. The symbols are {_some(sorted(symbols))}; see --symbol-pattern."
+            )
+            notes.add("unmatched", source, text)
 
     def splits_of(self, symbol: str) -> list[Split]:
         return sorted(split for split, _ in self._splits[symbol].values())
@@ -31,18 +52,29 @@ class ActionCollector:
         add = self._add_splits if reader.table.layout.kind == "splits" else self._add_dividends
         for rows in reader.rows():
             codes = np.zeros(len(rows.chunk), np.int64) if rows.codes is None else rows.codes
-            symbols = [rows.symbols[code] for code in codes]
+            symbols = [rows.instruments[code].symbol for code in codes]
             add(reader, rows.chunk, symbols, reader.times.days(rows.chunk))
             yield
 
     def _add_dividends(
         self, reader: TableReader, chunk: Chunk, symbols: list[str], days: list[date]
     ) -> None:
-        cash = reader.quantity(chunk, "cash")
+        source, cash = chunk.place.label, reader.quantity(chunk, "cash")
         chunk.refuse(np.isnan(cash), "cash", "the dividend is missing. Correct the row.")
-        for dividend in map(Dividend, symbols, days, cash.tolist()):
-            if dividend.cash_amount:
-                self._dividends[dividend.ticker].add(dividend)
+        words = (
+            as_text(chunk, role).to_pylist() if role in chunk.columns else [""] * len(chunk)
+            for role in ("currency", "distribution")
+        )
+        for dividend in map(Dividend, symbols, days, cash.tolist(), *words):
+            known = self._dividends[dividend.ticker]
+            if not dividend.cash_amount or dividend in known:
+                self._ledger.settle(source, REPEATED if dividend.cash_amount else NO_CASH, 1)
+            elif dividend.is_foreign:
+                known.add(dividend)
+                self._ledger.settle(source, FOREIGN, 1)
+            else:
+                known.add(dividend)
+                self._listed[source, "dividends", dividend.ticker] += 1
 
     def _add_splits(
         self, reader: TableReader, chunk: Chunk, symbols: list[str], days: list[date]
@@ -59,6 +91,15 @@ class ActionCollector:
                     f"{there} and {here} contradict each other: {symbol} has two different splits "
                     f"on {day}. Remove the wrong one."
                 )
+            if known is split:
+                self._listed[chunk.place.label, "splits", symbol] += 1
+            else:
+                self._ledger.settle(chunk.place.label, REPEATED, 1)
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _NAMED
+    return ", ".join(names[:_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def _shares(reader: TableReader, chunk: Chunk, role: str) -> list[float]:

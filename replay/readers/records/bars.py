@@ -5,9 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from estimators.arrays import Floats, Ints, Mask
+from replay.readers.instruments import Instrument
+from replay.readers.ledger import NO_VOLUME, OUTSIDE, UNFINISHED
 from replay.readers.records.merging import STATED, STREAMED
+from replay.readers.records.rhythm import Rhythm, Rhythms, Timing
 from replay.readers.records.rows import Rows, TableReader
-from replay.readers.records.spacing import Grid, check_steps
+from replay.readers.records.spacing import Grid, LengthError, check_steps
 from replay.readers.records.stamps import Stamps
 from replay.readers.sessions import in_stock_session
 from replay.readers.spool import Spool, records_of
@@ -15,51 +18,76 @@ from replay.readers.tables import Chunk
 from streamer.core.calendars import MINUTE_MS
 
 _PRICES = ("open", "high", "low", "close")
-_FILE_ODDS, _SYMBOL_ODDS = 3e3, 1e8  # a flat file has ten thousand symbols to be unlucky with
+_SYMBOL_ODDS = 1e8  # a flat file has ten thousand symbols to be unlucky with
+
+
+class UnusableTableError(Exception):
+    """The whole table is of another length, and nothing of it was spooled."""
+
+    def __init__(self, error: LengthError) -> None:
+        self.error = error
 
 
 class BarCollector:
-    def __init__(self, spool: Spool[str]) -> None:
-        self._spool = spool
-        self._grids: dict[str, Grid] = {}
-        self.latest = -1  # the last minute with a bar, inside a session or not
+    def __init__(self, spool: Spool[Instrument], rhythms: Rhythms) -> None:
+        self._spool, self._rhythms = spool, rhythms
+        self._grids: dict[Instrument, Grid] = {}
+        self.latest = -1  # the last minute that a bar covers, inside a session or not
 
     def read(self, reader: TableReader) -> Iterator[None]:
         """Pauses after each chunk."""
-        stamps, grid = Stamps(reader), Grid(_FILE_ODDS)
-        for rows in reader.rows():
-            times = stamps.starts(rows)
-            if not reader.table.streamed:
-                grid.add(rows.chunk.place, times, rows.chunk.lines)
-                # Among Polygon's minutes are tickers that trade only in the daily auction.
-                if not (grid.is_minutes and reader.table.layout.polygon):
-                    self._check_spacing(rows, times)
-            self._add(reader, rows, times)
+        stamps, rhythm = Stamps(reader), Rhythm.of(reader)
+        for count, rows in enumerate(reader.rows()):
+            try:
+                times = stamps.starts(rows)
+                self._check_spacing(reader, rows, times, stamps)
+            except LengthError as error:
+                # Longer bars amid minute bars are a fault of the table, not its kind.
+                if count or (stamps.grid.is_minutes and error.apart_ms > MINUTE_MS):
+                    raise
+                raise UnusableTableError(error) from None
+            self._add(reader, rows, times, stamps.length, rhythm)
             yield
-        grid.check()
         stamps.check()
+        if rhythm:
+            in_doubt = stamps.in_doubt and stamps.stamp != "end"
+            timing = Timing.of(reader, stamps.length, in_doubt, in_doubt and stamps.stamp is None)
+            self._rhythms.add(timing, rhythm)
 
-    def finish(self) -> None:
+    def finish(self, bar_minutes: int) -> None:
         for grid in self._grids.values():
-            grid.check()
+            grid.length(bar_minutes)
 
-    def _check_spacing(self, rows: Rows, times: Ints) -> None:
+    def _check_spacing(self, reader: TableReader, rows: Rows, times: Ints, stamps: Stamps) -> None:
+        # Among Polygon's minutes are tickers that trade only in the daily auction.
+        if reader.table.streamed or (stamps.grid.is_minutes and reader.table.layout.polygon):
+            return
         place, lines = rows.chunk.place, rows.chunk.lines
-        for symbol, own in rows.by_symbol(times):
-            check_steps(place, times[own], lines[own])
-            self._grids.setdefault(symbol, Grid(_SYMBOL_ODDS)).add(place, times[own], lines[own])
+        by_symbol = list(rows.by_symbol(times))
+        for _, own in by_symbol:
+            check_steps(place, times[own], lines[own], reader.context.options.bar_minutes)
+        for instrument, own in by_symbol:
+            grid = self._grids.setdefault(instrument, Grid(_SYMBOL_ODDS))
+            grid.add(place, times[own], lines[own])
 
-    def _add(self, reader: TableReader, rows: Rows, times: Ints) -> None:
-        chunk = rows.chunk
-        numbers, keep = _values(reader, chunk)
-        self.latest = max(self.latest, int(times.max(where=keep, initial=-1)) // MINUTE_MS)
+    def _add(
+        self, reader: TableReader, rows: Rows, times: Ints, length: int, rhythm: Rhythm | None
+    ) -> None:
+        chunk, minutes = rows.chunk, times // MINUTE_MS
+        numbers, traded = _values(reader, chunk)
+        keep = reader.leave_out(np.ones(len(chunk), np.bool_), traded, NO_VOLUME)
+        if "finished" in chunk.columns:
+            keep = reader.leave_out(keep, reader.numbers.read(chunk, "finished") != 0, UNFINISHED)
+        self.latest = max(self.latest, int(minutes.max(where=keep, initial=-length)) + length - 1)
+        if rhythm:
+            rhythm.add(minutes[keep], numbers["volume"][keep])
         if reader.context.market == "stocks":
-            keep &= in_stock_session(times // MINUTE_MS)
+            keep = reader.leave_out(keep, in_stock_session(minutes), OUTSIDE)
         rank = STREAMED if reader.table.streamed else STATED
         fields = {"time": times, "line": chunk.lines, **numbers}
-        for symbol, own in rows.by_symbol(times, keep):
+        for instrument, own in rows.by_symbol(times, keep):
             records = records_of(**{name: values[own] for name, values in fields.items()})
-            self._spool.add(symbol, chunk.place, records, rank)
+            self._spool.add(instrument, chunk.place, records, rank=rank, minutes=length)
 
 
 def _values(reader: TableReader, chunk: Chunk) -> tuple[dict[str, Floats], Mask]:
@@ -67,6 +95,8 @@ def _values(reader: TableReader, chunk: Chunk) -> tuple[dict[str, Floats], Mask]
     notes = reader.context.notes
     size_role = "volume" if "volume" in chunk.columns else "amount"
     size = reader.quantity(chunk, size_role)
+    if "more_volume" in chunk.columns:
+        size = size + reader.quantity(chunk, "more_volume")
     fields = {role: reader.quantity(chunk, role) for role in _PRICES if role in chunk.columns}
     close, traded = fields["close"], size > 0
     if not traded.all():

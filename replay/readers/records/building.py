@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.arrays import Ints, Mask
+from replay.readers.instruments import Instrument
+from replay.readers.ledger import NO_BAR, REPEATED, Ledger
 from replay.readers.records.merging import BUILT
 from replay.readers.records.trades import ANONYMOUS, LABELLED, TradeKey
 from replay.readers.spool import (
@@ -23,7 +25,6 @@ from replay.readers.spool import (
     gathered,
     part_numbers,
 )
-from replay.readers.tables import Place
 from streamer.core.bar_builder import REGULAR, BarBuilder, Trades
 from streamer.core.bars import Bars
 from streamer.core.calendars import MINUTE_MS
@@ -34,9 +35,10 @@ _TRADES_AT_ONCE = 150_000
 _Fields = dict[str, NDArray[Any]]
 
 
-def build_bars(trades: Spool[TradeKey], bars: Spool[str]) -> None:
+def build_bars(trades: Spool[TradeKey], bars: Spool[Instrument], ledger: Ledger) -> None:
+    """A bar goes to the spool once for each source of its trades, with their number as its line."""
     for key in sorted(trades):
-        symbol, scheme = key
+        instrument, scheme = key
         segments = trades.segments(key)
         for start, end in pairwise(_cuts(segments)):
             found = trades.read(segments, start, end)
@@ -44,10 +46,27 @@ def build_bars(trades: Spool[TradeKey], bars: Spool[str]) -> None:
                 continue
             fields = {name: gathered(found, name) for name in found[0][1].dtype.names or ()}
             fields["part"] = part_numbers(found)
-            built = _bars_of(_distinct(fields, scheme, trades))
-            # A spool part of its own, or two schemes in one file would pass for repeated rows.
-            place = Place(f"{trades.parts[found[0][0]].place.label} ({scheme} trades)")
-            bars.add(symbol, place, bar_records(built, np.zeros(len(built), np.int64)), BUILT)
+            distinct = _distinct(fields, scheme, trades)
+            built = _bars_of(distinct)
+            for part in dict.fromkeys(part for part, _ in found):
+                place, own = trades.parts[part].place, distinct["part"] == part
+                counts = _trades_in(built, distinct, own)
+                read = sum(len(records) for at, records in found if at == part)
+                ledger.settle(place.label, REPEATED, read - int(own.sum()))
+                ledger.settle(place.label, NO_BAR, own.sum() - counts.sum())
+                records = bar_records(built, counts)[counts > 0]
+                bars.add(instrument, place, records, rank=BUILT, scheme=scheme)
+
+
+def _trades_in(built: Bars, fields: _Fields, rows: Mask) -> Ints:
+    """How many of these trades went into each bar."""
+    if "updates" in fields:
+        rows = rows & (fields["updates"] != 0)
+    times = fields["time"] if rows.all() else fields["time"][rows]
+    if (times[1:] < times[:-1]).any():
+        times = np.sort(times)
+    starts = built.minutes * MINUTE_MS
+    return times.searchsorted(starts + MINUTE_MS) - times.searchsorted(starts)
 
 
 def _cuts(segments: Ints) -> list[int]:

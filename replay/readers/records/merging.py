@@ -1,12 +1,16 @@
 """One run of bars from all that the files hold for a symbol, each minute counted once."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimators.arrays import Floats, Ints, Mask
+from replay.readers.instruments import Instrument
+from replay.readers.ledger import OUTRANKED, REPEATED, USED, Ledger
 from replay.readers.notes import Notes
-from replay.readers.spool import Spool, gathered, part_numbers
+from replay.readers.spool import FIRST, WEEK_MINUTES, Records, Spool, gathered, part_numbers
 from streamer.core.bars import AMOUNT, CLOSE, FIELDS, HIGH, LOW, OPEN, VOLUME, Bars
 from streamer.core.calendars import MINUTE_MS, minute_time
 from streamer.support.errors import InputError
@@ -21,7 +25,7 @@ _TOLERANCE = np.where(np.arange(len(FIELDS)) == AMOUNT, 1e-3, 1e-12)[:, None]
 class _Candidates:
     times: Ints  # (M,)
     parts: Ints
-    lines: Ints
+    lines: Ints  # for a bar built from trades, their number
     values: Floats  # (6, M)
 
     @property
@@ -37,11 +41,25 @@ class _Candidates:
 class Merger:
     """Reads one symbol's bars back from the spool."""
 
-    def __init__(self, spool: Spool[str], symbol: str, notes: Notes) -> None:
+    def __init__(
+        self, spool: Spool[Instrument], symbol: str, bar_minutes: int, notes: Notes
+    ) -> None:
         self._spool, self._symbol, self._notes = spool, symbol, notes
-        self.segments = spool.segments(symbol)
+        self.bar_minutes = bar_minutes
+        self.segments = spool.segments(Instrument(symbol))
 
-    def between(self, start: int, end: int) -> Bars:
+    def weeks(self) -> list[tuple[int, int]]:
+        """The start and the end of each that has bars."""
+        starts = np.unique(self.segments[:, FIRST] // WEEK_MINUTES) * WEEK_MINUTES
+        return [(start, start + WEEK_MINUTES) for start in starts.tolist()]
+
+    def leave_out(self, reason: str, ledger: Ledger) -> None:
+        """All of the symbol's rows."""
+        for week in self.weeks():
+            self._settle_all(self._spool.read(self.segments, *week), reason, ledger)
+
+    def between(self, start: int, end: int, ledger: Ledger | None = None) -> Bars:
+        """A `ledger` is told what became of each row."""
         found = self._spool.read(self.segments, start, end)
         if not found:
             return Bars.joined([])
@@ -55,16 +73,62 @@ class Merger:
                 )
             row += len(records)
         minutes = times // MINUTE_MS
-        if not (minutes[1:] > minutes[:-1]).all():
-            bars = _Candidates(times, part_numbers(found), gathered(found, "line"), values)
-            bars = self._one_a_minute(self._one_a_part(bars))
+        lengths = {self._spool.parts[part].minutes for part, _ in found}
+        if len(lengths) > 1 or not (minutes[1:] > minutes[:-1]).all():
+            offered = _Candidates(times, part_numbers(found), gathered(found, "line"), values)
+            longest = self._are_longest(offered)
+            bars = self._one_a_minute(self._one_a_part(offered.take(longest)))
             minutes, values = bars.minutes, bars.values
+            if ledger:
+                self._settle(offered.take(longest), bars, ledger)
+                self._count(offered.take(~longest), OUTRANKED, ledger)
+        elif ledger:
+            self._settle_all(found, USED, ledger)
         np.multiply(values[CLOSE], values[VOLUME], values[AMOUNT], where=np.isnan(values[AMOUNT]))
         return Bars(minutes, values)
 
-    def _ranks(self, bars: _Candidates) -> Ints:
+    def _trait(self, bars: _Candidates, name: str) -> NDArray[Any]:
+        """Of each bar's Part."""
         parts, inverse = np.unique(bars.parts, return_inverse=True)
-        return np.array([self._spool.parts[part].rank for part in parts])[inverse]
+        return np.array([getattr(self._spool.parts[part], name) for part in parts])[inverse]
+
+    def _are_longest(self, bars: _Candidates) -> Mask:
+        """False for the bars that a longer one overlaps."""
+        keep = np.ones(len(bars.times), np.bool_)
+        if self.bar_minutes == 1:
+            return keep
+        lengths, starts = self._trait(bars, "minutes"), bars.minutes - bars.minutes.min()
+        covered = np.zeros(starts.max() + self.bar_minutes, np.bool_)
+        for length in np.unique(lengths)[::-1]:
+            own = lengths == length
+            spans = starts[own, None] + np.arange(length)
+            keep[own] = ~covered[spans].any(axis=1)
+            covered[spans[keep[own]]] = True
+        return keep
+
+    def _settle_all(self, found: list[tuple[int, Records]], fate: str, ledger: Ledger) -> None:
+        for number, records in found:
+            part = self._spool.parts[number]
+            rows = records["line"].sum() if part.rank == BUILT else len(records)
+            ledger.settle(part.place.label, fate, rows)
+
+    def _settle(self, offered: _Candidates, chosen: _Candidates, ledger: Ledger) -> None:
+        offered = offered.take(np.lexsort((offered.times, offered.parts)))
+        winners = chosen.take(chosen.minutes.searchsorted(offered.minutes))
+        ranks, schemes = self._trait(offered, "rank"), self._trait(offered, "scheme")
+        peers = (ranks == self._trait(winners, "rank")) & (
+            schemes == self._trait(winners, "scheme")
+        )
+        won = (offered.parts == winners.parts) & _group_ends(offered.times, offered.parts)
+        used = won | (peers & (ranks == BUILT))
+        for rows, fate in ((used, USED), (peers & ~used, REPEATED), (~peers, OUTRANKED)):
+            self._count(offered.take(rows), fate, ledger)
+
+    def _count(self, bars: _Candidates, fate: str, ledger: Ledger) -> None:
+        for number in np.unique(bars.parts).tolist():
+            part, own = self._spool.parts[number], bars.parts == number
+            rows = bars.lines[own].sum() if part.rank == BUILT else own.sum()
+            ledger.settle(part.place.label, fate, rows)
 
     def _one_a_part(self, bars: _Candidates) -> _Candidates:
         """Drops a table's repeated rows, and joins its off-grid bars that start in one minute."""
@@ -81,7 +145,7 @@ class Merger:
         return joined
 
     def _one_a_minute(self, bars: _Candidates) -> _Candidates:
-        ranks = self._ranks(bars)
+        ranks = self._trait(bars, "rank")
         # Of two captures the later counts, and of two runs of ticks the fuller.
         merit = np.where(ranks == STREAMED, bars.parts, bars.values[VOLUME])
         bars = bars.take(np.lexsort((merit, ranks, bars.minutes)))
@@ -93,7 +157,7 @@ class Merger:
             return bars
         chosen = bars.take(last)
         group: Ints = np.cumsum(last) - last
-        ranks = self._ranks(bars)
+        ranks = self._trait(bars, "rank")
         stated = ranks == STATED
         for field in range(len(FIELDS)):
             tells = stated & np.isnan(chosen.values[field, group]) & ~np.isnan(bars.values[field])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,13 +11,17 @@ from estimators.arrays import Floats, Ints, Mask
 from replay.readers import limits
 from replay.readers.cells.numbers import Numbers, as_text, is_missing
 from replay.readers.cells.times import Times
-from replay.readers.names import Selection, spelled
+from replay.readers.instruments import Instrument, on_exchange
+from replay.readers.ledger import BLANK, OTHER_SYMBOL, Ledger
+from replay.readers.names import instrument_named
 from replay.readers.notes import Notes
 from replay.readers.options import ReadOptions
+from replay.readers.selection import Selection
 from replay.readers.tables import Chunk, Table
 from streamer.core.markets import Market
 
 _SMALLEST, _LARGEST = 1e-30, 1e30  # so that products and ratios stay finite and above zero
+_PRICES = ("open", "high", "low", "close", "price", "vwap")
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Context:
     options: ReadOptions
     selection: Selection
     notes: Notes
+    ledger: Ledger
 
 
 @dataclass(frozen=True)
@@ -34,16 +40,16 @@ class Rows:
     """A chunk's rows of the symbols that are wanted."""
 
     chunk: Chunk
-    symbols: list[str]
-    codes: Ints | None  # each row's place in `symbols`; None if there is only one
+    instruments: list[Instrument]
+    codes: Ints | None  # each row's place in `instruments`; None if there is only one
 
     def by_symbol(
         self, times: Ints, keep: Mask | None = None
-    ) -> Iterator[tuple[str, Ints | slice]]:
+    ) -> Iterator[tuple[Instrument, Ints | slice]]:
         """Each symbol's rows in order of time."""
         if self.codes is None and (times[1:] >= times[:-1]).all():
             yield (
-                self.symbols[0],
+                self.instruments[0],
                 slice(None) if keep is None or keep.all() else np.flatnonzero(keep),
             )
             return
@@ -52,24 +58,29 @@ class Rows:
         order = order if keep is None else order[keep[order]]
         for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
             if len(rows):
-                yield self.symbols[codes[rows[0]]], rows
+                yield self.instruments[codes[rows[0]]], rows
 
 
 class TableReader:
-    def __init__(self, table: Table, own_symbol: str, context: Context) -> None:
-        """`own_symbol` stands in for a column of symbols."""
-        self.table, self.context, self._own_symbol = table, context, own_symbol
+    def __init__(self, table: Table, own: Instrument, context: Context) -> None:
+        """`own` stands in for a column of symbols, or else adds its traits to them."""
+        self.table, self.context, self._own = table, context, own
         self.numbers = Numbers(table, context.options.decimal)
         self.times = Times(table, context.options, context.notes)
-        self.symbols: set[str] = set()
+        self.instruments: set[Instrument] = set()
         self.is_empty = True
 
     def rows(self) -> Iterator[Rows]:
-        for chunk in self.table.chunks():
-            chunk = _without_blank_rows(chunk)
+        self.context.ledger.read(self.table.place.label, 0)
+        for whole in self.table.chunks():
+            chunk = _without_blank_rows(whole)
             self.is_empty = self.is_empty and not len(chunk)
-            if len(chunk) and (rows := self._wanted(chunk)):
-                self.symbols.update(rows.symbols)
+            rows = self._wanted(chunk) if len(chunk) else None
+            self.context.ledger.read(self.table.place.label, len(whole))
+            self._settle(BLANK, len(whole) - len(chunk))
+            self._settle(OTHER_SYMBOL, len(chunk) - (len(rows.chunk) if rows else 0))
+            if rows:
+                self.instruments.update(rows.instruments)
                 yield rows
 
     def quantity(self, chunk: Chunk, role: str) -> Floats:
@@ -81,25 +92,46 @@ class TableReader:
             )
             absurd = (values > _LARGEST) | ((values > 0) & (values < _SMALLEST))
             chunk.refuse(absurd, role, f"the {role} {{}} is out of all range. Correct the row.")
-        return values
+        scale = self.table.layout.scale
+        return values / scale if scale > 1 and role in _PRICES else values
+
+    def leave_out(self, keep: Mask, unless: Mask, reason: str) -> Mask:
+        """Narrows the rows to keep, and accounts for those lost."""
+        narrowed = keep & unless
+        self._settle(reason, int(np.count_nonzero(keep) - np.count_nonzero(narrowed)))
+        return narrowed
 
     def format(self) -> str:
         remarks = [*self.times.remarks, *(["decimal comma"] * (self.numbers.mark == ","))]
+        if self.table.layout.scale > 1:
+            remarks.append(f"prices divided by {self.table.layout.scale:,}")
         return f"{self.table.layout.title} ({', '.join([self.table.container, *remarks])})"
 
+    def _settle(self, fate: str, rows: int) -> None:
+        self.context.ledger.settle(self.table.place.label, fate, rows)
+
     def _wanted(self, chunk: Chunk) -> Rows | None:
-        if "symbol" not in chunk.columns:
-            return Rows(chunk, [self._own_symbol], None)
-        coded = as_text(chunk, "symbol").dictionary_encode()
-        indices = coded.indices.to_numpy()
-        places: dict[str, int] = {}
-        lookup = np.full(len(coded.dictionary), -1)
-        for index, name in enumerate(coded.dictionary.to_pylist()):
-            if problem := self._problem_with(name):
-                chunk.refuse(indices == index, "symbol", problem)
-            symbol = spelled(name, self.context.market)
-            if self.context.selection.wants(symbol):
-                lookup[index] = places.setdefault(symbol, len(places))
+        market = self.context.market
+        by_exchange = market == "crypto" and "exchange" in chunk.columns
+        if "symbol" not in chunk.columns and not by_exchange:
+            return Rows(chunk, [self._own], None)
+        indices, names = _coded(chunk, "symbol")
+        found = [(name, "") for name in names]
+        if by_exchange:
+            at, exchanges = _coded(chunk, "exchange")
+            pairs, indices = np.unique(indices * len(exchanges) + at, return_inverse=True)
+            found = [(names[it // len(exchanges)], exchanges[it % len(exchanges)]) for it in pairs]
+        places: dict[Instrument, int] = {}
+        lookup = np.full(len(found), -1)
+        for index, (name, exchange) in enumerate(found):
+            if name is None:
+                instrument = on_exchange(self._own, exchange)
+            else:
+                if problem := self._problem_with(name):
+                    chunk.refuse(indices == index, "symbol", problem)
+                instrument = instrument_named(name, market, self._own, exchange)
+            if self.context.selection.wants(instrument.symbol):
+                lookup[index] = places.setdefault(instrument, len(places))
         if not places:
             return None
         codes = lookup[indices]
@@ -119,6 +151,14 @@ class TableReader:
         if len(symbol) > limits.SYMBOL_LENGTH or not symbol.isprintable():
             return f"{{}} is no symbol: up to {limits.SYMBOL_LENGTH} printable characters make one."
         return None
+
+
+def _coded(chunk: Chunk, role: str) -> tuple[Ints, list[Any]]:
+    """Each row's place among a column's distinct texts. Without the column, the text is None."""
+    if role not in chunk.columns:
+        return np.zeros(len(chunk), np.int64), [None]
+    coded = as_text(chunk, role).dictionary_encode()
+    return coded.indices.to_numpy(), coded.dictionary.to_pylist()
 
 
 def _without_blank_rows(chunk: Chunk) -> Chunk:

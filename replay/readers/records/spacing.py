@@ -1,4 +1,4 @@
-"""Tells bars of another interval from minute bars, however thin those are.
+"""Tells bars of another length from minute bars, however thin those are.
 
 Thin minutes fall anywhere on the clock. Longer bars all keep to a grid, which chance does not.
 """
@@ -17,23 +17,36 @@ from streamer.support.errors import InputError
 _REMEMBERED = 32
 # So many steps in a row on such a grid are longer bars, also amid minute bars.
 _RUNS = {60: 12, 5: 288}
+_LONGEST_BAR = 30  # `bar_minutes` divides it
+_BEYOND_DOUBT = 1e12
 
 
-def not_minutes(where: str, apart_ms: int) -> InputError:
-    minutes = round(apart_ms / MINUTE_MS)
-    if apart_ms < MINUTE_MS:
-        interval = f"{apart_ms / 1000:g}-second"
-    elif minutes >= DAY_MINUTES - 60:  # a day can be short of an hour
-        interval = "daily" if minutes <= 4 * DAY_MINUTES else f"{round(minutes / DAY_MINUTES)}-day"
-    else:
-        interval = "hourly" if minutes == 60 else f"{minutes}-minute"
-    return InputError(
-        f"{where}: these are {interval} bars, not minute bars. Give 1-minute bars or trades, "
-        "and leave these out."
-    )
+class LengthError(InputError):
+    """Bars of a length that does not go into `bar_minutes`."""
+
+    def __init__(self, where: str, apart_ms: int, bar_minutes: int) -> None:
+        self.apart_ms, minutes = apart_ms, round(apart_ms / MINUTE_MS)
+        if apart_ms < MINUTE_MS:
+            length = f"{apart_ms / 1000:g}-second"
+        elif minutes >= DAY_MINUTES - 60:  # a day can be short of an hour
+            days = round(minutes / DAY_MINUTES)
+            length = "daily" if minutes <= 4 * DAY_MINUTES else f"{days}-day"
+        else:
+            length = "hourly" if minutes == 60 else f"{minutes}-minute"
+        wanted = "minute" if bar_minutes == 1 else f"{bar_minutes}-minute"
+        self.why = f"these are {length} bars, not {wanted} bars"
+        remedy = (
+            f"Give {bar_minutes}-minute bars or trades, and leave these out: the setting "
+            f"bar_minutes takes only the divisors of {_LONGEST_BAR}."
+        )
+        if apart_ms >= MINUTE_MS and _LONGEST_BAR % minutes == 0:
+            setting = f"--set bar_minutes={math.lcm(minutes, bar_minutes)}"
+            self.why += f" (they need {setting})"
+            remedy = "Add that, or leave these out."
+        super().__init__(f"{where}: {self.why}. {remedy}")
 
 
-def check_steps(place: Place, times: Ints, lines: Ints) -> None:
+def check_steps(place: Place, times: Ints, lines: Ints, bar_minutes: int) -> None:
     """For one symbol's bars in order of time."""
     steps = np.diff(times)
     uneven = np.count_nonzero(steps != MINUTE_MS)
@@ -43,19 +56,18 @@ def check_steps(place: Place, times: Ints, lines: Ints) -> None:
     steps = steps[rows - 1]
     short = steps <= MINUTE_MS // 2
     if short.sum() > max(2, len(steps) // 2):
-        raise not_minutes(place.at(lines[rows[short.argmax()]]), int(np.median(steps[short])))
+        where = place.at(lines[rows[short.argmax()]])
+        raise LengthError(where, int(np.median(steps[short])), bar_minutes)
     for grid, length in _RUNS.items():
         on_grid = steps // (grid * MINUTE_MS) * (grid * MINUTE_MS) == steps
         if on_grid.sum() < length:
             continue
         for start, end in runs(on_grid):
-            if end - start >= length and _is_regular(steps[start:end].tolist()):
-                usual = Counter(steps[start:end].tolist()).most_common(1)[0][0]
-                raise not_minutes(place.at(lines[rows[start]]), usual)
-
-
-def _is_regular(steps: list[int]) -> bool:
-    return 3 * max(Counter(steps).values()) > len(steps)
+            if end - start < length:
+                continue
+            usual, count = Counter(steps[start:end].tolist()).most_common(1)[0]
+            if 3 * count > end - start and bar_minutes * MINUTE_MS % usual:
+                raise LengthError(place.at(lines[rows[start]]), usual, bar_minutes)
 
 
 class Grid:
@@ -85,11 +97,21 @@ class Grid:
         for minute, row in zip(distinct[: _REMEMBERED - len(self._seen)], rows, strict=False):
             self._seen.setdefault(int(minute), place.at(lines[row]))
 
-    def check(self) -> None:
+    def length(self, bar_minutes: int) -> int:
+        """In minutes; 1 unless the bars are clearly longer. Refuses one that cannot be used."""
         minutes = sorted(self._seen)
-        if len(minutes) < 3 or min(self._step, 60) ** (len(minutes) - 1) < self._odds:
-            return
+        chance = min(self._step, 60) ** max(len(minutes) - 1, 0)
+        if len(minutes) < 3 or chance < self._odds:
+            return 1
         steps = np.diff(minutes).tolist()
         usual, count = Counter(steps).most_common(1)[0]
         if 2 * count >= len(steps) and count > 1:
-            raise not_minutes(self._seen[minutes[steps.index(usual) + 1]], usual * MINUTE_MS)
+            length = usual
+        elif chance >= _BEYOND_DOUBT and self._step < 30:  # thin, but not from auctions alone
+            length = self._step
+        else:
+            return 1
+        if bar_minutes % length:
+            where = self._seen[minutes[steps.index(usual) + 1]]
+            raise LengthError(where, length * MINUTE_MS, bar_minutes)
+        return self._step

@@ -11,14 +11,18 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from estimators.arrays import Floats, Ints, Mask
-from replay.readers.cells.layouts import AGG_TRADES
 from replay.readers.cells.numbers import as_text, matches
+from replay.readers.cells.vendors import AGG_TRADES
+from replay.readers.instruments import Instrument
+from replay.readers.ledger import CANCELLED, OUTSIDE
+from replay.readers.records.rhythm import Rhythm, Rhythms, Timing
 from replay.readers.records.rows import Rows, TableReader
 from replay.readers.sessions import in_stock_session
 from replay.readers.spool import Spool, records_of
 from replay.readers.tables import Chunk, cell_text
 from streamer.core.bar_builder import REGULAR
 from streamer.core.calendars import MINUTE_MS
+from streamer.support.errors import InputError
 from streamer.venues.polygon.conditions import allowed_updates
 
 # How trades are told apart. Each scheme of a symbol makes its own bars, so that aggTrades and the
@@ -26,36 +30,56 @@ from streamer.venues.polygon.conditions import allowed_updates
 AGGREGATED, NUMBERED, LABELLED, ANONYMOUS = "aggregated", "numbered", "labelled", "anonymous"
 _STANDING = (0, 1)  # Polygon's corrections: a normal trade, and an amended one
 
-TradeKey = tuple[str, str]  # a symbol and a scheme
+_LEAP, _FEWEST_LEAPS = 1.5, 20
+
+TradeKey = tuple[Instrument, str]  # and a scheme
 
 
 class TradeCollector:
-    def __init__(self, spool: Spool[TradeKey]) -> None:
-        self._spool = spool
+    def __init__(self, spool: Spool[TradeKey], rhythms: Rhythms) -> None:
+        self._spool, self._rhythms = spool, rhythms
         self.latest = -1  # the last minute with a trade, inside a session or not
 
     def read(self, reader: TableReader) -> Iterator[None]:
         """Pauses after each chunk."""
-        scheme = None
+        scheme, rhythm = None, Rhythm.of(reader)
         for rows in reader.rows():
             scheme = scheme or _scheme(reader, rows.chunk)
-            self._add(reader, rows, scheme)
+            self._add(reader, rows, scheme, rhythm)
             yield
+        if rhythm:
+            self._rhythms.add(Timing.of(reader), rhythm)
 
-    def _add(self, reader: TableReader, rows: Rows, scheme: str) -> None:
+    def _add(self, reader: TableReader, rows: Rows, scheme: str, rhythm: Rhythm | None) -> None:
         chunk = rows.chunk
         times = reader.times.read(chunk, rows.codes)
         price, size = reader.quantity(chunk, "price"), reader.quantity(chunk, "volume")
-        keep = _standing(reader, chunk, price, size)
+        standing = _standing(reader, chunk, price, size)
+        keep = reader.leave_out(np.ones(len(chunk), np.bool_), standing, CANCELLED)
         self.latest = max(self.latest, int(times.max(where=keep, initial=-1)) // MINUTE_MS)
+        if rhythm:
+            rhythm.add(times[keep] // MINUTE_MS, size[keep])
         if reader.context.market == "stocks":
-            keep &= in_stock_session(times // MINUTE_MS)
+            keep = reader.leave_out(keep, in_stock_session(times // MINUTE_MS), OUTSIDE)
         fields: dict[str, NDArray[Any]] = {"price": price, "size": size}
         fields |= _identities(reader, chunk, scheme, fields)
         fields |= {"time": times, "line": chunk.lines}
-        for symbol, own in rows.by_symbol(times, keep):
+        for instrument, own in rows.by_symbol(times, keep):
             records = records_of(**{name: values[own] for name, values in fields.items()})
-            self._spool.add((symbol, scheme), chunk.place, records)
+            if "symbol" not in chunk.columns and not reader.table.layout.certain:
+                _check_one_instrument(chunk, records["price"], records["line"])
+            self._spool.add((instrument, scheme), chunk.place, records)
+
+
+def _check_one_instrument(chunk: Chunk, prices: Floats, lines: Ints) -> None:
+    """Two symbols' bars contradict each other, but their trades would blend without a trace."""
+    leaps = (prices[1:] > _LEAP * prices[:-1]) | (prices[:-1] > _LEAP * prices[1:])
+    if np.count_nonzero(leaps) >= max(_FEWEST_LEAPS, len(prices) // 20):
+        raise InputError(
+            f"{chunk.place.at(lines[leaps.argmax() + 1])}: the prices leap up and down, as if "
+            "these were the trades of several instruments. Name the column that tells them apart "
+            "`symbol`, in the header or with --columns."
+        )
 
 
 def _scheme(reader: TableReader, chunk: Chunk) -> str:

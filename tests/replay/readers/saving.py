@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import json
 import zipfile
 from dataclasses import dataclass, replace
 
@@ -49,6 +50,8 @@ def read(*paths, **options):
     """The history, and each symbol's bars."""
     with open_history(paths, ReadOptions(**options)) as history:
         days = list(history.days())
+    for source in history.sources:
+        assert source.read == source.used + sum(rows for _, rows in source.left_out), source
     bars = {
         symbol: Bars.joined([day.column(column) for day in days])
         for column, symbol in enumerate(history.symbols)
@@ -79,7 +82,12 @@ def refusal(*paths, **options):
 
 
 def write(path, content):
+    """Text, bytes, a table as CSV, or anything else as JSON."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    if isinstance(content, pd.DataFrame):
+        content = content.to_csv(index=False)
+    elif not isinstance(content, str | bytes):
+        content = json.dumps(content)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
 

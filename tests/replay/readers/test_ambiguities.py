@@ -180,3 +180,29 @@ def test_a_symbol_in_a_code_page(csv_path, clean):
 )
 def test_a_bad_option_is_named(csv_path, option, value):
     assert f"--{option}" in refusal(csv_path, **{option: value})
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "json"])
+def test_the_users_columns_win_over_a_header(tmp_path, suffix):
+    frame = candles().assign(quote_volume=lambda it: it["volume"] * it["low"])
+    table = frame.assign(time=epochs(frame["time"]), count=3)
+    table = table.rename(
+        columns={"volume": "amount", "quote_volume": "vol", "open": "close", "close": "open"}
+    )
+    content = {"csv": table, "parquet": table.to_parquet(), "json": table.to_dict("records")}
+    write(tmp_path / f"BTCUSDT.{suffix}", content[suffix])
+    write(tmp_path / "splits.csv", "ticker,execution_date,split_from,split_to,w,x,y,z\n")
+    assert_reads_as(tmp_path, frame, "is read by --columns, not its header", columns=(*frame, "-"))
+
+
+@pytest.mark.parametrize("headed", ["BTCUSDT-part1.csv", "BTCUSDT-part3.csv"])
+def test_beside_a_file_without_a_header_the_others_keep_theirs(tmp_path, clean, headed):
+    columns = ("time", "close", "high", "low", "open", "volume")
+    clean[:20].to_csv(tmp_path / "BTCUSDT-part2.csv", columns=columns, header=False, index=False)
+    write(tmp_path / headed, clean[20:])
+    assert_reads_as(tmp_path, clean, f"{headed} is read by its own columns", columns=columns)
+
+
+def test_columns_that_fit_no_table_are_not_ignored_in_silence(csv_path, clean):
+    write(csv_path, clean)
+    assert_reads_as(csv_path, clean, "--columns was not used", columns=("time", "close", "volume"))

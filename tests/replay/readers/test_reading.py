@@ -11,7 +11,7 @@ import pytest
 
 from replay.output.files import REPLAY_FILES, SWEEP_FILES
 from replay.readers import ReadOptions, describe, open_history
-from replay.readers.names import symbol_of_path
+from replay.readers.names import instrument_of_path
 from streamer.core.bars import DayBars, Gap
 from streamer.core.calendars import calendar_for
 from streamer.storage.corporate_actions import Dividend, Split
@@ -45,7 +45,7 @@ SPLITS = "ticker,execution_date,split_from,split_to\n"
     ],
 )
 def test_symbols_from_names(path, market, symbol):
-    assert symbol_of_path(PurePath(path), market) == symbol
+    assert instrument_of_path(PurePath(path), market).symbol == symbol
 
 
 def test_only_the_symbols_asked_for_are_read(tmp_path, clean):
@@ -125,6 +125,7 @@ def test_coverage_counts_trading_minutes(tmp_path):
         "AAPL: bars (CSV)",
         "  2024-03-08 14:30 to 2024-03-12 19:59, 765 bars, coverage 65.3%",
         "  largest gaps: 395 min from 2024-03-11 13:30, 10 min from 2024-03-08 15:30",
+        f"{tmp_path}/AAPL.csv: 780 rows read, 765 used, 15 left out (15 outside the session)",
         "Warning: No file has a bar on 1 of the days, the first being 2024-03-11.",
     ]
 

@@ -254,6 +254,6 @@ def test_a_sheet_names_the_symbol_where_the_file_does_not(tmp_path, clean):
 
 
 def test_one_symbol_in_several_spellings(tmp_path, clean):
-    names = np.resize(["BTC/USDT", "btcusdt", "ＢＴＣＵＳＤＴ", " BTC/USDT:USDT"], len(clean))
+    names = np.resize(["BTC/USDT", "btcusdt", "ＢＴＣＵＳＤＴ", " BTC-USDT"], len(clean))
     clean.assign(pair=names).to_csv(tmp_path / "all.csv")
     assert assert_reads_as(tmp_path, clean).symbols == ("BTCUSDT",)

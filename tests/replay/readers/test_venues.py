@@ -317,8 +317,9 @@ def test_polygons_daily_file_is_refused_but_a_ticker_that_trades_once_a_day_is_n
         rows = f"AAPL,5,1,{start}\nAAPL,5,1,{start + 60 * 10**9}\nTHIN,5,1,{start}\n"
         write(tmp_path / f"2024-03-{13 + day}.csv", header + rows)
     assert len(read(tmp_path, market="stocks")[1]["THIN"]) == 8
-    write(tmp_path / "day_aggs.csv", f"{header}AAPL,5,1,{(OPEN_MS - 570 * 60_000) * 10**6}\n")
-    assert "day_aggs.csv, line 2: these are daily bars" in refusal(tmp_path, market="stocks")
+    path = write(tmp_path / "day_aggs.csv", f"{header}AAPL,5,1,{(OPEN_MS - 570 * 60_000) * 10**6}")
+    assert "day_aggs.csv, line 2: these are daily bars" in refusal(path, market="stocks")
+    assert "day_aggs.csv was left out" in read(tmp_path, market="stocks")[0].warnings[0]
 
 
 @pytest.mark.parametrize("number", ["{:,}", "{}.0"])

@@ -1,0 +1,121 @@
+"""Tables with a set of columns for each symbol, as pandas and R write them."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
+import pyarrow as pa
+
+from replay.readers.cells.layouts import layout_named
+from replay.readers.cells.numbers import is_missing, is_number
+from replay.readers.cells.shapes import Sample
+from replay.readers.cells.synonyms import plain, role_of
+from replay.readers.names import QUOTE_CURRENCIES, is_like_symbol
+from replay.readers.tables import Chunk, Layout, Table
+
+_FIELDS = ("open", "high", "low", "close", "volume", "amount", "vwap")
+_FIELD = r"(?i:(?:adj(?:usted)?[-_. ]?)?(?:open|high|low|close|volume)|vwap|adjusted)"
+_JOINED = (
+    re.compile(rf"(?P<field>{_FIELD})[-_.: ](?P<symbol>.+)"),
+    re.compile(rf"(?P<symbol>.+?)[-_.: ](?P<field>{_FIELD})"),
+)
+_TUPLE = re.compile(r"\('(.*)', '(.*)'\)")
+_OF = ":"  # in a layout, `close:AAPL` is the role of AAPL's close
+
+Name = tuple[str, str]  # what a column holds, and of which symbol; empty for one that all share
+
+
+def split_names(header: Sequence[str], beside: Sequence[Sequence[str]] = ()) -> list[Name] | None:
+    """None unless the columns name symbols. `beside` is the header's other rows."""
+    for row in beside:
+        if symbols := _row_of_symbols(header, row):
+            # pandas gives the index's name a row of its own, and the levels' names its column.
+            index = next((it[0] for it in beside if it[0] and not any(it[1:])), "")
+            own = header[0] if role_of(header[0]) in ("time", "date") else index
+            return [(own, ""), *zip(header[1:], symbols[1:], strict=False)]
+    names = [_split(name) for name in header]
+    closes = any(symbol and role_of(field) == "close" for field, symbol in names)
+    return names if closes else None
+
+
+def wide_layout(where: str, names: Sequence[Name], sample: Sample, path: PurePath) -> Layout | None:
+    layout, columns = None, {}
+    for symbol in dict.fromkeys(symbol for _, symbol in names if symbol):
+        own = [field if owner in ("", symbol) else "-" for field, owner in names]
+        layout = layout_named(where, own, sample, path)
+        if layout is None or layout.kind != "bars":
+            return None
+        for role, at in layout.columns.items():
+            columns[f"{role}{_OF}{symbol}" if role in _FIELDS else role] = at
+    return layout and replace(layout, columns=columns)
+
+
+def role_in(key: str) -> str:
+    return key.partition(_OF)[0]
+
+
+def lengthened(table: Table) -> Table:
+    """With a row for each symbol and time that has a close or a volume."""
+    keys = table.layout.columns
+    symbols = list(dict.fromkeys(key.partition(_OF)[2] for key in keys if _OF in key))
+    if not symbols:
+        return table
+    roles = list(dict.fromkeys(map(role_in, keys)))
+
+    def chunks() -> Iterator[Chunk]:
+        for chunk in table.chunks():
+            count, found = len(chunk), chunk.columns
+            absent = pa.nulls(count, pa.float64())
+            columns = {
+                role: _joined(
+                    [found.get(role, found.get(role + _OF + it, absent)) for it in symbols]
+                )
+                for role in roles
+            }
+            columns["symbol"] = pa.array(symbols).take(np.arange(len(symbols)).repeat(count))
+            long = Chunk(chunk.place, np.tile(chunk.lines, len(symbols)), columns)
+            empty = [is_missing(long, role) for role in ("close", "volume") if role in roles]
+            yield long.take(np.flatnonzero(~np.all(empty, axis=0)))
+
+    layout = replace(table.layout, columns=dict.fromkeys([*roles, "symbol"], -1))
+    return replace(table, layout=layout, chunks=chunks)
+
+
+def _row_of_symbols(header: Sequence[str], row: Sequence[str]) -> list[str] | None:
+    symbols = list(row)
+    for at in range(1, len(row)):
+        symbols[at] = row[at] or symbols[at - 1]  # a sheet merges equal cells
+    if len(row) < len(header) or not any(row[1:]):
+        return None
+    if plain(row[0]) in ("ticker", "tickers", "symbol", "symbols") and row[1]:
+        return symbols
+    owners = [symbols[at] for at, name in enumerate(header) if role_of(name) == "close"]
+    if len(set(owners)) > 1 and all(owners):
+        return symbols
+    alone = not row[0] and len(set(row[1:])) == 1 and _is_symbol(row[1])
+    return symbols if alone else None
+
+
+def _split(name: str) -> Name:
+    if levels := _TUPLE.fullmatch(name):
+        first, second = levels.groups()
+        swapped = second and re.fullmatch(_FIELD, second) and not re.fullmatch(_FIELD, first)
+        return (second, first) if swapped or (second and first.isupper()) else (first, second)
+    for joined in _JOINED:
+        if (found := joined.fullmatch(name)) and _is_symbol(found["symbol"]):
+            return found["field"], found["symbol"]
+    return name, ""
+
+
+def _is_symbol(name: str) -> bool:
+    words = ("BID", "ASK", "ADJ", "PRICE", "TIME", *QUOTE_CURRENCIES[:-3])
+    return is_like_symbol(name.replace("-", ".", len(name) < 7)) and name not in words
+
+
+def _joined(parts: list[pa.Array]) -> pa.Array:
+    if len({part.type for part in parts}) > 1:
+        common = pa.float64() if all(map(is_number, parts)) else pa.string()
+        parts = [part.cast(common, safe=False) for part in parts]
+    return pa.concat_arrays(parts)

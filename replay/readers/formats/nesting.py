@@ -1,0 +1,171 @@
+"""Finds the tables in a JSON value, at any depth, with the symbol that stands beside or above."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from replay.readers.cells.dates import looks_like_time
+from replay.readers.cells.synonyms import plain, role_of, roles_of
+from replay.readers.names import holds_pair, is_like_symbol, says_nothing
+
+WRAPPERS = ("results", "result", "data", "bars", "candles", "klines", "values", "list", "trades")
+POLYGON_KEYS = {"request_id", "queryCount", "resultsCount", "adjusted", "next_url"}
+_NO_SYMBOL = re.compile(
+    "|".join(WRAPPERS) + "|series|chart|split|dividend|event|bids|asks|quote|buy|sell|order|error"
+)
+_SYMBOL_KEY = re.compile(r"\d?(symbol|ticker|pair|instrument(name)?|instid|productid)")
+_DEEPEST = 8
+
+
+class Series(NamedTuple):
+    keys: tuple[str, ...]  # those that lead to it, less the symbols
+    symbol: str | None
+    zone: str | None
+    rows: list[Any]
+
+
+TOP = Series((), None, None, [])
+
+
+def series_in(values: list[Any]) -> Iterator[Series]:
+    """`values` stand side by side at the top of a file."""
+    if not isinstance(values[0], dict) or _is_record(values[0]):
+        yield TOP._replace(rows=values)
+        return
+    for value in values:
+        found = _tables(value, TOP, 0) if isinstance(value, dict) else []
+        if found or (isinstance(value, dict) and _is_empty_reply(value)):
+            yield from found
+        else:
+            yield TOP._replace(rows=[value])
+
+
+def saved_error(reply: Any) -> Any:
+    """What a venue said in place of data, if this is such a reply."""
+    if not isinstance(reply, dict):
+        return None
+    if reply.get("status") in ("ERROR", "NOT_AUTHORIZED", "error") or reply.keys() == {
+        "code",
+        "msg",
+    }:
+        return reply.get("error") or reply.get("message") or reply.get("msg") or "error"
+    if reply.get("retCode") or (reply.get("data") == [] and reply.get("msg")):
+        return reply.get("retMsg") or reply.get("msg")
+    return reply.get("Error Message") or (
+        reply.keys() <= {"error", "result"} and reply.get("error")
+    )
+
+
+def _tables(value: Any, above: Series, depth: int) -> list[Series]:
+    if isinstance(value, list):
+        if not value or not isinstance(value[0], list | dict):
+            return []
+        if (
+            isinstance(value[0], list)
+            or _is_record(value[0])
+            or not _tables(value[0], above, depth + 1)
+        ):
+            return [above._replace(rows=value)]
+        return [found for part in value for found in _tables(part, above, depth + 1)]
+    if not isinstance(value, dict) or depth > _DEEPEST or _is_record(value):
+        return []
+    above = _described(value, above)
+    if rows := _rows_of_frame(value):
+        return [above._replace(rows=rows)]
+    inner = {key: part for key, part in value.items() if isinstance(part, list | dict) and part}
+    unknown = [
+        key
+        for key, part in inner.items()
+        if not (_NO_SYMBOL.search(key.lower()) or says_nothing(key) or _is_meta(key))
+        and (isinstance(part, dict) or isinstance(part[0], list | dict))
+    ]
+    found = []
+    for key, part in inner.items():
+        if _is_symbol(key) or (key in unknown and len(unknown) > 1 and not above.symbol):
+            found += _tables(part, above._replace(symbol=key), depth + 1)
+        elif not _is_meta(key):
+            found += _tables(part, above._replace(keys=(*above.keys, key)), depth + 1)
+    return found
+
+
+def _is_record(value: dict[str, Any]) -> bool:
+    """A bar or a trade, whatever lists it carries along."""
+    scalars = tuple(key for key, cell in value.items() if not isinstance(cell, list | dict))
+    wraps = any(isinstance(value.get(key), list) for key in WRAPPERS)
+    return not wraps and _name_a_price_and_a_size(scalars)
+
+
+@lru_cache(maxsize=64)
+def _name_a_price_and_a_size(keys: tuple[str, ...]) -> bool:
+    roles = roles_of(keys).keys()
+    return bool(roles & {"close", "price"} and roles & {"volume", "amount"})
+
+
+def _is_empty_reply(value: dict[str, Any]) -> bool:
+    hollow = (value[key] in (None, [], {}) for key in WRAPPERS if key in value)
+    return bool(POLYGON_KEYS & value.keys()) or any(hollow)
+
+
+def _is_symbol(key: str) -> bool:
+    return (is_like_symbol(key) or holds_pair(key)) and key.lower() not in WRAPPERS
+
+
+def _is_meta(key: str) -> bool:
+    return plain(key) in ("meta", "metadata", "schema")
+
+
+def _described(value: dict[str, Any], above: Series) -> Series:
+    """With the symbol and the zone that the value, or its `meta`, names."""
+    metas = (part for key, part in value.items() if isinstance(part, dict) and _is_meta(key))
+    for part in (value, *metas) if len(value) < 100 else ():
+        for key, cell in part.items():
+            if not isinstance(cell, str) or not cell:
+                continue
+            if _SYMBOL_KEY.fullmatch(plain(key)):
+                above = above._replace(symbol=cell)
+            elif channel := re.fullmatch(r"market\.(.+)\.kline\.\w+", cell):
+                above = above._replace(symbol=channel[1])
+            elif plain(key).endswith("timezone") and ("/" in cell or cell == "UTC"):
+                above = above._replace(zone=cell)
+    return above
+
+
+def _rows_of_frame(value: dict[str, Any]) -> list[Any]:
+    """The rows of a table that is laid out by columns, or by an index."""
+    if all(isinstance(value.get(key), list) for key in ("columns", "data")):
+        return _rows_of_split_frame(value)
+    if value and all(isinstance(part, dict) for part in value.values()):
+        key, first = next(iter(value.items()))
+        if any(isinstance(cell, list | dict) for cell in first.values()):
+            return []
+        if key.isdigit() or looks_like_time(key):
+            return [{"index": at} | row for at, row in value.items()]
+        if len(value) > 2 and not any(map(role_of, list(first)[:9])):  # pandas' default
+            return [{"index": at} | {name: value[name].get(at) for name in value} for at in first]
+    match value:
+        case {"timestamp": list(times), "indicators": {"quote": [dict(columns), *_]}}:  # Yahoo
+            value = {"timestamp": times} | columns
+    lists = {
+        name: column
+        for name, column in value.items()
+        if isinstance(column, list) and column and not isinstance(column[0], list | dict)
+    }
+    if len(lists) > 2 and len(set(map(len, lists.values()))) == 1:
+        return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+    return []
+
+
+def _rows_of_split_frame(frame: dict[str, Any]) -> list[Any]:
+    names = [str(tuple(it) if isinstance(it, list) else it) for it in frame["columns"]]
+    index = frame.get("index")
+    rows = [
+        dict(zip(names, row, strict=False)) if isinstance(row, list) else row
+        for row in frame["data"]
+    ]
+    if isinstance(index, list) and len(index) == len(rows):
+        return [
+            {"index": at} | row if isinstance(row, dict) else row
+            for at, row in zip(index, rows, strict=True)
+        ]
+    return rows

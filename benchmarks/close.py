@@ -13,7 +13,8 @@ from benchmarks.timing import median_cpu
 from estimators.vecm import fit_vecm
 from strategy.end_of_day import allocate, fit, prepare
 from strategy.fitting import uses_composite
-from strategy.settings import STRATEGIES, ModelSettings
+from strategy.settings import ModelSettings
+from strategy.table import PAPER_STRATEGIES
 from tests.support.windows import simulated_window
 
 RUNS = {8: 9, 15: 5, 30: 3, 100: 3}
@@ -38,7 +39,7 @@ def main():
         prepare(settings, assets)
         fitting, fitted = median_cpu(partial(fit, window, settings), runs)
         allocating, decision = median_cpu(partial(allocate, window, fitted, settings), runs)
-        if decision.warnings or len(decision.weights) != len(STRATEGIES):
+        if decision.warnings or len(decision.weights) != len(PAPER_STRATEGIES):
             raise SystemExit(f"the close of {assets} assets stepped down: {decision.warnings}")
         likelihood = "composite" if uses_composite(settings, assets) else "full"
         close, peer = fitting + allocating, peer_seconds(window, likelihood, min(runs, 3))

@@ -47,7 +47,7 @@ class IntradayEstimator:
     def __init__(self, day_minutes: int, previous_close: Floats, least_amount: Floats) -> None:
         assets = len(previous_close)
         self.minutes = 0
-        self.last_close = previous_close.copy()
+        self._last_close = previous_close.copy()
         self.total_amount = np.zeros(assets)
         self._least_amount = least_amount
         self._bars = np.zeros(assets, np.int64)
@@ -67,7 +67,7 @@ class IntradayEstimator:
             np.ascontiguousarray(closes),
             np.ascontiguousarray(amounts),
             self._least_amount,
-            self.last_close,
+            self._last_close,
             self.total_amount,
             self._bars,
             returns,
@@ -76,6 +76,11 @@ class IntradayEstimator:
         _welford(returns, start, self._means[0], self._comoments[0])
         _welford(np.sqrt(illiquidity) * returns, start, self._means[1], self._comoments[1])
         self.minutes = end
+
+    @property
+    def returns(self) -> Floats:
+        """(minutes, N): each minute's regular return so far."""
+        return self._returns[: self.minutes]
 
     def statistics(self) -> DayStatistics:
         """The day so far."""

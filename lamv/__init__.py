@@ -7,13 +7,14 @@ loads no numerical library and `python -m lamv` can tidy `sys.path` first.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "LamvError",
     "ReplayResult",
     "Trade",
     "Weights",
+    "Window",
     "latest",
     "replay",
     "subscribe",
@@ -26,6 +27,7 @@ _HOMES = {
     "ReplayResult": "lamv.replay_api",
     "Trade": "lamv.client.weights",
     "Weights": "lamv.client.weights",
+    "Window": "strategy.plugins:PluginWindow",
     "latest": "lamv.client.subscriber",
     "replay": "lamv.replay_api",
     "subscribe": "lamv.client.subscriber",
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
     from lamv.client.subscriber import latest, subscribe, subscribe_async
     from lamv.client.weights import Trade, Weights
     from lamv.replay_api import ReplayResult, replay
+    from strategy.plugins import PluginWindow as Window
     from streamer.support.errors import InputError, LamvError
 else:
 
@@ -44,8 +47,10 @@ else:
             raise AttributeError(f"module 'lamv' has no attribute {name!r}")
         from lamv.shadowing import PACKAGES, check_visible
 
-        check_visible(PACKAGES if _HOMES[name] == "lamv.replay_api" else ["streamer"], name)
-        value = globals()[name] = getattr(import_module(_HOMES[name]), name)
+        home, _, own_name = _HOMES[name].partition(":")
+        subscribing = home.startswith(("lamv.client", "streamer"))
+        check_visible(["streamer"] if subscribing else PACKAGES, name)
+        value = globals()[name] = getattr(import_module(home), own_name or name)
         return value
 
     def __dir__() -> list[str]:

@@ -31,7 +31,7 @@ class ReplayResult:
     """What `lamv replay` writes, in memory."""
 
     weights: pd.DataFrame  # of the published strategy: a row a deciding day, a column a symbol
-    strategies: pd.DataFrame  # of all seven portfolios, indexed by day and strategy
+    strategies: pd.DataFrame  # of every strategy, indexed by day and strategy
     daily: pd.DataFrame  # as daily.csv
     returns: pd.DataFrame  # as returns.csv
     summary: dict[str, Any]  # as summary.json
@@ -57,12 +57,15 @@ def replay(
     decimal: str | None = None,
     encoding: str | None = None,
     symbol_pattern: str | None = None,
+    as_published: bool = False,
+    revised: bool = False,
     **settings: Any,
 ) -> ReplayResult:
     """Run files or folders of history through the engine, and backtest the weights.
 
     The keywords are the flags of `lamv replay`, and `settings` are portfolio settings, as in
-    `lamv.replay("my-bars", window=120, risk_aversion="window")`. Files are written only with
+    `lamv.replay("my-bars", window=120, risk_aversion="window")`. `plugins` maps names to
+    functions of a `lamv.Window`. Files are written only with
     `out`. Wrong input raises `lamv.InputError`; too little history gives no weights and a logged
     warning.
     """
@@ -76,6 +79,8 @@ def replay(
         portfolio,
         from_day,
         to_day,
+        as_published=as_published,
+        revised=revised,
     )
     workers = Workers(jobs, scheduler)
     check_name(name)
@@ -85,16 +90,15 @@ def replay(
 
     with open_history(request.paths, request.options) as history:
         backtest = run_backtest(history, request, name, workers, silent)
-    for warning in filter(None, (*history.warnings, backtest.schedule.shortfall)):
+    for warning in filter(None, (*backtest.data_warnings, backtest.schedule.shortfall)):
         logging.getLogger(__name__).warning("%s", warning)
     summary = summarise(backtest)
     if out is not None:
         write_replay(_path(out), backtest, summary)
-    strategies = weights_table(backtest)
-    published = strategies.index.get_level_values("strategy") == backtest.settings.strategy
+    days = pd.DatetimeIndex(pd.to_datetime(backtest.decided_days), name="day")
     return ReplayResult(
-        weights=strategies[published].droplevel("strategy"),
-        strategies=strategies,
+        weights=pd.DataFrame(backtest.published, days, backtest.market_days.symbols),
+        strategies=weights_table(backtest),
         daily=daily_table(backtest.market_days),
         returns=returns_table(backtest),
         summary=msgspec.json.decode(json_bytes(summary)),

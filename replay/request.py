@@ -1,8 +1,11 @@
 """What to replay: the user's files, settings and days, checked before any file is read."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+import tomllib
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import date
+from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,11 +14,16 @@ import msgspec
 from replay.history import History
 from replay.readers import ReadOptions
 from replay.readers.options import names
+from strategy.table import PAPER_DEFAULT
+from streamer.core.actions import present_names
 from streamer.settings.portfolio import PortfolioSettings, portfolio_settings
 from streamer.settings.reading import choose_portfolio, load_settings
 from streamer.support.dates import parse_day
 from streamer.support.errors import InputError
 from streamer.venues.table import DEFAULT_VENUE
+
+_FILES = ("splits", "universe", "aliases")
+_WORDS = {"true": True, "false": False, "none": None}
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,10 @@ class ReplayRequest:
     values: Mapping[str, Any]  # portfolio settings, but for the venue and the symbols
     first_day: date | None
     last_day: date | None
+    plugins: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # given as functions
+    as_published: bool = False
+    revised: bool = False
+    symbols: tuple[str, ...] = ()  # as they were given
 
     @classmethod
     def checked(
@@ -36,15 +48,32 @@ class ReplayRequest:
         portfolio: str | None = None,
         first_day: date | str | None = None,
         last_day: date | str | None = None,
+        *,
+        as_published: bool = False,
+        revised: bool = False,
     ) -> Self:
         """`overrides` and the symbols in `options` win over the settings file."""
         if not paths:
             raise InputError("Nothing to replay: name at least one file or folder.")
         values = {**_configured(config, portfolio), **overrides}
-        symbols = values.pop("symbols", ())
-        options = replace(options, symbols=options.symbols or names(symbols))
+        if as_published and revised:
+            raise InputError("--as-published and --revised contradict each other: choose one.")
+        functions = _take_functions(values)
+        for key in _FILES:
+            if isinstance(values.get(key), PathLike):
+                values[key] = str(values[key])
+        listed = names(values.pop("symbols", ()))
+        if options.symbols and isinstance(caps := values.get("max_weight"), dict):
+            left_out = {*listed} - {*options.symbols}
+            values["max_weight"] = {key: cap for key, cap in caps.items() if key not in left_out}
+        symbols = options.symbols or listed
         given = portfolio_settings({"venue": DEFAULT_VENUE[options.market or "crypto"], **values})
-        options = replace(options, bar_minutes=given.bar_minutes)
+        if "aliases" in values:
+            values["aliases"] = given.aliases
+        former = [old for old, new in present_names(given.aliases).items() if new in symbols]
+        # As published, each day has its own symbols, so all are read.
+        read = () if as_published else (*symbols, *former)
+        options = replace(options, symbols=read, bar_minutes=given.bar_minutes)
         if values.pop("venue", None):
             if options.market not in (None, given.market):
                 raise InputError(
@@ -55,27 +84,58 @@ class ReplayRequest:
         first, last = parse_day(first_day, "--from"), parse_day(last_day, "--to")
         if first and last and first > last:
             raise InputError(f"--from {first} is after --to {last}: swap them.")
-        return cls(tuple(paths), options, values, first, last)
+        return cls(
+            tuple(paths), options, values, first, last, functions, as_published, revised, symbols
+        )
 
-    def check(self, changes: Mapping[str, Any]) -> None:
-        portfolio_settings({"venue": DEFAULT_VENUE["crypto"], **self.values, **changes})
+    def check(self, changes: Mapping[str, Any]) -> PortfolioSettings:
+        return portfolio_settings({"venue": DEFAULT_VENUE["crypto"], **self.values, **changes})
 
-    def settings(self, history: History, **changes: Any) -> PortfolioSettings:
-        """The settings in full, now that the files have told the market and the symbols."""
-        found = {"venue": DEFAULT_VENUE[history.market], "symbols": history.symbols}
-        return portfolio_settings({**self.values, **changes, **found})
+    def settings(
+        self,
+        history: History,
+        recorded: Mapping[str, Any] | None = None,
+        changes: Mapping[str, Any] | None = None,
+    ) -> PortfolioSettings:
+        """The settings in full, now that the files have told the market and the symbols.
+
+        What was given wins over those that a store has `recorded`, and `changes` over both.
+        """
+        found: dict[str, Any] = {"venue": DEFAULT_VENUE[history.market]}
+        if not recorded or self.symbols:
+            found["symbols"] = (self.as_published and self.symbols) or history.symbols
+        return portfolio_settings({**(recorded or {}), **self.values, **(changes or {}), **found})
+
+
+def _take_functions(values: dict[str, Any]) -> dict[str, Callable[..., Any]]:
+    """The plug-ins that are given as functions. The settings get their names instead."""
+    plugins = values.get("plugins")
+    if not isinstance(plugins, Mapping):
+        return {}
+    functions = {name: it for name, it in plugins.items() if callable(it)}
+    values["plugins"] = dict(plugins) | {
+        name: f"{it.__module__}:{getattr(it, '__qualname__', type(it).__name__)}"
+        for name, it in functions.items()
+    }
+    return functions
 
 
 def parse_assignments(assignments: Sequence[str]) -> dict[str, list[Any]]:
     """The values of each `KEY=VALUE[,VALUE…]`. Of a key given twice, the later counts."""
-    parsed = {}
+    parsed: dict[str, list[Any]] = {}
     for assignment in assignments:
         key, _, text = assignment.partition("=")
+        key, _, inner = key.strip().partition(".")
         words = [word.strip("'\"") for word in names(text.strip().strip("[]"))]
         if not words:
             raise InputError(f"--set takes KEY=VALUE, such as window=90, not {assignment!r}.")
-        key = key.strip()
-        parsed[key] = [words] if key == "symbols" else [_value(word) for word in words]
+        if inner:  # one entry of a table, as in max_weight.BTCUSDT=0.6
+            table = next((it for it in parsed.get(key, ()) if isinstance(it, dict)), {})
+            parsed[key] = [table | {inner: _value(text.strip().strip("'\""))}]
+        elif key in _FILES or text.lstrip().startswith("{"):
+            parsed[key] = [_whole(text.strip())]
+        else:
+            parsed[key] = [words] if key == "symbols" else [_value(word) for word in words]
     return parsed
 
 
@@ -89,7 +149,16 @@ def single_values(assignments: Mapping[str, list[Any]]) -> dict[str, Any]:
     return {key: values[0] for key, values in assignments.items()}
 
 
-def _value(word: str) -> int | float | str:
+def _whole(text: str) -> Any:
+    """A file's name, or a table or a list as the settings file would have it."""
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(f"value = {text}")["value"]
+    return None if text.lower() == "none" else text
+
+
+def _value(word: str) -> int | float | str | None:
+    if word.lower() in _WORDS:
+        return _WORDS[word.lower()]
     for kind in (int, float):
         try:
             return kind(word)
@@ -103,4 +172,7 @@ def _configured(config: Path | None, portfolio: str | None) -> dict[str, Any]:
         if portfolio is not None:
             raise InputError("--portfolio names a table of a settings file: add --config FILE.")
         return {}
-    return msgspec.structs.asdict(choose_portfolio(load_settings(config).portfolios, portfolio))
+    values = msgspec.structs.asdict(choose_portfolio(load_settings(config).portfolios, portfolio))
+    # These two defaults follow other settings, which --set may yet change.
+    chosen = {key: it for key in ("strategy", "follow") if (it := values.pop(key)) != PAPER_DEFAULT}
+    return values | chosen

@@ -1,1 +1,1 @@
-"""The end of day: a window of days in, six portfolios out. No I/O."""
+"""The end of day: the window and its guards, the table of strategies, and the book. No I/O."""

@@ -1,7 +1,7 @@
 """The cheap half of a close: from fits to posteriors, risk aversion and weights."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,16 +12,18 @@ from estimators.dcc import TIE
 from estimators.liquidity import asset_betas
 from estimators.matrices import is_singular
 from estimators.posterior import posterior_covariance
+from estimators.realised import column_medians
 from estimators.search import FIT_FAILURES
 from strategy.decision import CorrelationFit, Decision, SeriesModel
 from strategy.fitting import Fitted, SeriesFit
 from strategy.forecast import Forecast
-from strategy.mean_variance import optimal_weights
-from strategy.settings import STRATEGIES, ModelSettings
-from strategy.warning import MessageWarning
+from strategy.settings import DEFAULT_CAP, ModelSettings
+from strategy.table import EQUAL_WEIGHT, STRATEGIES, Inputs
+from strategy.warning import MessageWarning, held
 from strategy.window import Window
 
 _LEAST_RISK_AVERSION = 0.1
+_AMOUNT_DAYS = 20
 _JUMP_LIMITS = (0.1, 10.0)
 
 
@@ -29,61 +31,89 @@ def allocate(
     window: Window,
     fitted: Fitted,
     settings: ModelSettings,
-    strategies: Collection[str] = STRATEGIES,
+    strategies: Collection[str] = tuple(STRATEGIES),
 ) -> Decision:
     """The decision under settings that have the `fit_key` of those that `fitted` was made with.
 
     Only `strategies` are solved. The others are missing from the weights, with no warning.
     """
-    symbols = window.symbols_of(fitted.taking_part)
-    if fitted.regular is None:
-        cause = "fewer than two assets take part" if len(symbols) < 2 else "the returns overflow"
-        notices = (*fitted.warnings, _held("every strategy", cause))
-        return Decision(symbols, {}, None, None, None, fitted.liquidity, notices)
-
-    warnings = [*fitted.warnings, *fitted.regular.forecast.warnings]
+    among = window.taking_part
+    symbols, warnings = window.symbols_of(among), list(window.warnings)
     with single_threaded_blas(), np.errstate(all="ignore"):
-        regular, adjusted = _series_model(fitted.regular, settings), None
-        if fitted.adjusted is not None:
-            series = fitted.adjusted
-            if settings.adjusted_covariance == "scaled":
-                jump = asset_betas(window.today)[0][fitted.taking_part]
-                series = replace(series, forecast=_scaled(fitted.regular.forecast, jump))
-            adjusted = _series_model(series, settings)
-            warnings += series.forecast.warnings
-        aversion = _risk_aversion(window.returns[:, fitted.taking_part], settings)
-        cap = weight_cap(settings, len(symbols))
-        models = {s: adjusted if s.endswith("lamv") else regular for s in strategies}
-        solved = _solve(models, aversion, cap, warnings)
-    nothing = dict.fromkeys(window.symbols, 0.0)
-    weights = {s: nothing | dict(zip(symbols, w, strict=True)) for s, w in solved.items()}
-    return Decision(
-        symbols, weights, aversion, regular, adjusted, fitted.liquidity, tuple(warnings)
-    )
+        regular, adjusted = _models(window, fitted, settings, warnings)
+        decision = Decision(
+            symbols=window.symbols,
+            taking_part=symbols,
+            frozen=window.symbols_of(window.frozen),
+            weights={},
+            caps=weight_caps(settings, symbols, len(symbols) + int(window.frozen.sum())),
+            risk=window.risk[np.ix_(among, among)],
+            drift=window.drift,
+            impact=_impact(window),
+            risk_aversion=_risk_aversion(window.returns[:, among], settings) if regular else None,
+            regular=regular,
+            adjusted=adjusted,
+            liquidity=fitted.liquidity,
+            warnings=(),
+            flagged=window.flagged,
+            window=window if settings.plugins else None,
+        )
+        if len(symbols) < 2:
+            warnings.append(held("every strategy", "fewer than two assets take part"))
+            # The baseline of a replay of one symbol is to own it.
+            strategies = [EQUAL_WEIGHT] if symbols == window.symbols else []
+        weights = _solve(decision, window, settings, strategies, warnings)
+    return replace(decision, weights=weights, warnings=tuple(warnings))
 
 
-def weight_cap(settings: ModelSettings, assets: int) -> float:
-    return float(settings.max_weight or min(1, 3 / assets))
+def weight_caps(settings: ModelSettings, symbols: Sequence[str], assets: int) -> Floats:
+    """`assets` is the N of the default cap, 3/N."""
+    given, usual = settings.max_weight, min(1.0, 3 / max(assets, 1))
+    table = given if isinstance(given, dict) else {DEFAULT_CAP: given or usual}
+    return np.array([table.get(it, table.get(DEFAULT_CAP, usual)) for it in symbols], float)
+
+
+def _models(
+    window: Window, fitted: Fitted, settings: ModelSettings, warnings: list[MessageWarning]
+) -> tuple[SeriesModel | None, SeriesModel | None]:
+    regular, adjusted = fitted.regular, fitted.adjusted
+    if regular is None:
+        return None, None
+    warnings += regular.forecast.warnings
+    if adjusted is None:
+        return _series_model(regular, settings), None
+    if settings.adjusted_covariance == "scaled":
+        jump = asset_betas(window.today)[0][window.taking_part]
+        adjusted = replace(adjusted, forecast=_scaled(regular.forecast, jump))
+    warnings += adjusted.forecast.warnings
+    return _series_model(regular, settings), _series_model(adjusted, settings)
 
 
 def _solve(
-    models: dict[str, SeriesModel | None],
-    aversion: float,
-    cap: float,
+    decision: Decision,
+    window: Window,
+    settings: ModelSettings,
+    strategies: Collection[str],
     warnings: list[MessageWarning],
-) -> dict[str, list[float]]:
+) -> dict[str, dict[str, float]]:
     weights, singular = {}, []
-    for strategy, model in models.items():
-        if model is None:
-            warnings.append(_held(strategy, "the adjusted returns overflow"))
+    for name, strategy in STRATEGIES.items():
+        if name not in strategies or strategy.weights is None:
             continue
-        covariance = model.covariance(strategy)
+        if strategy.series and not settings.paper_model:
+            weights[name] = dict.fromkeys(decision.symbols, 0.0)
+            continue
+        mean, covariance = decision.mean_of(strategy), decision.covariance_of(strategy)
+        if not covariance.size:
+            warnings.append(held(name, f"the {strategy.series} returns overflow"))
+            continue
+        inputs = Inputs(window, mean, covariance, decision.risk_aversion or 0.0, decision.caps)
         try:
-            weights[strategy] = optimal_weights(model.expected_return, covariance, aversion, cap)
+            weights[name] = decision.spread(strategy.weights(inputs))
         except FIT_FAILURES as error:
-            warnings.append(_held(strategy, error))
-        if is_singular(covariance):
-            singular.append(strategy)
+            warnings.append(held(name, error))
+        if name != EQUAL_WEIGHT and is_singular(covariance):
+            singular.append(name)
     if singular:
         text = (
             f"The covariance is singular for {', '.join(singular)}: some mix of the assets looks "
@@ -93,8 +123,12 @@ def _solve(
     return weights
 
 
-def _held(what: str, cause: Exception | str) -> MessageWarning:
-    return MessageWarning("held", None, f"The previous weights are held for {what}: {cause}.")
+def _impact(window: Window) -> Floats:
+    """V is the median amount of the last 20 days; after a long halt, of those that had one."""
+    amounts = window.amounts[-_AMOUNT_DAYS:]
+    usual = np.median(amounts, axis=0)
+    usual = np.where(usual > 0, usual, column_medians(amounts, amounts > 0))
+    return np.where(usual > 0, np.sqrt(window.risk.diagonal() / usual), 0.0)
 
 
 def _risk_aversion(returns: Floats, settings: ModelSettings) -> float:

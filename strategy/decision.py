@@ -1,9 +1,14 @@
 """What the end of day gives back."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from estimators.arrays import Floats
-from strategy.warning import MessageWarning
+from strategy.table import Covariance, Strategy
+from strategy.warning import Flag, MessageWarning
+from strategy.window import Window
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,13 +39,9 @@ class SeriesModel:
     def chosen(self) -> CorrelationFit:
         return self.fits[self.correlation]
 
-    def covariance(self, strategy: str) -> Floats:
-        """The matrix that this strategy's optimisation uses."""
-        if strategy.startswith("standard"):
-            return self.window_covariance
-        if strategy.startswith("intraday"):
-            return self.intraday_covariance
-        return self.chosen.posterior
+    def covariance(self, kind: Covariance) -> Floats:
+        matrices = {"window": self.window_covariance, "intraday": self.intraday_covariance}
+        return matrices.get(kind, self.chosen.posterior)
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,12 +55,40 @@ class Liquidity:
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    """One close. A strategy missing from `weights` holds the previous day's weights."""
+    """One close, before the book. A strategy missing from `weights` holds yesterday's."""
 
-    taking_part: tuple[str, ...]
-    weights: dict[str, dict[str, float]]  # strategy → every symbol of the window → weight
-    risk_aversion: float | None  # None, like the models, when fewer than two take part
+    symbols: tuple[str, ...]  # N
+    taking_part: tuple[str, ...]  # K
+    frozen: tuple[str, ...]
+    weights: dict[str, dict[str, float]]  # strategy → every symbol → weight
+    caps: Floats  # (K,)
+    risk: Floats  # (K, K) C
+    drift: Floats  # (N,) today's close-to-close change, less splits and breaks
+    impact: Floats  # (N,) sqrt(C_ii / V_i): the square-root law, for a capital of 1
+    risk_aversion: float | None  # None, like the models, where the paper's model is not fitted
     regular: SeriesModel | None
     adjusted: SeriesModel | None
     liquidity: Liquidity
     warnings: tuple[MessageWarning, ...]
+    flagged: tuple[Flag, ...]
+    window: Window | None = None  # kept only for plug-ins
+
+    def model_of(self, strategy: Strategy) -> SeriesModel | None:
+        models = {"regular": self.regular, "adjusted": self.adjusted, None: None}
+        return models[strategy.series]
+
+    def mean_of(self, strategy: Strategy) -> Floats:
+        """(K,), or empty where it has none."""
+        model = self.model_of(strategy)
+        return model.expected_return if model else np.empty(0)
+
+    def covariance_of(self, strategy: Strategy) -> Floats:
+        """(K, K), or empty where its model could not be fitted."""
+        if strategy.series is None:
+            return self.risk
+        model = self.model_of(strategy)
+        return model.covariance(strategy.covariance) if model else np.empty((0, 0))
+
+    def spread(self, weights: Sequence[float]) -> dict[str, float]:
+        """The weights of those taking part, as a weight for every symbol."""
+        return dict.fromkeys(self.symbols, 0.0) | dict(zip(self.taking_part, weights, strict=True))

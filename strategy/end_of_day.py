@@ -7,11 +7,11 @@ for each `fit_key`, and `allocate` for each setting.
 import numpy as np
 
 from estimators.blas import single_threaded_blas
-from strategy.allocation import allocate, weight_cap
+from strategy.allocation import allocate, weight_caps
 from strategy.decision import Decision
 from strategy.fitting import Fitted, fit, fit_key, uses_composite
 from strategy.forecast import Forecaster
-from strategy.mean_variance import optimal_weights
+from strategy.mean_variance import least_variance_weights
 from strategy.settings import ModelSettings
 from strategy.window import Window
 
@@ -19,15 +19,17 @@ __all__ = ["Fitted", "allocate", "decide", "fit", "fit_key", "prepare"]
 
 
 def decide(window: Window, settings: ModelSettings) -> Decision:
-    """Today's six portfolios. What goes wrong becomes a warning, never an exception."""
+    """Today's targets. What goes wrong becomes a warning, never an exception."""
     return allocate(window, fit(window, settings), settings)
 
 
-def prepare(settings: ModelSettings, assets: int) -> None:
-    """Import and compile what a close of this many assets needs, so that the first is on time."""
+def prepare(settings: ModelSettings, symbols: tuple[str, ...]) -> None:
+    """Import and compile what a close of these symbols needs, so that the first is on time."""
+    assets = len(symbols)
     noise = np.random.default_rng(0).standard_normal((100, 2))
     forecaster = Forecaster("", ("", ""), settings.margins, uses_composite(settings, assets))
     with single_threaded_blas(), np.errstate(all="ignore"):
-        forecaster.forecast(noise)
+        if settings.paper_model:
+            forecaster.forecast(noise)
         if assets > 1:
-            optimal_weights(np.ones(assets), np.eye(assets), 1.0, weight_cap(settings, assets))
+            least_variance_weights(np.eye(assets), weight_caps(settings, symbols, assets))

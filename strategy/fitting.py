@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Floats, Mask
+from estimators.arrays import Floats
 from estimators.blas import single_threaded_blas
 from estimators.liquidity import portfolio_measures
 from estimators.matrices import LARGEST_VARIANCE, covariance
 from strategy.decision import Liquidity
 from strategy.forecast import Forecast, Forecaster
-from strategy.participation import participation
 from strategy.settings import ModelSettings
-from strategy.warning import MessageWarning
 from strategy.window import Window
 
 _WIDEST_FULL_LIKELIHOOD = 30
@@ -29,18 +27,22 @@ class SeriesFit:
 
 @dataclass(frozen=True, slots=True)
 class Fitted:
-    """A series is None when fewer than two assets take part, or when its returns overflow."""
+    """A series is None without the paper's model, with under two assets, or if it overflows."""
 
-    taking_part: Mask  # (N,), K of them
     regular: SeriesFit | None
     adjusted: SeriesFit | None
     liquidity: Liquidity
-    warnings: tuple[MessageWarning, ...]
 
 
 def fit_key(settings: ModelSettings) -> Hashable:
     """Settings with equal keys can share the `Fitted` of the same days."""
-    return settings.window, settings.margins, settings.likelihood
+    return (
+        settings.window,
+        settings.guards,
+        settings.paper_model,
+        settings.margins,
+        settings.likelihood,
+    )
 
 
 def uses_composite(settings: ModelSettings, assets: int) -> bool:
@@ -51,11 +53,11 @@ def uses_composite(settings: ModelSettings, assets: int) -> bool:
 
 def fit(window: Window, settings: ModelSettings) -> Fitted:
     """Fit the regular and the adjusted returns of those who take part."""
-    among, warnings = participation(window)
+    among = window.taking_part
     symbols, today = window.symbols_of(among), window.today
 
     def fit_series(series: str, all_returns: Floats, all_intraday: Floats) -> SeriesFit | None:
-        if len(symbols) < 2:
+        if len(symbols) < 2 or not settings.paper_model:
             return None
         returns = np.ascontiguousarray(all_returns[:, among])
         spread, intraday = covariance(returns), all_intraday[np.ix_(among, among)]
@@ -67,9 +69,7 @@ def fit(window: Window, settings: ModelSettings) -> Fitted:
 
     with single_threaded_blas(), np.errstate(all="ignore"):
         return Fitted(
-            taking_part=among,
             regular=fit_series("regular", window.returns, today.covariance),
             adjusted=fit_series("adjusted", window.adjusted_returns, today.adjusted_covariance),
             liquidity=Liquidity(*portfolio_measures(today, among)),
-            warnings=tuple(warnings),
         )

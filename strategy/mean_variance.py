@@ -1,4 +1,4 @@
-"""Maximise μ′w − (λ/2) w′Cw, subject to 0 ≤ w_i ≤ cap and Σw ≤ 1. The rest is cash."""
+"""The quadratic programmes: mean-variance and minimum variance, long only and capped."""
 
 import math
 import threading
@@ -20,50 +20,65 @@ _CLARABEL = {
 # scaling and shorter steps are for variances that are orders of magnitude apart.
 _ATTEMPTS = ({"equilibrate_enable": False}, {"equilibrate_enable": True, "max_step_fraction": 0.9})
 _TIE_BREAK = 1e-8  # of each variance, added to a singular C so that the optimum is unique
-_DECIMALS = 8  # of a weight; the rest is the solver's noise
+DECIMALS = 8  # of a weight; the rest is the solver's noise
 
 # cvxpy keeps state in its problems and in its module.
-_lock = threading.Lock()
+CVXPY_LOCK = threading.Lock()
 
 
-def optimal_weights(mean: Floats, covariance: Floats, aversion: float, cap: float) -> list[float]:
-    """For μ (K,) and C (K, K). The weights meet the constraints exactly."""
+def optimal_weights(mean: Floats, covariance: Floats, aversion: float, caps: Floats) -> list[float]:
+    """Maximise μ′w − (λ/2) w′Cw, with 0 ≤ w ≤ caps and Σw ≤ 1, which hold exactly."""
     if mean.max() <= 0:
         return [0.0] * len(mean)
     scale = np.abs(mean).max()
-    risk = covariance * (aversion / scale)
+    return _solve(mean / scale, covariance * (aversion / scale), caps, invested=False)
+
+
+def least_variance_weights(covariance: Floats, caps: Floats) -> list[float]:
+    """Minimise w′Cw, with 0 ≤ w ≤ caps and Σw = min(1, Σ caps)."""
+    if math.fsum(caps) <= 1 + 10.0**-DECIMALS:
+        return within_budget(caps.tolist())
+    scale = np.median(covariance.diagonal())
+    return _solve(np.zeros(len(caps)), covariance / scale, caps, invested=True)
+
+
+def within_budget(weights: list[float]) -> list[float]:
+    """The same weights, but for the last bits by which their sum may exceed 1."""
+    while (excess := max(math.fsum(weights), sum(weights)) - 1) > 0:
+        weights[weights.index(max(weights))] -= excess
+    return weights
+
+
+def _solve(mean: Floats, risk: Floats, caps: Floats, *, invested: bool) -> list[float]:
     if not np.isfinite(risk).all():
         raise FitError("the covariance overflows")
     if is_singular(risk):
         risk += _TIE_BREAK * np.diag(np.maximum(risk.diagonal(), 1))
-    with _lock:
-        weights = _problem(len(mean), cap).solve(mean / scale, risk)
-    return _within_constraints(weights, cap)
-
-
-def _within_constraints(solution: Floats, cap: float) -> list[float]:
-    weights = np.where(solution > 0, np.minimum(solution.round(_DECIMALS), cap), 0.0).tolist()
+    with CVXPY_LOCK:
+        solution = _problem(tuple(caps.tolist()), invested).solve(mean, risk)
+    weights = np.where(solution > 0, np.minimum(solution.round(DECIMALS), caps), 0.0).tolist()
     while (excess := max(math.fsum(weights), sum(weights)) - 1) > 0:
         smallest = weights.index(min(filter(None, weights)))
-        cut = max(excess, 10.0**-_DECIMALS)
-        weights[smallest] = max(0.0, round(weights[smallest] - cut, _DECIMALS))
+        cut = max(excess, 10.0**-DECIMALS)
+        weights[smallest] = max(0.0, round(weights[smallest] - cut, DECIMALS))
     return weights
 
 
 class _Problem:
-    """The problem for K assets and one cap, compiled once by cvxpy.
+    """The problem for these caps, compiled once by cvxpy.
 
-    The objective's coefficients are its parameters. They go straight into the compiled data:
-    setting them through `cvxpy.Parameter` takes several times as long as the solve.
+    This is the one place that leans on the layout of cvxpy's compiled data: the objective's
+    coefficients go straight into it, as `cvxpy.Parameter` takes several times as long as the solve.
     """
 
-    def __init__(self, assets: int, cap: float) -> None:
+    def __init__(self, caps: tuple[float, ...], invested: bool) -> None:
         import cvxpy as cp
 
-        self._weights = weights = cp.Variable(assets)
+        self._weights = weights = cp.Variable(len(caps))
+        total = cp.sum(weights)
         self._problem = cp.Problem(
-            cp.Minimize(cp.quad_form(weights, np.eye(assets)) / 2 - cp.sum(weights)),
-            [weights >= 0, weights <= cap, cp.sum(weights) <= 1],
+            cp.Minimize(cp.quad_form(weights, np.eye(len(caps))) / 2 - total),
+            [weights >= 0, weights <= np.array(caps), total == 1 if invested else total <= 1],
         )
         self._data, self._chain, self._inverse = self._problem.get_problem_data(
             cp.CLARABEL, solver_opts={}

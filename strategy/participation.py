@@ -1,40 +1,85 @@
-"""Who takes part in a close, and what is odd about their day."""
+"""Who takes part in a close, who is frozen, and what is odd about their day."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from estimators.arrays import Mask
-from estimators.matrices import LEAST_VARIANCE
+from estimators.intraday import DayStatistics
+from strategy.day import LONGEST_PAUSE, Figures
+from strategy.guards import Screening
+from strategy.settings import ModelSettings
 from strategy.warning import MessageWarning
-from strategy.window import Window
 
 _DUST_SHARE = 0.5
+_LEAST_COVERAGE = 0.9
 
 
-def participation(window: Window) -> tuple[Mask, list[MessageWarning]]:
-    """The assets (N,) with a full window and a price that moved today, and the day's warnings."""
-    today = window.today
-    moved = np.minimum(today.covariance, today.adjusted_covariance).diagonal() > LEAST_VARIANCE
+@dataclass(frozen=True, slots=True)
+class Participation:
+    taking_part: Mask  # (N,)
+    frozen: Mask  # (N,) took part lately, and cannot be judged today
+    warnings: tuple[MessageWarning, ...]
+
+
+def participation(
+    symbols: Sequence[str],
+    figures: Figures,
+    screening: Screening,
+    today: DayStatistics,
+    settings: ModelSettings,
+    outside: Collection[str],
+) -> Participation:
+    """`figures` are of the window and its lead days. `outside` are not in today's universe."""
+    window, guards = settings.window, settings.guards
+    usable = screening.usable[-window:]
+    member = np.array([symbol not in outside for symbol in symbols], np.bool_)
+    listed = screening.usable[: len(screening.usable) - window + 1].sum(axis=0) > 0
+    active = usable & (figures.moved[-window:] > 0) & ~((figures.stopped[-window:] > 0) & guards)
+    # Row k: whether the window had enough days, had it ended with its k-th.
+    covered = ((~usable).cumsum(axis=0) <= (1 - _LEAST_COVERAGE) * window + 1e-9) | (not guards)
+    took_part = active & covered & listed & member
+    frozen = ~active[-1] & guards
+    lately = active[-LONGEST_PAUSE - 1 :]
+    last_active = window - 1 - lately[::-1].argmax(axis=0)
+    frozen &= took_part[last_active, np.arange(len(symbols))]
+
     warnings = []
-    for i, symbol in enumerate(window.symbols):
-        if not window.listed[i]:
-            text = f"{symbol} is left out until it has {len(window.returns)} days of history."
-            warnings.append(MessageWarning("warming_up", symbol, text))
-        elif not moved[i]:
-            cause = "its price never moved" if today.bars[i] else "it did not trade"
-            warnings.append(
-                MessageWarning("no_trades", symbol, f"{symbol} is left out today: {cause}.")
-            )
-        if today.compounded_in_logs[i]:
-            text = (
-                f"An adjusted minute of {symbol} lost 100% or more, "
-                "so its adjusted day is compounded in logs."
-            )
-            warnings.append(MessageWarning("extreme_minute", symbol, text))
-        if today.heaviest_minute[i] > _DUST_SHARE:
-            text = (
-                f"One minute carries {today.heaviest_minute[i]:.0%} of the liquidity weight of "
-                f"{symbol}, which distorts its adjusted figures. Setting amount_floor, to 0.01 "
-                "for example, limits that."
-            )
-            warnings.append(MessageWarning("dust_minute", symbol, text))
-    return window.listed & moved, warnings
+    for i in np.flatnonzero(member).tolist():
+        symbol, reasons = symbols[i], []
+        if not listed[i]:
+            reasons.append(("warming_up", f"until it has {window} days of history"))
+        elif not (active[-1, i] or screening.set_aside[-1, i]):  # the guard has said why
+            reasons.append(_idle(today.bars[i] > 0, figures.moved[-1, i] > 0))
+        if listed[i] and not (covered[-1, i] or frozen[i]):
+            count = f"only {usable[:, i].sum()} of the window's {window} days can be used"
+            reasons.append(("too_few_days", f"while {count}, which is under 90%"))
+        for code, cause in reasons:
+            warnings.append(MessageWarning(code, symbol, f"{symbol} is left out {cause}."))
+        if not screening.set_aside[-1, i]:
+            warnings += _oddities(symbol, today.compounded_in_logs[i], today.heaviest_minute[i])
+    return Participation(took_part[-1], frozen, tuple(warnings))
+
+
+def _idle(traded: bool, moved: bool) -> tuple[str, str]:
+    if moved:
+        return "stopped_trading", "today: it has no bar in the last quarter of the session"
+    return "no_trades", f"today: {'its price never moved' if traded else 'it did not trade'}"
+
+
+def _oddities(symbol: str, in_logs: bool, heaviest: float) -> list[MessageWarning]:
+    warnings = []
+    if in_logs:
+        text = (
+            f"An adjusted minute of {symbol} lost 100% or more, "
+            "so its adjusted day is compounded in logs."
+        )
+        warnings.append(MessageWarning("extreme_minute", symbol, text))
+    if heaviest > _DUST_SHARE:
+        text = (
+            f"One minute carries {heaviest:.0%} of the liquidity weight of {symbol}, which "
+            "distorts its adjusted figures. Setting amount_floor, to 0.01 for example, limits that."
+        )
+        warnings.append(MessageWarning("dust_minute", symbol, text))
+    return warnings

@@ -1,31 +1,43 @@
 """The settings that the end of day depends on. Imports no numerical library."""
 
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-StrategyName = Literal[
-    "standard_tmv",
-    "standard_lamv",
-    "intraday_tmv",
-    "intraday_lamv",
-    "enhanced_tmv",
-    "enhanced_lamv",
-]
-STRATEGIES: tuple[StrategyName, ...] = get_args(StrategyName)
+from strategy.table import PAPER_DEFAULT, STRATEGIES
 
 SHORTEST_WINDOW = 60
+DEFAULT_CAP = "default"  # the key in a table of caps for the symbols that it does not name
 
 Positive = Annotated[float, Meta(gt=0, le=1e9)]
+Share = Annotated[float, Meta(gt=0, le=1)]
 
 
 class ModelSettings(Struct, frozen=True, kw_only=True):
     window: Annotated[int, Meta(ge=SHORTEST_WINDOW, le=10_000)] = 365
-    strategy: StrategyName = "enhanced_lamv"
+    strategy: str = PAPER_DEFAULT
     risk_aversion: Literal["daily", "window"] | Positive = "daily"
     tau: Positive = 1.0
     margins: Literal["garch", "gjr", "egarch", "garch-t"] = "garch"
     correlation: Literal["best", "bic", "dcc", "adcc"] = "best"
     likelihood: Literal["auto", "full", "composite"] = "auto"
     adjusted_covariance: Literal["fitted", "scaled"] = "fitted"
-    max_weight: Annotated[float, Meta(gt=0, le=1)] | None = None  # None is min(1, 3/N)
+    # None is min(1, 3/N).
+    max_weight: Share | dict[str, Annotated[float, Meta(ge=0, le=1)]] | None = None
+    guards: bool = True
+    paper_model: bool = True
+    plugins: dict[str, str] = {}  # name → module:function
+    # Only the book reads the rest.
+    follow: str = PAPER_DEFAULT
+    holding_days: Annotated[float, Meta(ge=1, le=10_000)] = 10
+    target_volatility: Annotated[float, Meta(gt=0, le=10)] | None = None
+    capital: Annotated[float, Meta(gt=0, le=1e18)] | None = None
+    cost_bps: Annotated[float, Meta(ge=0, le=10_000)] = 10.0
+
+    @property
+    def strategies(self) -> tuple[str, ...]:
+        """All that a message carries, in its order."""
+        return (*STRATEGIES, *sorted(self.plugins))
+
+
+BOOK_SETTINGS = ("strategy", "follow", "holding_days", "target_volatility", "capital", "cost_bps")

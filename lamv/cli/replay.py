@@ -26,6 +26,12 @@ def replay(
     check: Annotated[
         bool, Option("--check", help="Print what was understood of the files, and stop.")
     ] = False,
+    as_published: Annotated[
+        bool, Option("--as-published", help="Of a daemon's store: take each day's own settings.")
+    ] = False,
+    revised: Annotated[
+        bool, Option("--revised", help="Of a daemon's store: take the newest bars throughout.")
+    ] = False,
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,
     redis: Annotated[
@@ -75,11 +81,21 @@ def replay(
     )
     overrides = single_values(parse_assignments(assignments or []))
     request = ReplayRequest.checked(
-        paths, options, overrides, config, portfolio, first_day, last_day
+        paths,
+        options,
+        overrides,
+        config,
+        portfolio,
+        first_day,
+        last_day,
+        as_published=as_published,
+        revised=revised,
     )
     workers = Workers(jobs, scheduler)
     check_name(name)
     _check_speed(speed, url)
+    if url and request.options.bar_minutes > 1:
+        raise InputError("--redis publishes minutes, which bar_minutes merges: leave one out.")
     if not check:
         check_writable(out, REPLAY_FILES)
         workers.check()
@@ -91,6 +107,7 @@ def replay(
             return
         with ProgressBars() as bars:
             backtest = run_backtest(history, request, name, workers, bars.show)
+        print(*map(printable, backtest.notes), sep="\n", end="\n" * bool(backtest.notes))
         summary = summarise(backtest)
         write_replay(out, backtest, summary)
         report = printable(str(out / "report.html"))

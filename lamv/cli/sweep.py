@@ -50,7 +50,7 @@ def sweep(
       lamv sweep my-bars/ --set window=120,365 --set risk_aversion=daily,window,5
     """
     from replay.analysis.ranking import rank, split_point
-    from replay.backtest.sweep import Sweep, check_grid, grid
+    from replay.backtest.sweep import Sweep, checked_grid, grid
     from replay.output.files import SWEEP_FILES, check_writable, write_sweep
     from replay.parallel.executors import Workers
     from replay.readers.options import read_options
@@ -69,13 +69,14 @@ def sweep(
     fixed = {key: values[0] for key, values in given.items() if len(values) == 1}
     request = ReplayRequest.checked(paths, options, fixed, config, portfolio, first_day, last_day)
     changes = grid({key: values for key, values in given.items() if key not in fixed})
-    check_grid(request, changes)
+    request = checked_grid(request, changes)
     split_day, workers = parse_day(split, "--split"), Workers(jobs, scheduler)
     check_writable(out, SWEEP_FILES)
     workers.check()
 
     with shared.described_history(request) as history, ProgressBars() as bars:
         plan = Sweep(history, request, changes)
+        print(*map(printable, plan.notes), sep="\n", end="\n" * bool(plan.notes))
         earlier_days = split_point(plan.earning_days, split_day)
         trials = plan.run(workers, bars.show)
     summary = rank(trials, plan.earning_days, earlier_days)

@@ -1,6 +1,7 @@
 """What a backtest takes for granted, said with the figures of this one."""
 
 from replay.history import History
+from strategy.day import LONGEST_PAUSE
 from streamer.settings.portfolio import PortfolioSettings
 
 
@@ -9,10 +10,11 @@ def assumptions(history: History, settings: PortfolioSettings) -> list[str]:
         "Weights decided at one close earn the next day's regular return. The paper account "
         "trades at that very close and pays nothing, which nobody can do.",
         "The net account trades at the close of each asset's first bar of the next day, and pays "
-        f"{settings.cost_bps:g} basis points on all that it buys and sells. Any size is filled at "
-        "that price: spread and market impact count only as far as this cost covers them.",
-        "An asset without a bar all day is valued and traded at its last price, so a delisting "
-        "costs nothing here.",
+        f"{settings.cost_bps:g} basis points on all that it buys and sells. "
+        + _impact(settings.capital),
+        "An asset without a bar all day cannot be traded: the account keeps it, and takes its "
+        f"whole move when it trades again. After {LONGEST_PAUSE} sessions it is sold at its last "
+        "price, so a delisting costs nothing more here.",
         _corporate_actions(history),
         "Cash earns nothing. There are no taxes, short sales or leverage, and no lot sizes.",
         "The symbols were chosen with hindsight. If they were chosen because they survived or "
@@ -20,6 +22,12 @@ def assumptions(history: History, settings: PortfolioSettings) -> list[str]:
         "The p-values allow for the comparisons on this page, but not for other settings, symbols "
         "or periods that you tried before. lamv sweep allows for those that it tries.",
     ]
+
+
+def _impact(capital: float | None) -> str:
+    if capital is None:
+        return "Any size is filled at that price; the setting capital adds market impact."
+    return f"It also pays market impact by the square-root law, on a constant {capital:,.0f}."
 
 
 def _corporate_actions(history: History) -> str:

@@ -1,14 +1,12 @@
 """How well each covariance forecast the next day, over a whole replay."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from msgspec import Struct
 
 from estimators.arrays import Floats
 from replay.analysis.mean_tests import paired_test
 from replay.analysis.performance import mean
-from replay.backtest.forecast_losses import FORECASTS
+from replay.backtest.forecast_losses import ForecastLosses
 
 _CALIBRATION_GROUPS = 10
 
@@ -29,14 +27,13 @@ class ForecastScore(Struct):
     calibration: list[list[float]]  # mean predicted and realised, in groups by the prediction
 
 
-def score_forecasts(days: Sequence[Floats]) -> list[ForecastScore]:
-    """From the days that `ForecastLosses` kept."""
-    if not days:
+def score_forecasts(kept: ForecastLosses) -> list[ForecastScore]:
+    if not kept.days:
         return []
-    losses, predicted, realised = np.stack(days, axis=-1)
+    losses, predicted, realised = np.stack(kept.days, axis=-1)
     return [
         _forecast(*names, losses[row], losses[0], predicted[row], realised[row])
-        for row, names in enumerate(FORECASTS)
+        for row, names in enumerate(kept.names)
     ]
 
 

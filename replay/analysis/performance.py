@@ -9,12 +9,15 @@ from scipy.optimize import brentq
 
 from estimators.arrays import Floats
 from replay.analysis.sharpe import sharpe, sharpe_tests
-from replay.backtest.accounts import Account
-from replay.backtest.closes import EQUAL_WEIGHT
+from strategy.table import EQUAL_WEIGHT, STRATEGIES, twin
+from streamer.core.accounts import Account
 
-FAMILIES = ("standard", "intraday", "enhanced")
+# The paper's claim: each LAMV strategy against its TMV twin, and against equal weight.
 PAIRS = tuple(
-    (f"{family}_lamv", rival) for family in FAMILIES for rival in (f"{family}_tmv", EQUAL_WEIGHT)
+    (name, rival)
+    for name, strategy in STRATEGIES.items()
+    if strategy.series == "adjusted"
+    for rival in (twin(name, "regular"), EQUAL_WEIGHT)
 )
 _HIGHEST_COST_BPS = 10_000.0
 
@@ -50,27 +53,36 @@ class Comparison(Struct):
 def measure(
     accounts: Mapping[str, Account], days: Sequence[date], days_per_year: int
 ) -> tuple[dict[str, Performance], list[Comparison]]:
-    names = list(accounts)
-    returns = np.column_stack([account.returns for account in accounts.values()])
-    pairs = [(names.index(strategy), names.index(rival)) for strategy, rival in PAIRS]
-    tests = sharpe_tests(returns, pairs, days_per_year)
+    """Each account, and the paper's six comparisons."""
+    comparisons, intervals = compare(accounts, PAIRS, days_per_year)
     performances = {
-        name: _performance(accounts[name], interval, days, days_per_year)
-        for name, interval in zip(names, tests.intervals, strict=True)
+        name: _performance(account, interval, days, days_per_year)
+        for (name, account), interval in zip(accounts.items(), intervals, strict=True)
     }
+    return performances, comparisons
+
+
+def compare(
+    accounts: Mapping[str, Account], pairs: Sequence[tuple[str, str]], days_per_year: int
+) -> tuple[list[Comparison], Floats]:
+    """The pairs as one family of tests, and the interval (S, 2) of each account's Sharpe ratio."""
+    names = list(accounts)
+    returns = {name: account.returns for name, account in accounts.items()}
+    places = [(names.index(strategy), names.index(rival)) for strategy, rival in pairs]
+    tests = sharpe_tests(np.column_stack(list(returns.values())), places, days_per_year)
     comparisons = [
         Comparison(
             strategy,
             rival,
-            performances[strategy].sharpe - performances[rival].sharpe,
+            sharpe(returns[strategy], days_per_year) - sharpe(returns[rival], days_per_year),
             float(tests.p_values[number]),
             float(tests.adjusted_p_values[number]),
             float(tests.adjusted_p_behind[number]),
             _lead_break_even(accounts[strategy], accounts[rival]),
         )
-        for number, (strategy, rival) in enumerate(PAIRS)
+        for number, (strategy, rival) in enumerate(pairs)
     ]
-    return performances, comparisons
+    return comparisons, tests.intervals
 
 
 def growth(returns: Floats) -> Floats:

@@ -14,6 +14,8 @@ SEED = 0
 FEWEST_DAYS = 30  # below this, nothing is tested
 # Returns that vary, or differ, by less than this are the solver's rounding.
 NEGLIGIBLE = 1e-8
+# A pair is degenerate if over a hundredth of its resamples have under a tenth of its spread.
+_MOST_COLLAPSED, _COLLAPSE = 0.01, 0.1
 
 
 def sharpe(returns: Floats, days_per_year: int) -> float:
@@ -66,8 +68,12 @@ def sharpe_tests(
     # A resample may miss the few days on which a portfolio was invested: it earned nothing.
     intervals = np.quantile(np.nan_to_num(drawn), [LEVEL / 2, 1 - LEVEL / 2], axis=0).T
     intervals[np.isnan(ratios)] = np.nan
+    # Twins, or twins but for their size or for a few days, leave many resamples with no spread.
+    # Such a pair gets no p-value, and is kept out of the others', which it would spoil.
     identical = np.abs(returns[:, first] - returns[:, second]).max(axis=0) < NEGLIGIBLE
-    statistics[identical] = np.nan
+    collapsed = ~(deviations[:, portfolios:] > _COLLAPSE * contrast.std(axis=0))
+    collapsed |= np.isnan(by_chance)
+    statistics[identical | (collapsed.mean(axis=0) > _MOST_COLLAPSED)] = np.nan
     annual = np.sqrt(days_per_year * (days - 1) / days)
     _, behind = _step_down(-statistics, -by_chance)
     return SharpeTests(intervals * annual, *_step_down(statistics, by_chance), behind)
@@ -93,16 +99,19 @@ def _resampled_moments(series: Floats, resamples: int) -> tuple[Floats, Floats]:
 def _step_down(statistics: Floats, by_chance: Floats) -> tuple[Floats, Floats]:
     """Plain p-values and Romano and Wolf's: each is held against the best of those not above it.
 
-    A resample in which a statistic is undefined counts against the claim.
+    A resample in which a statistic is undefined counts against that claim, and no other.
     """
-    by_chance = np.where(np.isnan(by_chance), np.inf, by_chance)
+    undefined = np.isnan(by_chance)
+    by_chance = np.where(undefined, -np.inf, by_chance)
     plain, adjusted = np.full((2, len(statistics)), np.nan)
     order = [pair for pair in np.argsort(-statistics) if np.isfinite(statistics[pair])]
     floor = 0.0
     for rank, pair in enumerate(order):
-        plain[pair] = _share_reaching(by_chance[:, pair], statistics[pair])
+        own = np.where(undefined[:, pair], np.inf, by_chance[:, pair])
+        plain[pair] = _share_reaching(own, statistics[pair])
         best = by_chance[:, order[rank:]].max(axis=1)
-        adjusted[pair] = floor = max(floor, _share_reaching(best, statistics[pair]))
+        floor = max(floor, _share_reaching(best, statistics[pair]))
+        adjusted[pair] = max(floor, _share_reaching(np.maximum(best, own), statistics[pair]))
     return plain, adjusted
 
 

@@ -6,6 +6,7 @@ from importlib.metadata import version
 from msgspec import Struct
 
 from replay.analysis.assumptions import assumptions
+from replay.analysis.faults import DataFault, data_faults
 from replay.analysis.forecasts import ForecastScore, score_forecasts
 from replay.analysis.paper_tables import (
     MEASURES,
@@ -17,12 +18,13 @@ from replay.analysis.paper_tables import (
     distribution,
     liquidity_measures,
 )
-from replay.analysis.performance import Comparison, Performance, measure
+from replay.analysis.performance import Comparison, Performance, compare, measure
 from replay.analysis.sharpe import RESAMPLES, SEED, block_days
-from replay.analysis.verdict import Verdict, judge
+from replay.analysis.verdict import Verdict, judge, judge_chosen
 from replay.backtest.run import Backtest
 from replay.backtest.warning_tally import WarningKind
 from replay.history import Coverage
+from strategy.table import EQUAL_WEIGHT, PAPER_STRATEGIES
 from streamer.core.calendars import calendar_for
 from streamer.core.markets import Market
 from streamer.settings.portfolio import PortfolioSettings
@@ -63,7 +65,11 @@ class Summary(Struct, kw_only=True):
     first_decision: date | None
     last_decision: date | None
     return_days: int
-    verdict: Verdict
+    data_faults: list[DataFault]
+    verdict: Verdict  # on the paper's claim
+    # Where the published strategy is not one of the paper's: it against equal weight, after costs.
+    chosen_verdict: Verdict | None
+    chosen_comparison: Comparison | None
     paper: dict[str, Performance]
     net: dict[str, Performance]
     comparisons: dict[str, list[Comparison]]  # by account
@@ -85,7 +91,10 @@ def summarise(backtest: Backtest) -> Summary:
     paper, paper_comparisons = measure(accounts["paper"], earning, days_per_year)
     net, net_comparisons = measure(accounts["net"], earning, days_per_year)
     liquidity = liquidity_measures(backtest.studied_days).T
-    shortfall = backtest.schedule.shortfall
+    faults, chosen = data_faults(backtest), None
+    grounds = len(earning), backtest.schedule.shortfall, faults
+    if settings.strategy not in PAPER_STRATEGIES:
+        (chosen,), _ = compare(accounts["net"], [(settings.strategy, EQUAL_WEIGHT)], days_per_year)
     return Summary(
         schema=SCHEMA,
         version=version("lamv"),
@@ -97,7 +106,10 @@ def summarise(backtest: Backtest) -> Summary:
         first_decision=min(decided, default=None),
         last_decision=max(decided, default=None),
         return_days=len(earning),
-        verdict=judge(settings.strategy, net, net_comparisons, len(earning), shortfall),
+        data_faults=faults,
+        verdict=judge(settings, net, net_comparisons, *grounds),
+        chosen_verdict=judge_chosen(chosen, net, *grounds) if chosen else None,
+        chosen_comparison=chosen,
         paper=paper,
         net=net,
         comparisons={"paper": paper_comparisons, "net": net_comparisons},
@@ -105,9 +117,9 @@ def summarise(backtest: Backtest) -> Summary:
         liquidity=dict(zip(MEASURES, map(distribution, liquidity), strict=True)),
         determinants=determinant_tests(backtest.fits, settings.window),
         coefficients=coefficient_tests(backtest.fits, settings.window),
-        forecasts=score_forecasts(backtest.forecasts.days),
+        forecasts=score_forecasts(backtest.forecasts),
         coverage={it.symbol: _coverage(it) for it in history.coverage},
-        data_warnings=history.warnings,
+        data_warnings=backtest.data_warnings,
         warnings=backtest.warnings.summary(),
         assumptions=assumptions(history, settings),
     )

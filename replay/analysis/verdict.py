@@ -6,53 +6,119 @@ from typing import Literal
 
 from msgspec import Struct
 
+from replay.analysis.faults import NET_BREAK, DataFault
 from replay.analysis.performance import Comparison, Performance
 from replay.analysis.sharpe import FEWEST_DAYS, LEVEL
-from replay.backtest.closes import EQUAL_WEIGHT
+from strategy.settings import ModelSettings
+from strategy.table import (
+    EQUAL_WEIGHT,
+    MANAGED,
+    PAPER_DEFAULT,
+    PAPER_STRATEGIES,
+    strategy_named,
+    twin,
+)
 
 Answer = Literal["yes", "partly", "unproven", "no", "unknown"]
 _TIE = 0.005  # a smaller difference does not show in a Sharpe ratio of two decimals
 
 
 class Verdict(Struct, kw_only=True):
-    strategy: str  # the LAMV portfolio that the answer is about
+    strategy: str  # the one that the answer is about
     answer: Answer
-    edge: bool  # any of the six comparisons stands; chance does this with probability `level`
+    edge: bool  # any of its comparisons stands; chance does this with probability `level`
     level: float
     headline: str
     details: list[str]
 
 
-def label(portfolio: str) -> str:
-    """`enhanced_lamv` is "enhanced LAMV"."""
-    return portfolio.replace("_", " ").replace("lamv", "LAMV").replace("tmv", "TMV")
+def label(strategy: str) -> str:
+    return strategy_named(strategy).label
 
 
 def judge(
-    published: str,
+    settings: ModelSettings,
     net: Mapping[str, Performance],
     comparisons: Sequence[Comparison],
     days: int,
     shortfall: str | None,
+    faults: Sequence[DataFault] = (),
 ) -> Verdict:
-    """About the published strategy, or its LAMV twin, on the net account's Sharpe ratios."""
-    strategy = published.replace("_tmv", "_lamv")
+    """The paper's claim, on the net account's Sharpe ratios.
+
+    It is about the LAMV twin of the strategy that is published or followed, if that is the paper's.
+    """
+    followed = settings.follow if settings.strategy == MANAGED else settings.strategy
+    strategy = twin(followed, "adjusted") if followed in PAPER_STRATEGIES else PAPER_DEFAULT
+    if not settings.paper_model:
+        return _unknown(strategy, "the paper's model is off", ["It needs paper_model = true."])
+    if refusal := _refusal(strategy, days, shortfall, faults):
+        return refusal
     own = [it for it in comparisons if it.strategy == strategy]
-    answer, headline = _answer(own, days)
+    others = _others([it for it in comparisons if it.strategy != strategy])
+    return _verdict(own, net, [others], edge=any(map(_stands, comparisons)))
+
+
+def judge_chosen(
+    comparison: Comparison,
+    net: Mapping[str, Performance],
+    days: int,
+    shortfall: str | None,
+    faults: Sequence[DataFault] = (),
+) -> Verdict:
+    """A published strategy that is not one of the paper's, against equal weight after costs."""
+    strategy = comparison.strategy
+    if refusal := _refusal(strategy, days, shortfall, faults):
+        return refusal
+    if strategy == EQUAL_WEIGHT:
+        return _unknown(strategy, "equal weight is itself the yardstick", [])
+    return _verdict([comparison], net, [], edge=_stands(comparison))
+
+
+def _refusal(
+    strategy: str, days: int, shortfall: str | None, faults: Sequence[DataFault]
+) -> Verdict | None:
     if days < FEWEST_DAYS:
         too_few = (
             f"A test needs {FEWEST_DAYS} days of returns after the first window; there are {days}. "
             "Add history, or shorten the window (to 60 days at least)."
         )
-        details = [shortfall or too_few]
-    else:
-        details = [_sentence(comparison, net) for comparison in own]
-        if net[strategy].annual_return < 0:
-            details.append(f"It lost {-net[strategy].annual_return:.1%} a year after costs.")
-        details.append(_others([it for it in comparisons if it.strategy != strategy]))
-    edge = any(map(_stands, comparisons))
+        return _unknown(strategy, "there are too few days to judge by", [shortfall or too_few])
+    if breaks := [f"{it.symbol} on {it.day}" for it in faults if it.code == NET_BREAK]:
+        advice = (
+            f"List the break as a split, or confirm it as real: {', '.join(breaks[:5])}"
+            f"{' and more' * (len(breaks) > 5)}. Until then the returns cannot be trusted."
+        )
+        return _unknown(strategy, "an account held an asset through a break in its price", [advice])
+    return None
+
+
+def _unknown(strategy: str, cause: str, details: list[str]) -> Verdict:
+    headline = f"No verdict: {cause}."
     return Verdict(
-        strategy=strategy, answer=answer, edge=edge, level=LEVEL, headline=headline, details=details
+        strategy=strategy,
+        answer="unknown",
+        edge=False,
+        level=LEVEL,
+        headline=headline,
+        details=details,
+    )
+
+
+def _verdict(
+    own: Sequence[Comparison], net: Mapping[str, Performance], more: list[str], *, edge: bool
+) -> Verdict:
+    strategy, (answer, headline) = own[0].strategy, _answer(own)
+    details = [_sentence(comparison, net) for comparison in own]
+    if net[strategy].annual_return < 0:
+        details.append(f"It lost {-net[strategy].annual_return:.1%} a year after costs.")
+    return Verdict(
+        strategy=strategy,
+        answer=answer,
+        edge=edge,
+        level=LEVEL,
+        headline=headline,
+        details=details + more,
     )
 
 
@@ -68,9 +134,7 @@ def _rival(comparison: Comparison) -> str:
     return "equal weight" if comparison.rival == EQUAL_WEIGHT else "its TMV twin"
 
 
-def _answer(own: Sequence[Comparison], days: int) -> tuple[Answer, str]:
-    if days < FEWEST_DAYS:
-        return "unknown", "No verdict: there are too few days to judge by."
+def _answer(own: Sequence[Comparison]) -> tuple[Answer, str]:
     subject = f"After costs, {label(own[0].strategy)}"
     if all(math.isnan(it.difference) for it in own):
         return "unknown", f"No verdict: {label(own[0].strategy)} was never invested."
@@ -101,6 +165,8 @@ def _sentence(comparison: Comparison, net: Mapping[str, Performance]) -> str:
         return f"{figures}: a tie."
     ahead = _ahead(comparison)
     p = comparison.adjusted_p_value if ahead else comparison.adjusted_p_behind
+    if math.isnan(p):
+        return f"{figures}, but the two differ on too few days to be tested."
     chance = "by more than chance explains" if p <= LEVEL else "but chance could explain that"
     return f"{figures}: {'ahead' if ahead else 'behind'}, {chance} (p = {p:.3f})."
 

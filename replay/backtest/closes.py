@@ -1,95 +1,74 @@
 """The closes of a replay as tasks: the past travels once, and each task carries only its day."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
-
-import numpy as np
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
 
 from estimators.intraday import DayStatistics
 from replay.backtest.market_days import MarketDays
 from replay.parallel.executors import Workers, run_tasks
 from replay.progress import Progress, tracked
+from strategy.day import Day
 from strategy.decision import Decision
 from strategy.end_of_day import decide
 from strategy.settings import ModelSettings
 from strategy.window import LEAD_DAYS, Window
 
-EQUAL_WEIGHT = "equal_weight"
-
-Holdings = dict[str, dict[str, float]]  # strategy → symbol → weight
-WindowOf = Callable[[int], Window]  # the window of this length that ends on the day at hand
+WindowOf = Callable[[ModelSettings], Window]  # the one that ends on the day at hand
 
 _Result = TypeVar("_Result")
-_Task = tuple[int, DayStatistics]
 _STAGE = "Deciding"
-_NO_MATRIX = np.empty((0, 0))
+
+
+class Close(NamedTuple):
+    row: int  # among the history's sessions
+    today: DayStatistics
+    outside: tuple[str, ...]  # of the universe
+    changed: Mapping[int, Day]  # the days that this close saw otherwise than they now stand
 
 
 @contextmanager
 def run_closes(
-    close: Callable[[WindowOf], _Result],
+    work: Callable[[WindowOf], _Result],
     market_days: MarketDays,
-    days: range,
+    closes: Sequence[Close],
     workers: Workers,
     progress: Progress,
 ) -> Iterator[Iterator[_Result]]:
-    """The result of `close`, which must pickle, for each of these days in order."""
-    # A window uses the matrices of its last day alone, and they are most of a day's size.
-    past = [
-        replace(day.statistics, covariance=_NO_MATRIX, adjusted_covariance=_NO_MATRIX)
-        for day in market_days.days[: days.stop]
-    ]
-    tasks = [(index, market_days.days[index].statistics) for index in days]
-    progress(_STAGE, 0, len(days))  # the first close may take a while to compile
-    with run_tasks(_Closer(close, market_days.symbols, past), tasks, workers) as results:
-        yield tracked(results, _STAGE, len(days), progress)
+    """The result of `work`, which must pickle, for each of these closes in order."""
+    past = [day.day for day in market_days.days[: closes[-1].row + 1 if closes else 0]]
+    progress(_STAGE, 0, len(closes))  # the first close may take a while to compile
+    with run_tasks(_Closer(work, market_days.symbols, past), closes, workers) as results:
+        yield tracked(results, _STAGE, len(closes), progress)
+
+
+def decide_with(settings: ModelSettings, window_of: WindowOf) -> Decision:
+    return decide(window_of(settings), settings)
+
+
+def decided_here(
+    market_days: MarketDays, settings: ModelSettings, closes: Iterable[Close]
+) -> Iterator[Decision]:
+    """One by one, as they are asked for."""
+    past = [day.day for day in market_days.days]
+    return map(_Closer(lambda it: decide_with(settings, it), market_days.symbols, past), closes)
+
+
+def first_read(row: int, window: int) -> int:
+    return max(row + 1 - window - LEAD_DAYS, 0)
 
 
 @dataclass(frozen=True)
 class _Closer(Generic[_Result]):
-    close: Callable[[WindowOf], _Result]
+    work: Callable[[WindowOf], _Result]
     symbols: tuple[str, ...]
-    past: list[DayStatistics]
+    past: list[Day]
 
-    def __call__(self, task: _Task) -> _Result:
-        index, today = task
+    def __call__(self, close: Close) -> _Result:
+        def window_of(settings: ModelSettings) -> Window:
+            rows = range(first_read(close.row, settings.window), close.row + 1)
+            days = [close.changed.get(row) or self.past[row] for row in rows]
+            return Window.ending(days, close.today, self.symbols, settings, close.outside)
 
-        def window_of(length: int) -> Window:
-            earlier = self.past[_first_read(index, length) : index]
-            return Window.ending([*earlier, today], self.symbols, length)
-
-        return self.close(window_of)
-
-
-def targets(decision: Decision) -> Holdings:
-    """The weights that this close sets, with equal weight. What is missing holds."""
-    if not decision.taking_part:
-        return dict(decision.weights)
-    share = 1 / len(decision.taking_part)
-    return {**decision.weights, EQUAL_WEIGHT: dict.fromkeys(decision.taking_part, share)}
-
-
-def held_before(
-    market_days: MarketDays, settings: ModelSettings, earlier: range, wanted: set[str]
-) -> Holdings:
-    """The latest weights that the `earlier` days, latest first, give the wanted strategies."""
-    holdings: Holdings = {}
-    for index in earlier:
-        if wanted <= holdings.keys():
-            break
-        days = market_days.days[_first_read(index, settings.window) : index + 1]
-        window = Window.ending(
-            [day.statistics for day in days], market_days.symbols, settings.window
-        )
-        holdings = {**targets(decide(window, settings)), **holdings}
-    return holdings
-
-
-def weights_row(weights: Mapping[str, float], symbols: tuple[str, ...]) -> list[float]:
-    return [weights.get(symbol, 0.0) for symbol in symbols]
-
-
-def _first_read(index: int, window: int) -> int:
-    return max(index + 1 - window - LEAD_DAYS, 0)
+        return self.work(window_of)

@@ -12,6 +12,7 @@ KINDS = ("window", "intraday", "conditional", "posterior")
 FORECASTS = (
     ("baseline", "regular"),
     *((kind, series) for series in ("regular", "adjusted") for kind in KINDS),
+    ("realised", "regular"),  # C
 )
 
 
@@ -26,7 +27,9 @@ def qlike(forecast: Floats, realised: Floats) -> float:
 class ForecastLosses:
     """Takes the decisions in order, and keeps only their losses."""
 
-    def __init__(self, market_days: MarketDays) -> None:
+    def __init__(self, market_days: MarketDays, paper_model: bool) -> None:
+        self._paper_model = paper_model
+        self.names = FORECASTS if paper_model else (FORECASTS[0], FORECASTS[-1])
         self._market_days = market_days
         assets = len(market_days.symbols)
         self._weighted, self._weight = np.zeros((assets, assets)), np.zeros(assets)
@@ -34,17 +37,21 @@ class ForecastLosses:
         self.days: list[Floats] = []  # a day is (3, forecasts): QLIKE, predicted, realised
 
     def score(self, index: int, decision: Decision) -> None:
-        if not (decision.regular and decision.adjusted and index + 1 < self._market_days.finished):
+        symbols, modelled = self._market_days.symbols, decision.regular and decision.adjusted
+        if len(decision.taking_part) < 2 or index + 1 >= self._market_days.finished:
             return
-        columns = [self._market_days.symbols.index(symbol) for symbol in decision.taking_part]
+        if (self._paper_model and not modelled) or not {*decision.taking_part} <= {*symbols}:
+            return
+        columns = [symbols.index(symbol) for symbol in decision.taking_part]
         block = np.ix_(columns, columns)
         realised = self._market_days.days[index + 1].statistics.covariance[block]
         if not realised.any():
             return
         forecasts = [self._baseline(index)[block]]
-        for model in (decision.regular, decision.adjusted):
+        for model in filter(None, (decision.regular, decision.adjusted) * self._paper_model):
             forecasts += [model.window_covariance, model.intraday_covariance]
             forecasts += [model.chosen.conditional, model.chosen.posterior]
+        forecasts.append(decision.risk)
         scores = [(qlike(it, realised), it.mean(), realised.mean()) for it in forecasts]
         self.days.append(np.array(scores).T)
 

@@ -1,46 +1,59 @@
 """One pass of the bars through the engine, keeping what is left of each day once they are gone."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-import numpy as np
-
-from replay.backtest.moves import Moves, price_moves
 from replay.backtest.schedule import whole_days
 from replay.history import History
 from replay.progress import Progress, tracked
-from streamer.core.bars import CLOSE
-from streamer.core.calendars import calendar_for
-from streamer.core.engine import ClosedDay, Engine
+from streamer.core.actions import Dividend, Split, name_on, present_names
+from streamer.core.engine import ClosedDay, Engine, EngineSettings
+from streamer.core.moves import Moves, price_moves
 
 
 @dataclass(frozen=True)
 class MarketDays:
-    symbols: tuple[str, ...]
+    settings: EngineSettings
+    splits: Sequence[Split]
+    dividends: Sequence[Dividend]
     days: list[ClosedDay]  # one for each session of the history
     finished: int  # how many of them are whole: all, or all but the last
-    moves: Moves
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return self.settings.symbols
+
+    @cached_property
+    def moves(self) -> Moves:
+        return price_moves(self.days, self.symbols, self.dividends)
 
 
 def run_engine(
-    history: History, amount_floors: Iterable[float], progress: Progress
-) -> dict[float, MarketDays]:
-    """A market_days for each amount floor, the one setting that the engine depends on."""
-    calendar, symbols = calendar_for(history.market), history.symbols
-    engines = {floor: Engine(calendar, symbols, floor) for floor in amount_floors}
-    closed: dict[float, list[ClosedDay]] = {floor: [] for floor in engines}
-    count, columns = len(history.sessions), np.arange(len(symbols))
-    first_prices, last_prices = np.empty((2, count, len(symbols)))
-    for index, bars in enumerate(tracked(history.days(), "Running days", count, progress)):
-        for floor, engine in engines.items():
-            closed[floor].append(engine.run_day(bars))
-        closes = bars.values[CLOSE]
-        traded = closes > 0
-        first_prices[index] = closes[traded.argmax(axis=0), columns]
-        last_prices[index] = closes[-1 - traded[::-1].argmax(axis=0), columns]
-
-    days = [session.day for session in history.sessions]
-    moves = price_moves(days, symbols, first_prices, last_prices, history.splits, history.dividends)
+    history: History, wanted: Iterable[EngineSettings], splits: Sequence[Split], progress: Progress
+) -> dict[EngineSettings, MarketDays]:
+    """The bars are read once, however many engines take them."""
+    engines = {settings: Engine(settings, splits) for settings in wanted}
+    closed: dict[EngineSettings, list[ClosedDay]] = {settings: [] for settings in engines}
+    needed = {name for it in engines for name in (*it.symbols, *present_names(it.aliases))}
+    columns = tuple(sorted({*history.symbols, *needed}))
+    for bars in tracked(history.days(), "Running days", len(history.sessions), progress):
+        for settings, engine in engines.items():
+            closed[settings].append(engine.run_day(bars.select(columns)))
     return {
-        floor: MarketDays(symbols, closed[floor], whole_days(history), moves) for floor in engines
+        settings: MarketDays(
+            settings, splits, _dividends(history, settings), days, whole_days(history)
+        )
+        for settings, days in closed.items()
     }
+
+
+def _dividends(history: History, settings: EngineSettings) -> list[Dividend]:
+    """Under each asset's present name. One of an earlier owner of that name is not its own."""
+    names, aliases = present_names(settings.aliases), settings.aliases
+    renamed = ((it, names.get(it.ticker, it.ticker)) for it in history.dividends)
+    return [
+        it._replace(ticker=name)
+        for it, name in renamed
+        if it.ticker == name_on(name, it.ex_dividend_date, aliases)
+    ]

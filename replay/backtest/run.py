@@ -1,23 +1,18 @@
 """A replay from history to messages and accounts."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
+from functools import cached_property, partial
+from itertools import groupby
 
 import msgspec
 import numpy as np
 
 from estimators.arrays import Floats
-from replay.backtest.accounts import Account, net_account, paper_account
-from replay.backtest.closes import (
-    EQUAL_WEIGHT,
-    Holdings,
-    WindowOf,
-    held_before,
-    run_closes,
-    targets,
-    weights_row,
-)
+from replay.backtest.closes import decide_with, decided_here, run_closes
+from replay.backtest.conditions import Conditions, Terms
 from replay.backtest.fit_records import FitRecord, record_fits
 from replay.backtest.forecast_losses import ForecastLosses
 from replay.backtest.market_days import MarketDays, run_engine
@@ -27,18 +22,24 @@ from replay.history import History
 from replay.parallel.executors import Workers
 from replay.progress import Progress
 from replay.request import ReplayRequest
+from strategy.book import Book, opening_book
 from strategy.decision import Decision
-from strategy.end_of_day import decide
-from strategy.settings import STRATEGIES, ModelSettings
+from strategy.table import PAPER_STRATEGIES
+from streamer.core.accounts import Account, net_account, paper_account
+from streamer.core.actions import present_names
 from streamer.core.calendars import calendar_for
-from streamer.core.engine import ClosedDay
+from streamer.core.engine import ClosedDay, EngineSettings
+from streamer.plugins.runner import PluginRunner
 from streamer.settings.portfolio import PortfolioSettings
-from streamer.wire.compose import weights_message
+from streamer.wire.compose import book_of, weights_message
+from streamer.wire.messages import Flag, WeightsMessage
 
-PORTFOLIOS = (*STRATEGIES, EQUAL_WEIGHT)
+# A plug-in that always hangs would otherwise cost its time limit on each of thousands of days.
+PLUGIN_PATIENCE = 3
+_ADDED_FIELDS = ("aim", "turnover", "volatility", "frozen", "flagged")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Backtest:
     """Of a decision it keeps the message, the weights and a few numbers for the report."""
 
@@ -47,11 +48,19 @@ class Backtest:
     settings: PortfolioSettings
     market_days: MarketDays
     schedule: Schedule
-    messages: list[bytes]
-    weights: dict[str, Floats]  # portfolio → (decisions, N)
-    fits: list[FitRecord]
+    notes: list[str]  # on the settings and the files that they name
+    weights: dict[str, Floats]  # strategy → (decisions, N)
+    published: Floats  # (decisions, N) each message's `weights`
+    impact: Floats  # (decisions, N) see Decision
     forecasts: ForecastLosses
-    warnings: WarningTally
+    messages: list[bytes] = field(default_factory=list)
+    fits: list[FitRecord] = field(default_factory=list)
+    warnings: WarningTally = field(default_factory=WarningTally)
+    flags: set[Flag] = field(default_factory=set)  # of all messages
+
+    @property
+    def data_warnings(self) -> tuple[str, ...]:
+        return (*self.history.warnings, *self.notes)
 
     @property
     def decided_days(self) -> list[date]:
@@ -63,64 +72,146 @@ class Backtest:
         return self.market_days.days[: self.schedule.decided.stop]
 
     @property
-    def earning_days(self) -> list[date]:
-        return [self.market_days.days[index].session.day for index in self._earning]
+    def earning(self) -> range:
+        return self.schedule.earning(self.history)
 
     @property
+    def earning_days(self) -> list[date]:
+        return [self.market_days.days[index].session.day for index in self.earning]
+
+    @cached_property
     def accounts(self) -> dict[str, dict[str, Account]]:
-        """paper and net → portfolio → its account over the earning days."""
-        moves = self.market_days.moves[self._earning]
-        weights = {name: rows[: len(self._earning)] for name, rows in self.weights.items()}
-        cost = self.settings.cost_bps
+        """paper and net → strategy → its account over the earning days."""
+        moves, days = self.market_days.moves[self.earning], len(self.earning)
+        costs = self.settings.cost_bps, self.impact[:days], self.settings.capital
         return {
-            "paper": {name: paper_account(rows, moves) for name, rows in weights.items()},
-            "net": {name: net_account(rows, moves, cost) for name, rows in weights.items()},
+            "paper": {it: paper_account(rows[:days], moves) for it, rows in self.weights.items()},
+            "net": {
+                it: net_account(rows[:days], moves, *costs) for it, rows in self.weights.items()
+            },
         }
 
-    @property
-    def _earning(self) -> range:
-        return self.schedule.earning(self.history)
+    def enter(self, row: int, decision: Decision, message: WeightsMessage, payload: bytes) -> None:
+        at, symbols = row - self.schedule.decided.start, self.market_days.symbols
+        book = book_of(message).renamed(present_names(self.settings.aliases))
+        self.messages.append(payload)
+        self.published[at] = [book.weights.get(symbol, 0.0) for symbol in symbols]
+        for name in self.weights.keys() & book.strategies.keys():
+            self.weights[name][at] = [book.strategies[name].get(symbol, 0.0) for symbol in symbols]
+        impact = dict(zip(decision.symbols, decision.impact.tolist(), strict=True))
+        self.impact[at] = [impact.get(symbol, 0.0) for symbol in symbols]
+        self.fits += record_fits(decision)
+        self.forecasts.score(row, decision)
+        self.warnings.add(message.day, message.warnings)
+        self.flags.update(message.flagged)
 
 
 def run_backtest(
     history: History, request: ReplayRequest, name: str, workers: Workers, progress: Progress
 ) -> Backtest:
-    settings = request.settings(history)
-    plan = schedule(history, settings.window, request.first_day, request.last_day)
-    (market_days,) = run_engine(history, [settings.amount_floor], progress).values()
-    weights = {it: np.zeros((len(plan.decided), len(market_days.symbols))) for it in PORTFOLIOS}
-    messages, fits, forecasts, warnings = [], [], ForecastLosses(market_days), WarningTally()
-    holdings: Holdings = {}
+    conditions = Conditions(history, request)
+    settings, name = conditions.settings, conditions.published_name or name
+    # As published, the days are the daemon's own, whatever its window has become since.
+    window = history.origin.window if request.as_published and history.origin else settings.window
+    last_day = min(filter(None, (request.last_day, conditions.last_published)), default=None)
+    plan = schedule(history, window, request.first_day, last_day)
+    terms = conditions.terms([history.sessions[row].day for row in plan.decided])
 
-    with run_closes(
-        partial(_close, settings), market_days, plan.decided, workers, progress
-    ) as decisions:
-        for row, decision in enumerate(decisions):
-            index, decided = plan.decided[row], targets(decision)
-            if row == 0:
-                holdings = held_before(
-                    market_days, settings, plan.earlier, {*PORTFOLIOS} - {*decided}
-                )
-            message = weights_message(
-                name,
-                calendar_for(settings.market),
-                settings.symbols,
-                settings,
-                market_days.days[index],
-                decision,
-                holdings,
-            )
-            messages.append(msgspec.json.encode(message))
-            holdings |= decided
-            for portfolio, held in holdings.items():
-                weights[portfolio][row] = weights_row(held, market_days.symbols)
-            fits += record_fits(decision)
-            forecasts.score(index, decision)
-            warnings.add(message.day, (*market_days.days[index].warnings, *decision.warnings))
-    return Backtest(
-        name, history, settings, market_days, plan, messages, weights, fits, forecasts, warnings
+    # The accounts cover every symbol that any day had.
+    names = present_names(settings.aliases)
+    symbols = {names.get(it, it) for day in terms for it in day.settings.symbols}
+    shown = msgspec.structs.replace(settings, symbols=tuple(sorted({*settings.symbols, *symbols})))
+    engines = [shown.engine, *(it.settings.engine for it in terms)]
+    by_engine = run_engine(history, engines, conditions.splits, progress)
+    market_days, shape = by_engine[shown.engine], (len(terms), len(shown.symbols))
+    strategies = dict.fromkeys(
+        it for day in (shown, *(t.settings for t in terms)) for it in day.strategies
     )
+    weights = {strategy: np.zeros(shape) for strategy in strategies}
+    backtest = Backtest(
+        name,
+        history,
+        shown,
+        market_days,
+        plan,
+        conditions.notes,
+        weights,
+        np.zeros(shape),
+        np.zeros(shape),
+        ForecastLosses(market_days, shown.paper_model),
+    )
+    run = _Run(backtest, conditions, by_engine, request, workers, progress)
+    for _, days in groupby(zip(plan.decided, terms, strict=True), lambda it: it[1].settings):
+        run.decide(dict(days))
+    return backtest
 
 
-def _close(settings: ModelSettings, window_of: WindowOf) -> Decision:
-    return decide(window_of(settings.window), settings)
+@dataclass
+class _Run:
+    """Takes the days in runs of equal settings, and carries the book from each to the next."""
+
+    backtest: Backtest
+    conditions: Conditions
+    by_engine: dict[EngineSettings, MarketDays]
+    request: ReplayRequest
+    workers: Workers
+    progress: Progress
+    book: Book | None = None
+
+    def decide(self, days: dict[int, Terms]) -> None:
+        settings = next(iter(days.values())).settings
+        market_days = self.by_engine[settings.engine]
+        seen = [self.conditions.close(market_days, row, terms) for row, terms in days.items()]
+        work, closes = partial(decide_with, settings), [close for close, _ in seen]
+        with closing(PluginRunner(settings, self.request.plugins, PLUGIN_PATIENCE)) as plugins:
+            plugins.check()
+            with run_closes(work, market_days, closes, self.workers, self.progress) as decisions:
+                for (close, day), decision in zip(seen, decisions, strict=True):
+                    terms = days[close.row]
+                    self._enter(
+                        close.row, terms, day, plugins.answer(decision, terms.unanswered)[0]
+                    )
+
+    def _enter(self, row: int, terms: Terms, day: ClosedDay, decision: Decision) -> None:
+        backtest, settings = self.backtest, terms.settings
+        previous = terms.previous or self.book
+        if previous is None:
+            earlier = self._earlier(terms, backtest.schedule.earlier)
+            previous = opening_book(decision, earlier, settings.strategies)
+        previous = previous.renamed(present_names(settings.aliases))
+        calendar = calendar_for(settings.market)
+        message = weights_message(backtest.name, calendar, settings, day, decision, previous)
+        payload = (
+            _as_first_released(message) if terms.first_release else msgspec.json.encode(message)
+        )
+        if terms.adopted:
+            payload = self.conditions.message(message.day)
+            message = msgspec.json.decode(payload, type=WeightsMessage)
+            if message.portfolio != backtest.name:
+                payload = msgspec.json.encode(
+                    msgspec.structs.replace(message, portfolio=backtest.name)
+                )
+        self.book = book_of(message)
+        backtest.enter(row, decision, message, payload)
+
+    def _earlier(self, terms: Terms, rows: Sequence[int]) -> Iterator[Decision]:
+        settings, conditions = terms.settings, self.conditions
+        market_days = self.by_engine[settings.engine]
+        closes = (
+            conditions.close(
+                market_days,
+                row,
+                Terms(settings, conditions.outside(settings, market_days.days[row].session.day)),
+            )[0]
+            for row in rows
+            if row >= settings.window - 1
+        )
+        return decided_here(market_days, settings, closes)
+
+
+def _as_first_released(message: WeightsMessage) -> bytes:
+    fields = {
+        key: it for key, it in msgspec.structs.asdict(message).items() if key not in _ADDED_FIELDS
+    }
+    fields["strategies"] = {name: message.strategies[name] for name in PAPER_STRATEGIES}
+    return msgspec.json.encode(fields)

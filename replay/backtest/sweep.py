@@ -2,43 +2,41 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
+from contextlib import closing
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from estimators.arrays import Floats
-from replay.backtest.accounts import Account, net_account
-from replay.backtest.closes import (
-    EQUAL_WEIGHT,
-    Holdings,
-    WindowOf,
-    held_before,
-    run_closes,
-    targets,
-    weights_row,
-)
+from replay.backtest.closes import Close, WindowOf, decided_here, run_closes
+from replay.backtest.conditions import Conditions
 from replay.backtest.market_days import MarketDays, run_engine
+from replay.backtest.run import PLUGIN_PATIENCE
 from replay.backtest.schedule import schedule
 from replay.backtest.warning_tally import WarningKind, WarningTally
 from replay.history import History
 from replay.parallel.executors import Workers
 from replay.progress import Progress
 from replay.request import ReplayRequest
+from strategy.book import Book, opening_book, step
+from strategy.decision import Decision
 from strategy.end_of_day import Fitted, allocate, fit, fit_key
-from strategy.settings import ModelSettings
-from strategy.warning import MessageWarning
+from strategy.settings import BOOK_SETTINGS, ModelSettings
+from strategy.table import EQUAL_WEIGHT, MANAGED
 from strategy.window import Window
+from streamer.core.accounts import Account, net_account
+from streamer.core.calendars import calendar_for
+from streamer.plugins.runner import PluginRunner
 from streamer.settings.portfolio import PortfolioSettings
 from streamer.support.errors import InputError
 
 MOST_SETTINGS = 1000
-_VARIABLE = (*ModelSettings.__struct_fields__, "amount_floor", "cost_bps")
-
-_Outcome = tuple[Holdings, tuple[MessageWarning, ...]]
+_VARIABLE = {*ModelSettings.__struct_fields__, "amount_floor"} - {"plugins"}
+_MANAGED_ONLY = ("follow", "holding_days", "target_volatility")
 
 
 @dataclass(frozen=True)
@@ -63,11 +61,17 @@ def grid(varied: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(values, chosen, strict=True)) for chosen in product(*values.values())]
 
 
-def check_grid(request: ReplayRequest, changes: Sequence[Mapping[str, Any]]) -> None:
-    for change in changes:
-        request.check(change)
+def checked_grid(request: ReplayRequest, changes: Sequence[Mapping[str, Any]]) -> ReplayRequest:
+    """The request, with the strategy `managed` if none is named and its settings are varied."""
     if fixed := [key for key in changes[0] if key not in _VARIABLE]:
         raise InputError(f"A sweep cannot vary {fixed[0]}: give it one value.")
+    own = [key for key in _MANAGED_ONLY if key in changes[0]]
+    if own:
+        request = replace(request, values={"strategy": MANAGED, **request.values})
+    strategies = {request.check(change).strategy for change in changes}
+    if own and MANAGED not in strategies:
+        raise InputError(f"{own[0]} changes only the strategy managed: add --set strategy=managed.")
+    return request
 
 
 class Sweep:
@@ -76,8 +80,9 @@ class Sweep:
     def __init__(
         self, history: History, request: ReplayRequest, changes: Sequence[dict[str, Any]]
     ) -> None:
-        self._history, self._changes = history, changes
-        self._settings = [request.settings(history, **change) for change in changes]
+        self._history, self._changes, self._plugins = history, changes, request.plugins
+        self._conditions = Conditions(history, request)
+        self._settings = [request.settings(history, changes=change) for change in changes]
         windows = sorted({settings.window for settings in self._settings}, reverse=True)
         plans = [schedule(history, it, request.first_day, request.last_day) for it in windows]
         plan = max(plans, key=lambda it: it.decided.start)
@@ -87,76 +92,97 @@ class Sweep:
         self._decided = plan.decided[: len(self._earning)]
         self.earning_days = [history.sessions[index].day for index in self._earning]
 
+    @property
+    def notes(self) -> list[str]:
+        return self._conditions.notes
+
     def run(self, workers: Workers, progress: Progress) -> list[Trial]:
-        """A trial for each change, in their order."""
-        floors = {settings.amount_floor for settings in self._settings}
-        by_floor = run_engine(self._history, sorted(floors), progress)
-        books = {}
-        for floor, market_days in by_floor.items():
-            models = dict.fromkeys(_model(it) for it in self._settings if it.amount_floor == floor)
-            books[floor] = self._decide(market_days, tuple(models), workers, progress)
-        trials = []
-        for changes, settings in zip(self._changes, self._settings, strict=True):
-            book = books[settings.amount_floor][_model(settings)]
-            moves = by_floor[settings.amount_floor].moves[self._earning]
-            own, equal = (net_account(it, moves, settings.cost_bps) for it in book.weights)
-            trials.append(Trial(changes, settings, own, equal, book.warnings.summary()))
-        return trials
+        """A trial for each change, in their order. It takes a store's newest bars throughout."""
+        engines = [settings.engine for settings in self._settings]
+        by_engine = run_engine(self._history, engines, self._conditions.splits, progress)
+        runs = [_Run(it, by_engine[it.engine], len(self._decided)) for it in self._settings]
+        with closing(PluginRunner(self._settings[0], self._plugins, PLUGIN_PATIENCE)) as plugins:
+            plugins.check()
+            for engine, market_days in by_engine.items():
+                sharing = [run for run in runs if run.settings.engine == engine]
+                self._decide(market_days, sharing, plugins, workers, progress)
+        return [run.trial(it, self._earning) for it, run in zip(self._changes, runs, strict=True)]
 
     def _decide(
         self,
         market_days: MarketDays,
-        models: tuple[ModelSettings, ...],
+        runs: list["_Run"],
+        plugins: PluginRunner,
         workers: Workers,
         progress: Progress,
-    ) -> dict[ModelSettings, "_Book"]:
-        books = {model: _Book(model, market_days, len(self._decided)) for model in models}
-        with run_closes(
-            partial(_close, models), market_days, self._decided, workers, progress
-        ) as results:
-            for row, outcomes in enumerate(results):
-                closed = market_days.days[self._decided[row]]
-                for book, (decided, notices) in zip(books.values(), outcomes, strict=True):
-                    if row == 0:
-                        book.look_back(self._history, closed.session.day, decided)
-                    book.enter(row, decided)
-                    book.warnings.add(closed.session.day, (*closed.warnings, *notices))
-        return books
+    ) -> None:
+        # Settings that differ only in what the book reads share a decision.
+        groups: dict[bytes, list[_Run]] = {}
+        for run in runs:
+            bare = msgspec.structs.replace(run.settings, **dict.fromkeys(BOOK_SETTINGS))
+            groups.setdefault(msgspec.json.encode([bare, run.names]), []).append(run)
+        work = partial(_close, [(group[0].settings, group[0].names) for group in groups.values()])
+        closes = [self._close_of(market_days, row) for row in self._decided]
+        with run_closes(work, market_days, closes, workers, progress) as results:
+            for at, decisions in enumerate(results):
+                for group, decision in zip(groups.values(), decisions, strict=True):
+                    if decision.window:
+                        decision = plugins.answer(decision)[0]
+                    opening = None if at else self._opening(market_days, group[0], decision)
+                    for run in group:
+                        run.enter(at, closes[at].row, decision, opening)
+
+    def _close_of(self, market_days: MarketDays, row: int) -> Close:
+        day = market_days.days[row]
+        outside = self._conditions.outside(self._settings[0], day.session.day)
+        return Close(row, day.statistics, outside, {})
+
+    def _opening(self, market_days: MarketDays, run: "_Run", first: Decision) -> Book:
+        first_day = self._history.sessions[self._decided.start].day
+        rows = schedule(self._history, run.settings.window, first_day, None).earlier
+        closes = (self._close_of(market_days, row) for row in rows)
+        return opening_book(first, decided_here(market_days, run.settings, closes), run.names)
 
 
-class _Book:
-    """The weights of one model's strategy and of equal weight, day by day."""
+class _Run:
+    """The weights of one setting's strategy and of equal weight, day by day."""
 
-    def __init__(self, model: ModelSettings, market_days: MarketDays, days: int) -> None:
-        self._model, self._market_days = model, market_days
-        self._portfolios = (model.strategy, EQUAL_WEIGHT)
-        self._holdings: Holdings = {}
-        self.weights: Floats = np.zeros((2, days, len(market_days.symbols)))
-        self.warnings = WarningTally()
+    def __init__(self, settings: PortfolioSettings, market_days: MarketDays, days: int) -> None:
+        self.settings, self._market_days = settings, market_days
+        followed = [settings.follow] * (settings.strategy == MANAGED)
+        self.names = tuple(dict.fromkeys([settings.strategy, EQUAL_WEIGHT, *followed]))
+        self._book, self._warnings = Book(), WarningTally()
+        self._weights: Floats = np.zeros((2, days, len(market_days.symbols)))
+        self._impact: Floats = np.zeros(self._weights.shape[1:])
 
-    def look_back(self, history: History, first_day: date, decided: Holdings) -> None:
-        earlier = schedule(history, self._model.window, first_day, None).earlier
-        wanted = {*self._portfolios} - {*decided}
-        self._holdings = held_before(self._market_days, self._model, earlier, wanted)
+    def enter(self, at: int, row: int, decision: Decision, opening: Book | None) -> None:
+        settings, day = self.settings, self._market_days.days[row]
+        days_per_year = calendar_for(settings.market).days_per_year
+        entry = step(decision, opening or self._book, settings, days_per_year, self.names)
+        self._book, self._impact[at] = entry.book, decision.impact
+        for rows, name in zip(self._weights, (settings.strategy, EQUAL_WEIGHT), strict=True):
+            rows[at] = list(entry.book.strategies[name].values())
+        self._warnings.add(day.session.day, day.warnings + decision.warnings + entry.warnings)
 
-    def enter(self, row: int, decided: Holdings) -> None:
-        self._holdings |= decided
-        for rows, portfolio in zip(self.weights, self._portfolios, strict=True):
-            rows[row] = weights_row(self._holdings.get(portfolio, {}), self._market_days.symbols)
+    def trial(self, changes: dict[str, Any], earning: range) -> Trial:
+        settings, moves = self.settings, self._market_days.moves[earning]
+        costs = settings.cost_bps, self._impact, settings.capital
+        own, equal = (net_account(weights, moves, *costs) for weights in self._weights)
+        return Trial(changes, settings, own, equal, self._warnings.summary())
 
 
-def _model(settings: PortfolioSettings) -> ModelSettings:
-    """Without the costs, so that settings that differ only in those share their decisions."""
-    return ModelSettings(**{it: getattr(settings, it) for it in ModelSettings.__struct_fields__})
-
-
-def _close(models: Sequence[ModelSettings], window_of: WindowOf) -> list[_Outcome]:
+def _close(
+    wanted: Sequence[tuple[ModelSettings, tuple[str, ...]]], window_of: WindowOf
+) -> list[Decision]:
     fits: dict[Hashable, tuple[Window, Fitted]] = {}
-    outcomes = []
-    for model in models:
-        if (key := fit_key(model)) not in fits:
-            window = window_of(model.window)
-            fits[key] = window, fit(window, model)
-        decision = allocate(*fits[key], model, strategies=[model.strategy])
-        outcomes.append((targets(decision), decision.warnings))
-    return outcomes
+    decisions = []
+    for settings, names in wanted:
+        if (key := fit_key(settings)) not in fits:
+            window = window_of(settings)
+            fits[key] = window, fit(window, settings)
+        decision = allocate(*fits[key], settings, names)
+        if not settings.plugins.keys() & {*names}:
+            # The book needs none of these, and they are most of what a worker would send.
+            decision = replace(decision, regular=None, adjusted=None, window=None)
+        decisions.append(decision)
+    return decisions

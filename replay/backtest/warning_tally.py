@@ -6,6 +6,7 @@ from datetime import date
 from msgspec import Struct
 
 from strategy.warning import MessageWarning
+from streamer.wire import messages
 
 
 class WarningKind(Struct):
@@ -21,13 +22,13 @@ class WarningTally:
     def __init__(self) -> None:
         self._kinds: dict[str, WarningKind] = {}
 
-    def add(self, day: date, notices: Sequence[MessageWarning]) -> None:
-        for notice in notices:
-            new = WarningKind(notice.code, 1, day, day, {}, notice.text)
-            kind = self._kinds.setdefault(notice.code, new)
+    def add(self, day: date, warnings: Sequence[MessageWarning | messages.MessageWarning]) -> None:
+        for warning in warnings:
+            new = WarningKind(warning.code, 1, day, day, {}, warning.text)
+            kind = self._kinds.setdefault(warning.code, new)
             kind.days += kind.last_day != day
             kind.last_day = day
-        for code, symbol in {(notice.code, notice.symbol) for notice in notices}:
+        for code, symbol in {(warning.code, warning.symbol) for warning in warnings}:
             if symbol is not None:
                 counts = self._kinds[code].symbols
                 counts[symbol] = counts.get(symbol, 0) + 1

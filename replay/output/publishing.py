@@ -13,7 +13,7 @@ import numpy as np
 from replay.backtest.run import Backtest
 from replay.progress import Progress
 from streamer.core.bars import CLOSE, DayBars
-from streamer.core.calendars import MINUTE_MS, calendar_for, minute_time
+from streamer.core.calendars import MINUTE_MS, minute_time
 from streamer.core.engine import Engine
 from streamer.support import tasks
 from streamer.wire.compose import intraday_message
@@ -60,10 +60,11 @@ class _Broadcast:
         decided, played = backtest.schedule.decided, self._days_played()
         await self._check_stream()
         await self._publish_weights(range(decided.start, played.start))
-        calendar = calendar_for(backtest.history.market)
-        engine = Engine(calendar, backtest.market_days.symbols, backtest.settings.amount_floor)
+        engine = Engine(backtest.market_days.settings, backtest.market_days.splits)
+        columns = tuple(sorted({*backtest.history.symbols, *backtest.settings.sources}))
         for index, bars in enumerate(islice(backtest.history.days(), played.stop)):
             progress("Publishing", max(index - played.start, 0), len(played))
+            bars = bars.select(columns)
             if index < played.start:
                 engine.run_day(bars)
                 continue
@@ -157,10 +158,10 @@ def _minute_messages(
     """Each minute's end in epoch ms and its message. An unfinished day ends with its last bar."""
     session = bars.session
     traded = np.flatnonzero((bars.values[CLOSE] > 0).any(axis=1))
-    engine.open(session)
+    engine.open(session, bars.symbols)
     for row in range(session.minutes if whole else traded.max(initial=-1) + 1):
         engine.push(bars.values[:, row : row + 1])
-        message = intraday_message(name, session, bars.symbols, engine.so_far())
+        message = intraday_message(name, session, engine.settings.symbols, engine.so_far())
         yield engine.next_minute * MINUTE_MS, msgspec.json.encode(message)
     if whole:
         engine.close(bars.gaps)

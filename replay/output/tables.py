@@ -1,5 +1,7 @@
 """A replay's results as tables, and tables as CSV."""
 
+from datetime import date
+
 import msgspec
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ import pandas as pd
 from estimators.liquidity import asset_betas
 from replay.analysis.ranking import SweepSummary
 from replay.backtest.market_days import MarketDays
-from replay.backtest.run import PORTFOLIOS, Backtest
+from replay.backtest.run import Backtest
 
 DAILY_COLUMNS = (
     *("return", "adjusted_return", "volatility", "adjusted_volatility", "jump", "diffusion"),
@@ -32,17 +34,17 @@ def daily_table(market_days: MarketDays) -> pd.DataFrame:
 def returns_table(backtest: Backtest) -> pd.DataFrame:
     """A row for each day on which a return was earned and each portfolio."""
     columns = {
-        kind: np.column_stack([accounts[name].returns for name in PORTFOLIOS]).ravel()
+        kind: np.column_stack([accounts[name].returns for name in backtest.weights]).ravel()
         for kind, accounts in backtest.accounts.items()
     }
-    return pd.DataFrame(columns, _by_portfolio(pd.to_datetime(backtest.earning_days))).reset_index()
+    return pd.DataFrame(columns, _by_strategy(backtest.earning_days, backtest)).reset_index()
 
 
 def weights_table(backtest: Backtest) -> pd.DataFrame:
     """Indexed by the deciding day and the portfolio, with a column for each symbol."""
     symbols = backtest.market_days.symbols
-    values = np.stack([backtest.weights[name] for name in PORTFOLIOS], axis=1)
-    index = _by_portfolio(pd.to_datetime(backtest.decided_days))
+    values = np.stack([backtest.weights[name] for name in backtest.weights], axis=1)
+    index = _by_strategy(backtest.decided_days, backtest)
     return pd.DataFrame(values.reshape(len(index), len(symbols)), index, symbols)
 
 
@@ -70,5 +72,7 @@ def _as_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def _by_portfolio(days: pd.DatetimeIndex) -> pd.MultiIndex:
-    return pd.MultiIndex.from_product([days, PORTFOLIOS], names=["day", "strategy"])
+def _by_strategy(days: list[date], backtest: Backtest) -> pd.MultiIndex:
+    return pd.MultiIndex.from_product(
+        [pd.to_datetime(days), list(backtest.weights)], names=["day", "strategy"]
+    )

@@ -29,10 +29,17 @@ def check_splits(
 ) -> tuple[list[Split], list[Dividend]]:
     """The actions to apply. `days` has first and last prices; `adjusted` is a file's own claim."""
     absorbed = []
-    for (before, _, close), (day, opening, _) in pairwise(days):
+    for (before, _, close), (day, opening, last) in pairwise(days):
         fall = math.log(close) - math.log(opening)
         listed = [split for split in splits if before < split.execution_date <= day]
-        expected = sum(math.log(ratio_of(split)) for split in listed)
+        expected = sum(math.log(split.ratio) for split in listed)
+        if listed and not expected:
+            continue  # a ratio of 1 confirms the day's moves
+        within = math.log(opening) - math.log(last)
+        if abs(expected) >= math.log(_TOO_SMALL_TO_SEE) and abs(within - expected) < min(
+            abs(fall - expected), abs(within)
+        ):
+            fall = within  # a redenomination can fall in the middle of a day
         if listed and _is_absorbed(fall, expected, adjusted):
             absorbed += listed
             text = (
@@ -49,7 +56,7 @@ def check_splits(
 def _is_absorbed(fall: float, expected: float, adjusted: bool) -> bool:
     if adjusted:
         return abs(fall) < abs(fall - expected) or abs(expected) < math.log(_TOO_SMALL_TO_SEE)
-    return abs(expected) >= math.log(_TOO_SMALL_TO_SEE) and 3 * abs(fall) < abs(fall - expected)
+    return abs(expected) >= math.log(_TOO_SMALL_TO_SEE) and fall / expected < 0.5
 
 
 def _is_like_split(jump: float) -> bool:
@@ -68,7 +75,7 @@ def _jump_text(symbol: str, day: date, close: float, opening: float, listed: lis
     row = f"1,{shares}" if close > opening else f"{shares},1"
     return (
         f"{moved}, which looks like an unlisted split. If it is one, add a line such as "
-        f"{symbol},{day},{row} to {SPLITS_FILE}; otherwise the backtest takes it as a return."
+        f"{symbol},{day},{row} to {SPLITS_FILE}; if the move was real, {symbol},{day},1,1 says so."
     )
 
 

@@ -18,8 +18,6 @@ from replay.analysis.paper_tables import (
 from replay.analysis.performance import drawdown, growth
 from replay.analysis.summary import Summary
 from replay.analysis.verdict import label
-from replay.backtest.accounts import Account
-from replay.backtest.closes import EQUAL_WEIGHT
 from replay.backtest.run import Backtest
 from replay.report.figures import (
     BLUE,
@@ -36,12 +34,14 @@ from replay.report.figures import (
     log_axis,
     rounded,
 )
+from strategy.table import EQUAL_WEIGHT, strategy_named, twin
+from streamer.core.accounts import Account
 from streamer.core.calendars import calendar_for
 
 Views = dict[str, Figure]
 
 _COLOURS = {
-    **{"standard": GREEN, "intraday": ORANGE, "enhanced": BLUE, "equal": GREY},
+    **{"intraday": ORANGE, "realised": PALETTE[-1]},
     **{"window": GREEN, "conditional": PURPLE, "posterior": BLUE, "baseline": GREY},
 }
 _WEIGHT_STEPS = 90  # daily weights flicker too much to be read, so they are averaged
@@ -79,9 +79,10 @@ def _paths(
     """A colour for each pair of twins: LAMV solid, TMV dotted."""
     traces = []
     for name, account in accounts.items():
-        dash = "dot" if name.endswith("tmv") else "solid"
+        strategy = strategy_named(name)
+        dash = "dot" if strategy.series == "regular" else "solid"
         width = 2.2 if name == featured else 1.2
-        colour = _COLOURS[name.partition("_")[0]]
+        colour = GREY if name == EQUAL_WEIGHT else _COLOURS[strategy.covariance]
         traces.append(
             line(label(name), days, path(account.returns), colour, dash=dash, width=width)
         )
@@ -97,7 +98,7 @@ def _growth(days: Sequence[date], accounts: Mapping[str, Account], featured: str
 def _drawdown(days: Sequence[date], accounts: Mapping[str, Account], featured: str) -> Figure:
     traces = _paths(days, accounts, drawdown, featured)
     for name, trace in zip(accounts, traces, strict=True):
-        if name not in (featured, featured.replace("lamv", "tmv"), EQUAL_WEIGHT):
+        if name not in (featured, twin(featured, "regular"), EQUAL_WEIGHT):
             trace["visible"] = "legendonly"
     return figure(traces, yaxis={"tickformat": ".0%", "hoverformat": ".1%"}, hovermode="x unified")
 

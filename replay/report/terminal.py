@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from replay.analysis.ranking import SweepSummary, setting_name
 from replay.analysis.summary import Summary
 from replay.report.formats import interval, number, percent
+from strategy.table import PAPER_STRATEGIES
 from streamer.support.printable import printable
 
 ONE_SYMBOL = "One symbol gets daily statistics but no weights: a portfolio needs two or more."
@@ -14,19 +15,22 @@ _ALL_CASH = (
     "mean return over the window is positive, or fewer than two assets have a full window."
 )
 _WIDTH = 100
+_FAULTS_SHOWN = 10
 
 
 def replay_text(summary: Summary) -> str:
     verdict = summary.verdict
     if not summary.decisions:
-        return _paragraphs(verdict.details)
+        return "\n\n".join(
+            [*_faults(summary), _paragraphs((summary.chosen_verdict or verdict).details)]
+        )
     header = (
         *("strategy", "paper Sharpe", "net Sharpe", "95% interval"),
         *("return", "drawdown", "turnover", "invested"),
     )
     rows = [
         (
-            name,
+            printable(name),
             number(summary.paper[name].sharpe, ".3f"),
             number(net.sharpe, ".3f"),
             interval(net.sharpe_interval),
@@ -40,14 +44,23 @@ def replay_text(summary: Summary) -> str:
         "twin. The paper Sharpe ratio is before costs; all else pays "
         f"{summary.settings.cost_bps:g} bps. The return is a year's, the turnover a day's."
     )
-    parts = [_paragraphs([lead]), _table(header, rows)]
-    if any(net.invested == 0 for net in summary.net.values()):
+    parts = [*_faults(summary), _paragraphs([lead]), _table(header, rows)]
+    off = () if summary.settings.paper_model else PAPER_STRATEGIES
+    if any(net.invested == 0 for name, net in summary.net.items() if name not in off):
         parts.append(_paragraphs([_ALL_CASH if len(summary.coverage) > 1 else ONE_SYMBOL]))
-    parts.append(_paragraphs([verdict.headline, *verdict.details]))
+    for it in filter(None, (summary.chosen_verdict, verdict)):
+        parts.append(_paragraphs([it.headline, *it.details]))
     if summary.warnings:
         kinds = ", ".join(f"{kind.code} {kind.days}" for kind in summary.warnings)
         parts.append(_paragraphs([f"Days with a warning: {kinds}."]))
     return "\n\n".join(parts)
+
+
+def _faults(summary: Summary) -> list[str]:
+    lines = [f"{it.code}: {it.text}" for it in summary.data_faults[:_FAULTS_SHOWN]]
+    if more := len(summary.data_faults[_FAULTS_SHOWN:]):
+        lines.append(f"And {more} more, which the report lists.")
+    return [_paragraphs(["Data faults:", *lines])] if lines else []
 
 
 def sweep_text(summary: SweepSummary) -> str:

@@ -25,6 +25,23 @@ def runs(mask: Mask) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
+def coarsened(values: Floats, minutes: int) -> Floats:
+    """(6, T, N) as (6, T / minutes, N). A bar may stand anywhere among its minutes."""
+    grouped = values.reshape(len(FIELDS), -1, minutes, values.shape[2])
+    traded = present(grouped)
+    grouped = np.where(traded, grouped, np.nan)
+    first = traded.argmax(axis=1, keepdims=True)
+    last = minutes - 1 - traded[:, ::-1].argmax(axis=1, keepdims=True)
+    merged = [
+        np.take_along_axis(grouped[OPEN], first, axis=1)[:, 0],
+        np.fmax.reduce(grouped[HIGH], axis=1),
+        np.fmin.reduce(grouped[LOW], axis=1),
+        np.take_along_axis(grouped[CLOSE], last, axis=1)[:, 0],
+        *np.nansum(grouped[[VOLUME, AMOUNT]], axis=2),
+    ]
+    return np.where(traded.any(axis=1), merged, np.nan)
+
+
 @dataclass(frozen=True, slots=True)
 class Bars:
     """M bars of one symbol, oldest first. An unknown open, high or low is NaN."""
@@ -72,6 +89,7 @@ class DayBars:
     symbols: tuple[str, ...]
     values: Floats  # (6, T, N)
     gaps: tuple[Gap, ...] = ()
+    revision: int = 0  # how often bars were added after the day was stored
 
     @classmethod
     def empty(cls, session: Session, symbols: tuple[str, ...]) -> Self:
@@ -97,4 +115,4 @@ class DayBars:
             if symbol in self.symbols:
                 values[:, :, column] = self.values[:, :, self.symbols.index(symbol)]
         gaps = tuple(gap for gap in self.gaps if gap.symbol in symbols)
-        return DayBars(self.session, symbols, values, gaps)
+        return DayBars(self.session, symbols, values, gaps, self.revision)

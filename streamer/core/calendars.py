@@ -50,30 +50,30 @@ class Calendar(ABC):
         """Sessions are numbered consecutively."""
 
     @abstractmethod
-    def _number_at(self, minute: int) -> int:
+    def number_at(self, minute: int) -> int:
         """The number of the first session that ends after this minute."""
 
     def at(self, minute: int) -> Session:
         """The session that holds this minute, or else the next one."""
-        return self._session(self._number_at(minute))
+        return self._session(self.number_at(minute))
 
     def shift(self, session: Session, days: int) -> Session:
         """The session so many trading days later, or earlier if negative."""
-        return self._session(self._number_at(session.start) + days)
+        return self._session(self.number_at(session.start) + days)
 
     def between(self, first: date, last: date) -> list[Session]:
         """The sessions on these days, both included."""
-        start = self._number_at(midnight(first))
-        end = self._number_at(midnight(last) + DAY_MINUTES)
+        start = self.number_at(midnight(first))
+        end = self.number_at(midnight(last) + DAY_MINUTES)
         return [self._session(number) for number in range(start, end)]
 
     def last_closed(self, minute: int) -> Session:
         """The latest session that ends at or before this minute."""
-        return self._session(self._number_at(minute) - 1)
+        return self._session(self.number_at(minute) - 1)
 
     def trading_minutes(self, start: int, end: int) -> int:
         """How many of the minutes from `start` up to `end` lie in a session."""
-        sessions = map(self._session, range(self._number_at(start), self._number_at(end) + 1))
+        sessions = map(self._session, range(self.number_at(start), self.number_at(end) + 1))
         return sum(max(0, min(end, s.end) - max(start, s.start)) for s in sessions)
 
 
@@ -86,7 +86,7 @@ class _UtcDays(Calendar):
         start = number * DAY_MINUTES
         return Session(minute_time(start).date(), start, start + DAY_MINUTES)
 
-    def _number_at(self, minute: int) -> int:
+    def number_at(self, minute: int) -> int:
         return minute // DAY_MINUTES
 
 
@@ -112,7 +112,7 @@ class _NewYorkSessions(Calendar):
         start = self._starts[number]
         return Session(minute_time(start).date(), start, self._ends[number])
 
-    def _number_at(self, minute: int) -> int:
+    def number_at(self, minute: int) -> int:
         return bisect_right(self._ends, minute)
 
 

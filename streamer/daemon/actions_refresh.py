@@ -1,38 +1,62 @@
-"""Keeps splits and dividends beside a daemon's bars, for backtests on its store."""
+"""Keeps the venue's splits and dividends beside a daemon's bars."""
 
 import asyncio
+from contextlib import suppress
 from datetime import timedelta
 
-from streamer.daemon.status import PortfolioStatus
 from streamer.storage.store import BarStore
 from streamer.support.backoff import Backoff
+from streamer.support.problems import Problems
 from streamer.venues.history import VenueHistory
 from streamer.venues.rest import RateLimitedError, VenueError
 
 # Events are announced ahead, and sometimes corrected after the day.
 _MARGIN = timedelta(days=14)
+_FIRST_WAIT_SECONDS = 30
 
 
-async def keep_actions_fresh(
-    history: VenueHistory, store: BarStore, status: PortfolioStatus, day_closed: asyncio.Event
-) -> None:
-    """Once for the whole store, then after each close. No weight waits for it."""
-    first = store.days()[0]
-    backoff = Backoff(1, 3600)
-    while True:
-        day_closed.clear()
-        last, waiting = store.days()[-1], list(status.symbols)
-        while waiting:
-            try:
-                await history.store_actions(store.folder, waiting[-1], first, last + _MARGIN)
-            except RateLimitedError:
-                continue
-            except VenueError as error:
-                status.problems.report("actions", f"Splits and dividends are out of date: {error}")
-                await asyncio.sleep(backoff.next())
-            else:
-                waiting.pop()
-                backoff.reset()
-        status.problems.resolve("actions")
-        first = last - _MARGIN
-        await day_closed.wait()
+class ActionsRefresh:
+    """Fetches them for the whole store once, and then the latest after each close."""
+
+    def __init__(
+        self, history: VenueHistory, store: BarStore, symbols: tuple[str, ...], problems: Problems
+    ) -> None:
+        self._history, self._store = history, store
+        self._symbols, self._problems = symbols, problems
+        self.due = asyncio.Event()
+        self._tried = asyncio.Event()
+
+    async def first_attempt(self) -> None:
+        """Only a start's first close waits. A split that comes too late counts from the next."""
+        if not self._tried.is_set():
+            self.due.set()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._tried.wait(), _FIRST_WAIT_SECONDS)
+            self._tried.set()
+
+    async def run(self) -> None:
+        await self.due.wait()
+        store, backoff = self._store, Backoff(1, 3600)
+        first = min(store.days(), default=None)
+        while True:
+            self.due.clear()
+            last = max(store.days(), default=None)
+            waiting = list(self._symbols)
+            while waiting and last:
+                try:
+                    span = first or last - _MARGIN, last + _MARGIN
+                    await self._history.store_actions(store.folder, waiting[-1], *span)
+                except RateLimitedError:
+                    continue
+                except VenueError as error:
+                    text = f"Splits and dividends are out of date: {error}"
+                    self._problems.report("actions", text)
+                    self._tried.set()
+                    await asyncio.sleep(backoff.next())
+                else:
+                    waiting.pop()
+                    backoff.reset()
+            self._problems.resolve("actions")
+            self._tried.set()
+            first = last and last - _MARGIN
+            await self.due.wait()

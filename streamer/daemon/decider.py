@@ -1,60 +1,77 @@
-"""Keeps a portfolio's window, and turns each closed day into a message in the outbox."""
+"""Keeps a portfolio's window, and turns each closed day into a message."""
 
 import asyncio
 import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
+from importlib.metadata import version
+from typing import Any, TypeVar
 
-import msgspec
-
-from estimators.intraday import DayStatistics
+from strategy.book import Book, opening_book
 from strategy.decision import Decision
-from strategy.settings import STRATEGIES
 from strategy.window import LEAD_DAYS, Window
-from streamer.core.calendars import calendar_for
-from streamer.core.engine import ClosedDay
-from streamer.daemon.status import HISTORY_DAYS, PortfolioStatus
+from streamer.core.actions import present_names
+from streamer.core.bars import DayBars
+from streamer.core.calendars import Session, calendar_for
+from streamer.core.engine import ClosedDay, Engine
+from streamer.daemon.ledger import Ledger
+from streamer.daemon.listings import Listings
+from streamer.daemon.status import PortfolioStatus
+from streamer.plugins.runner import PluginRunner
 from streamer.settings.portfolio import PortfolioSettings
-from streamer.storage.journal import Journal
-from streamer.wire.compose import Holdings, weights_message
+from streamer.storage.records import Record
+from streamer.storage.store import BarStore, read_day
+from streamer.wire.compose import book_of, weights_message
 from streamer.wire.messages import WeightsMessage
 
 log = logging.getLogger(__name__)
 
-_decode = msgspec.json.Decoder(WeightsMessage).decode
+_Result = TypeVar("_Result")
+_RECONCILE_SECONDS = 1
 # Two threads that import the same libraries at once can each see the other's half-made modules.
 _preparing = threading.Lock()
 
 
 class Decider:
-    """The end of day runs on a thread of its own; its kernels release the GIL."""
+    """The end of day runs on a thread of its own; its kernels release the GIL.
+
+    `before_close` is awaited with each day to decide, and gives the newest revisions.
+    """
 
     def __init__(
         self,
         settings: PortfolioSettings,
-        journal: Journal,
+        store: BarStore,
+        ledger: Ledger,
         status: PortfolioStatus,
-        on_decision: Callable[[], None],
+        before_close: Callable[[date], Awaitable[Mapping[date, int]]],
     ) -> None:
-        self._settings, self._journal, self._status = settings, journal, status
-        self._on_decision = on_decision
-        self._days: deque[DayStatistics] = deque(maxlen=settings.window + LEAD_DAYS)
+        self._settings, self._store, self._ledger = settings, store, ledger
+        self._status, self._before_close = status, before_close
+        self._calendar = calendar_for(settings.market)
+        self._listings = Listings(settings, store.folder, status.problems)
+        self.engine = Engine(settings.engine, self._listings.splits)
+        self._days: deque[ClosedDay] = deque(maxlen=settings.window + LEAD_DAYS)
+        self._plugins = PluginRunner(settings)
         self._executor = ThreadPoolExecutor(1, f"close-{status.name}")
-        status.weights.extend(map(_decode, journal.newest_messages(HISTORY_DAYS)))
-        status.outbox_depth = journal.undelivered()
+        self._turn = asyncio.Lock()  # the book must not change under a decision
 
     @property
     def last(self) -> WeightsMessage | None:
-        return self._status.weights[-1] if self._status.weights else None
+        return self._ledger.last
 
     def first_day(self) -> date | None:
-        """The first day that was ever decided."""
-        payload = self._journal.oldest_message()
-        return _decode(payload).day if payload else None
+        return self._ledger.first_day()
+
+    def incomplete_days(self) -> list[date]:
+        return [day.session.day for day in self._days if day.day.unrepaired]
+
+    async def check_plugins(self) -> None:
+        await self._on_thread(self._plugins.check)
 
     def prepare(self) -> None:
         """Begin to load the model, so that the first close does not wait for it."""
@@ -62,52 +79,96 @@ class Decider:
 
     def close(self) -> None:
         self._executor.shutdown(wait=False, cancel_futures=True)
+        self._plugins.close()
 
     def remember(self, day: ClosedDay) -> None:
-        self._days.append(day.statistics)
+        self._days.append(day)
+        if len(self._days) > LEAD_DAYS + 1:  # a first day that holds looks back at those
+            self._days[-LEAD_DAYS - 2] = self._days[-LEAD_DAYS - 2].aged()
 
     async def decide(self, day: ClosedDay) -> None:
         self.remember(day)
-        status, started = self._status, time.monotonic()
-        message = await asyncio.wrap_future(self._executor.submit(self._message, day))
-        status.fit_seconds = time.monotonic() - started
-        payload = msgspec.json.encode(message)
-        await asyncio.to_thread(self._journal.add_decision, day.session.close_ms, payload)
-        status.weights.append(message)
-        status.warnings.update(warning.code for warning in message.warnings)
-        status.outbox_depth += 1
-        self._on_decision()
+        status, session = self._status, day.session
+        async with self._turn:
+            if await self._ledger.restore(session):
+                log.info("%s restored its decision of %s.", status.name, session.day)
+                return
+            revisions = dict(await self._before_close(session.day))
+            previous, follows = await self._ledger.previous(session, self._settings.shaping())
+            started = time.monotonic()
+            days = await self._on_thread(self._revised, list(self._days), revisions)
+            self._days.clear()
+            for revised in days:
+                self.remember(revised)
+            message, record = await self._on_thread(self._close, days, previous, follows)
+            status.fit_seconds = time.monotonic() - started
+            await self._ledger.enter(session, record, message)
         held = ", ".join(f"{s} {weight:.1%}" for s, weight in message.weights.items() if weight)
         log.info("%s decided %s: %s.", status.name, message.day, held or "all cash")
         for warning in message.warnings:
             log.warning("%s, %s: %s", status.name, message.day, warning.text)
 
+    async def provisional(self, day: ClosedDay) -> WeightsMessage | None:
+        """What the day so far would decide. It leaves no trace in the book."""
+        days, last = [*self._days, day], self.last
+        if last is None or self._days[-1].session != self._calendar.shift(day.session, -1):
+            return None
+        return (await self._on_thread(self._close, days, book_of(last), True))[0]
+
+    async def follow_redis(self) -> None:
+        while True:
+            async with self._turn:
+                await self._ledger.reconcile()
+            await asyncio.sleep(_RECONCILE_SECONDS)
+
+    async def _on_thread(self, call: Callable[..., _Result], *arguments: Any) -> _Result:
+        return await asyncio.wrap_future(self._executor.submit(call, *arguments))
+
     def _prepare(self) -> None:
         with _preparing:
             from strategy.end_of_day import prepare  # slow to import
 
-            prepare(self._settings, len(self._settings.symbols))
+            prepare(self._settings, self._settings.symbols)
 
-    def _message(self, day: ClosedDay) -> WeightsMessage:
-        decision = self._decision(days_ago=0)
-        previous: Holdings = self.last.strategies if self.last else {}
-        if not self.last and len(decision.weights) < len(STRATEGIES):
-            # A first day that holds takes the weights that the lead days would have given.
-            for days_ago in range(LEAD_DAYS, 0, -1):
-                previous = {**previous, **self._decision(days_ago).weights}
-        settings = self._settings
-        return weights_message(
-            self._status.name,
-            calendar_for(settings.market),
-            settings.symbols,
-            settings,
-            day,
-            decision,
-            previous,
+    def _revised(self, days: list[ClosedDay], revisions: dict[date, int]) -> list[ClosedDay]:
+        """The days as the store and the files of splits have them now."""
+        self._listings.refresh()
+        self.engine.splits = self._listings.splits
+        known = {day.session.day: day.revision for day in days} | revisions
+
+        def read(session: Session) -> DayBars:
+            return read_day(self._store.path(session.day)).select(self._settings.sources)
+
+        engine = Engine(self._settings.engine, self.engine.splits)
+        return list(engine.revised(days, lambda session: known[session.day], read))
+
+    def _close(
+        self, days: list[ClosedDay], previous: Book | None, follows: bool
+    ) -> tuple[WeightsMessage, Record]:
+        settings, today, name = self._settings, days[-1], self._status.name
+        decision, unanswered = self._plugins.answer(self._decision(days))
+        if previous is None:
+            ends = range(len(days) - 1, max(len(days) - LEAD_DAYS, settings.window) - 1, -1)
+            earlier = (self._decision(days[:end]) for end in ends)
+            previous = opening_book(decision, earlier, settings.strategies)
+        previous = previous.renamed(present_names(settings.aliases))
+        record = Record(
+            version=version("lamv"),
+            portfolio=name,
+            settings=settings.shaping(),
+            revisions={day.session.day: day.revision for day in days if day.revision},
+            splits=[it for it in self.engine.splits if it.execution_date <= today.session.day],
+            outside=self._listings.outside(today.session.day),
+            previous=None if follows else previous,
+            unanswered=unanswered,
         )
+        return weights_message(name, self._calendar, settings, today, decision, previous), record
 
-    def _decision(self, days_ago: int) -> Decision:
+    def _decision(self, days: list[ClosedDay]) -> Decision:
         from strategy.end_of_day import decide
 
-        days, settings = list(self._days)[: len(self._days) - days_ago], self._settings
-        return decide(Window.ending(days, settings.symbols, settings.window), settings)
+        settings, today = self._settings, days[-1]
+        outside = self._listings.outside(today.session.day)
+        past = [day.day for day in days]
+        window = Window.ending(past, today.statistics, settings.symbols, settings, outside)
+        return decide(window, settings)

@@ -82,7 +82,7 @@ class _Daemon:
     def _open_feeds(self) -> None:
         portfolios, errors = self._settings.portfolios, {}
         for venue in sorted({portfolio.venue for portfolio in portfolios.values()}):
-            symbols = {s for p in portfolios.values() if p.venue == venue for s in p.symbols}
+            symbols = {s for p in portfolios.values() if p.venue == venue for s in p.sources}
             try:
                 self._feeds[venue] = feed = self._settings.open_feed(venue, tuple(sorted(symbols)))
             except Exception as error:

@@ -2,23 +2,27 @@
 
 import asyncio
 import logging
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from streamer.core.calendars import MINUTE_MS
-from streamer.core.engine import Engine
-from streamer.daemon.actions_refresh import keep_actions_fresh
+from streamer.daemon.actions_refresh import ActionsRefresh
 from streamer.daemon.checkpoint import Checkpoint
 from streamer.daemon.decider import Decider
 from streamer.daemon.delivery import Delivery
+from streamer.daemon.healing import Healer
+from streamer.daemon.ledger import Ledger
+from streamer.daemon.provisional import Provisional
 from streamer.daemon.repair import Repairer
 from streamer.daemon.status import PortfolioStatus
 from streamer.daemon.warm_up import WarmUp
 from streamer.settings.portfolio import PortfolioSettings
 from streamer.storage.journal import Journal
+from streamer.storage.records import Records
 from streamer.storage.store import BarStore
 from streamer.support.tasks import together, wait_for_signal
 from streamer.venues.feed import Feed
@@ -48,34 +52,51 @@ class Portfolio:
         self._journal, self._delivery, self.status = journal, delivery, status
         self._calendar = feed.history.calendar
         self._store = BarStore(folder)
-        self._engine = Engine(self._calendar, settings.symbols, settings.amount_floor)
-        self._decider = Decider(settings, journal, status, delivery.wake.set)
+        sources, records = settings.sources, Records(folder)
+        ledger = Ledger(
+            self._calendar, records, journal, status, delivery.published, delivery.wake.set
+        )
+        self._decider = decider = Decider(settings, self._store, ledger, status, self._before_close)
+        self._engine = decider.engine
+        self._actions = ActionsRefresh(feed.history, self._store, sources, status.problems)
+        self._healer = Healer(feed, self._store, sources, decider.incomplete_days, status.problems)
+        self._provisional = Provisional(settings.provisional_minutes, decider, delivery, status)
         self._wake = asyncio.Event()
-        self._day_closed = asyncio.Event()
         self._late_reported = 0
 
     async def run(self) -> None:
         try:
-            await self._warm_up()
-            await together(self._jobs())
+            await together([self._actions.run(), self._decider.follow_redis(), self._work()])
         finally:
             self._decider.close()
 
+    async def _work(self) -> None:
+        await self._decider.check_plugins()
+        await self._warm_up()
+        self._actions.due.set()
+        await together(self._jobs())
+
+    async def _before_close(self, day: date) -> Mapping[date, int]:
+        await together([self._actions.first_attempt(), self._healer.before_close(day)])
+        return self._healer.revisions
+
     async def _warm_up(self) -> None:
-        feed, settings, status = self._feed, self._settings, self.status
+        feed, status = self._feed, self.status
+        # The venue and the store know an asset under each name that it has had.
+        settings = msgspec.structs.replace(self._settings, symbols=self._settings.sources)
         await feed.history.insist(feed.clock.read)
         warm_up = WarmUp(settings, feed.history, self._store, self._engine, self._decider, status)
         self._first_decision, first_open = await warm_up.run(
             feed.clock.newest_ms, self._venue.settle_seconds
         )
-        self._days = await asyncio.to_thread(OpenDays, self._calendar, first_open, status.symbols)
+        self._days = await asyncio.to_thread(OpenDays, self._calendar, first_open, settings.symbols)
         self._days.open_until(feed.clock.newest_ms // MINUTE_MS)
         self._checkpoint = Checkpoint(self._journal, self._days)
         await asyncio.to_thread(self._checkpoint.restore)
         self._repairer = Repairer(
             feed, self._days, self._venue, settings.grace_seconds, status, self._wake
         )
-        self._engine.open(first_open)
+        self._engine.open(first_open, settings.symbols)
         feed.follow(self._days, settings.grace_seconds, self._wake)
         log.info(
             "%s is warmed up, and follows %s from %s on.", status.name, feed.name, first_open.day
@@ -87,7 +108,8 @@ class Portfolio:
             self._repairer.run(),
             self._save_open_days(),
             self._report_status(),
-            keep_actions_fresh(self._feed.history, self._store, self.status, self._day_closed),
+            self._healer.run(),
+            self._provisional.run(),
         ]
 
     async def _follow(self) -> None:
@@ -100,12 +122,12 @@ class Portfolio:
             if (missing := self._repairer.verdict(day)) is not None:
                 bars = self._days.pop().freeze(missing)
                 await asyncio.to_thread(self._store.write, bars, self._settings.market)
-                closed = self._engine.run_day(bars)
-                self._engine.open(self._days.days[0].session)
+                closed = await asyncio.to_thread(self._engine.run_day, bars)
                 if day.session >= self._first_decision:
                     await self._decider.decide(closed)
                 else:
                     self._decider.remember(closed)
+                self._engine.open(self._days.days[0].session, day.symbols)
                 self._after_close()
             else:
                 await wait_for_signal(self._wake, _IDLE_SECONDS)
@@ -118,10 +140,13 @@ class Portfolio:
         while (minute := engine.next_minute) < sealed_until:
             self._amend(day)
             engine.push(day.builder.grid(minute, minute + 1))
-            message = intraday_message(self.status.name, day.session, day.symbols, engine.so_far())
+            message = intraday_message(
+                self.status.name, day.session, self._settings.symbols, engine.so_far()
+            )
             self.status.intraday = message
             self.status.sealed_until_ms = (minute + 1) * MINUTE_MS
             self._delivery.offer_intraday((minute + 1) * MINUTE_MS, msgspec.json.encode(message))
+            self._provisional.offer(engine, day.session)
             if minute % 16 == 0:
                 await asyncio.sleep(0)  # a long run of minutes must not hold up the feeds
                 self._feed.flush()
@@ -132,12 +157,13 @@ class Portfolio:
         reached = self._engine.next_minute
         if day.changed_from < reached:
             self.status.late_amended += 1
-            self._engine.open(day.session)
+            self._engine.open(day.session, day.symbols)
             self._engine.push(day.builder.grid(day.session.start, reached))
         day.changed_from = day.session.end
 
     def _after_close(self) -> None:
-        self._day_closed.set()
+        self._actions.due.set()
+        self._healer.due.set()
         if late := self._days.late_dropped - self._late_reported:
             log.warning(
                 "%s dropped %d ticks that came after their day's decision.", self.status.name, late

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from streamer.support.problems import Problems
 from streamer.venues.status import FeedStatus
-from streamer.wire.messages import IntradayMessage, State, WeightsMessage
+from streamer.wire.messages import IntradayMessage, ProvisionalMessage, State, WeightsMessage
 
 HISTORY_DAYS = 120
 
@@ -22,6 +22,7 @@ class PortfolioStatus:
     lag_seconds: float | None = None  # trading time on the venue's clock that is not yet sealed
     next_close_ms: int | None = None
     intraday: IntradayMessage | None = None
+    provisional: ProvisionalMessage | None = None
     weights: deque[WeightsMessage] = field(default_factory=lambda: deque(maxlen=HISTORY_DAYS))
     repairs: int = 0  # REST fetches that filled minutes which the stream had not
     late_amended: int = 0  # times that late data changed a sealed minute

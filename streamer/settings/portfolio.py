@@ -1,18 +1,31 @@
 """One portfolio's settings: their types, their checks, and its market's defaults."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
+import msgspec
 from msgspec import Meta
 
-from strategy.settings import ModelSettings
+from strategy.settings import DEFAULT_CAP, ModelSettings
+from strategy.table import MANAGED, MIN_VARIANCE, PAPER_STRATEGIES, STRATEGIES
+from streamer.core.actions import Alias, present_names
 from streamer.core.markets import DEFAULT_COST_BPS, DEFAULT_WINDOW, Market
-from streamer.settings.validation import build, check_keys
+from streamer.settings.validation import build, check_choice, check_keys, suggestion
+from streamer.storage.lists import read_aliases
 from streamer.support.errors import InputError
 from streamer.venues.table import venue_named
 
+if TYPE_CHECKING:
+    from streamer.core.engine import EngineSettings
+
 DAYS_PER_SYMBOL = 3
+_PLUGIN_NAME = re.compile(r"\w[\w.-]{0,63}")
+_PLUGIN = re.compile(r"(?P<folder>.*[/\\])?(?P<module>[^/\\:]+?)(\.py)?:(?P<function>[^:]+)")
+# No message depends on these. What the file of splits held is recorded by itself.
+_OPERATIONAL = ("venue", "grace_seconds", "provisional_minutes", "plugin_seconds", "splits")
 
 
 class PortfolioSettings(ModelSettings, frozen=True, kw_only=True):
@@ -23,37 +36,187 @@ class PortfolioSettings(ModelSettings, frozen=True, kw_only=True):
     amount_floor: Annotated[float, Meta(ge=0, le=1)] = 0.0
     grace_seconds: Annotated[float, Meta(ge=0, le=3600)] = 2.0
     bar_minutes: Literal[1, 2, 3, 5, 6, 10, 15, 30] = 1  # in a replay only
-    cost_bps: Annotated[float, Meta(ge=0, le=10_000)] = 10.0
+    provisional_minutes: Annotated[int, Meta(ge=0, le=1440)] = 0
+    plugin_seconds: Annotated[float, Meta(gt=0, le=3600)] = 10.0
+    splits: str | None = None  # a file, like the next
+    universe: str | None = None
+    aliases: tuple[Alias, ...] = ()
 
     @property
     def market(self) -> Market:
         return venue_named(self.venue).market
 
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The symbols whose bars it needs: its own, and their former names."""
+        former = [old for old, new in present_names(self.aliases).items() if new in self.symbols]
+        return tuple(sorted({*self.symbols, *former}))
+
+    @property
+    def engine(self) -> "EngineSettings":
+        from streamer.core.engine import EngineSettings  # brings the numerical libraries
+
+        shaping = self.amount_floor, self.guards, self.bar_minutes, self.aliases
+        return EngineSettings(self.market, self.symbols, *shaping)
+
+    def shaping(self) -> dict[str, Any]:
+        """Those that shape a message, as JSON has them, and wherever their files lie."""
+        values = msgspec.json.decode(msgspec.json.encode(self))
+        values["plugins"] = {
+            name: ":".join(plugin_parts(it)[1:]) for name, it in self.plugins.items()
+        }
+        values["universe"] = self.universe and Path(self.universe).name
+        return {key: value for key, value in values.items() if key not in _OPERATIONAL}
+
+    def spelling(self, symbol: str) -> str:
+        """A symbol from a user's list as this portfolio writes it, if it has it."""
+        known = self.sources
+        if symbol in known:
+            return symbol
+        spell = venue_named(self.venue).spell
+        plain = _plain(spell(symbol))
+        alike = [it for it in known if spell(it) == spell(symbol)]
+        alike = alike or [it for it in known if self.market == "crypto" and _plain(it) == plain]
+        return alike[0] if len(alike) == 1 else symbol
+
 
 def portfolio_settings(values: Mapping[str, Any], prefix: str = "") -> PortfolioSettings:
     """One portfolio's settings, with its market's defaults. Symbols are sorted, not respelled."""
     check_keys(values, PortfolioSettings.__struct_fields__, prefix)
-    venue_named(values.get("venue"), f"{prefix}venue")
-    given = build(PortfolioSettings, values, prefix)
-    market = given.market
+    market = venue_named(values.get("venue"), f"{prefix}venue").market
     defaults = {"window": DEFAULT_WINDOW[market], "cost_bps": DEFAULT_COST_BPS[market]}
-    symbols = {"symbols": sorted(set(given.symbols))}
-    settings = build(PortfolioSettings, {**defaults, **values, **symbols}, prefix)
-    needed = DAYS_PER_SYMBOL * len(settings.symbols)
-    if settings.window < needed:
+    values = {**defaults, **values, "aliases": _aliases(values.get("aliases", ()), prefix)}
+    if values.get("paper_model") is False:
+        values = {"strategy": MANAGED, "follow": MIN_VARIANCE, **values}
+    given = build(PortfolioSettings, values, prefix)
+    names = present_names(given.aliases)
+    symbols = tuple(sorted({names.get(symbol, symbol) for symbol in given.symbols}))
+    settings = msgspec.structs.replace(given, symbols=symbols)
+    _check_strategies(settings, prefix)
+    needed = DAYS_PER_SYMBOL * len(symbols)
+    if settings.paper_model and settings.window < needed:
         raise InputError(
-            f"{prefix}window is {settings.window} days, but {len(settings.symbols)} symbols need "
-            f"at least {needed} ({DAYS_PER_SYMBOL} each): widen it or use fewer symbols."
+            f"{prefix}window is {settings.window} days, but {len(symbols)} symbols need at least "
+            f"{needed} ({DAYS_PER_SYMBOL} each): widen it, use fewer symbols, or set "
+            "paper_model = false."
         )
-    return settings
+    return _with_caps_spelled(settings, prefix)
 
 
 def live_portfolio(values: Mapping[str, Any], name: str, folder: Path) -> PortfolioSettings:
+    """`folder` is that of the settings file."""
     prefix = f"portfolios.{name}."
-    given = portfolio_settings(values, prefix)
-    symbols = venue_named(given.venue).symbols(values.get("symbols", ()))
-    if given.bar_minutes != 1:
+    check_keys(values, PortfolioSettings.__struct_fields__, prefix)
+    venue = venue_named(values.get("venue"), f"{prefix}venue")
+    listed = build(
+        PortfolioSettings, {it: values[it] for it in ("venue", "symbols") if it in values}, prefix
+    )
+    values = {**_beside(values, folder), "symbols": venue.symbols(listed.symbols)}
+    values["aliases"] = [
+        (*venue.symbols([old]), *venue.symbols([new]), day)
+        for old, new, day in _aliases(values.get("aliases", ()), prefix)
+    ]
+    settings = portfolio_settings(values, prefix)
+    if settings.bar_minutes != 1:
         raise InputError(f"{prefix}bar_minutes is for a replay only: give it there with --set.")
-    if len(symbols) < 2:
+    if len(settings.symbols) < 2:
         raise InputError(f"{prefix}symbols must list at least two symbols.")
-    return portfolio_settings({**values, "symbols": symbols}, prefix)
+    return settings
+
+
+def plugin_parts(text: str) -> tuple[str, str, str]:
+    """The folder, which may be empty, the module and the function."""
+    found = _PLUGIN.fullmatch(text)
+    assert found, "the settings have checked it"
+    return found["folder"] or "", found["module"], found["function"]
+
+
+def _beside(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A file is looked for beside the settings, and then where lamv is run."""
+
+    def locate(given: Any) -> Any:
+        if not (isinstance(given, str) and given):
+            return given
+        path = Path(given).expanduser()
+        return str(path if path.exists() and not (folder / path).exists() else folder / path)
+
+    def locate_plugin(given: Any) -> Any:
+        if not (isinstance(given, str) and _PLUGIN.fullmatch(given)):
+            return given
+        inner, module, function = plugin_parts(given)
+        top = folder / Path(inner).expanduser() / module.partition(".")[0]
+        if top.is_dir() or top.with_suffix(".py").exists():
+            return f"{top.absolute().parent / module}:{function}"
+        return given
+
+    found = {it: locate(values[it]) for it in ("splits", "universe", "aliases") if it in values}
+    if isinstance(plugins := values.get("plugins"), dict):
+        found["plugins"] = {name: locate_plugin(it) for name, it in plugins.items()}
+    return {**values, **found}
+
+
+def _aliases(given: Any, prefix: str) -> Sequence[Alias]:
+    """From a file's name, or from a list of [old, new, date] or of tables with those keys."""
+    if isinstance(given, str):
+        aliases = read_aliases(Path(given).expanduser())
+    else:
+        try:
+            rows = [
+                [it[key] for key in ("old", "new", "date")] if isinstance(it, dict) else it
+                for it in given
+            ]
+            aliases = [Alias(*msgspec.convert(tuple(it), tuple[str, str, date])) for it in rows]
+        except (TypeError, KeyError, msgspec.ValidationError):
+            raise InputError(
+                f"{prefix}aliases must be a file of old,new,date, or a list such as "
+                f'[["FB", "META", 2022-06-09]], not {given!r}.'
+            ) from None
+    aliases = sorted(set(aliases), key=lambda it: (it.day, it))
+    for at, (old, new, _) in enumerate(aliases):
+        if old == new or any(old == it.old or new in it[:2] for it in aliases[:at]):
+            raise InputError(
+                f"{prefix}aliases cannot rename {old} to {new}: each name can be taken once and "
+                "given up once, in that order."
+            )
+    return aliases
+
+
+def _check_strategies(settings: PortfolioSettings, prefix: str) -> None:
+    for name, target in settings.plugins.items():
+        if name in STRATEGIES or not _PLUGIN_NAME.fullmatch(name):
+            raise InputError(
+                f"{prefix}plugins cannot have the name {name!r}: use letters, digits and '_', and "
+                "not the name of a built-in strategy."
+            )
+        if not _PLUGIN.fullmatch(target):
+            raise InputError(
+                f'{prefix}plugins.{name} must be "module:function", such as '
+                f'"my_signals:momentum", not {target!r}.'
+            )
+    check_choice(settings.strategy, settings.strategies, f"{prefix}strategy")
+    followable = [name for name in settings.strategies if name != MANAGED]
+    check_choice(settings.follow, followable, f"{prefix}follow")
+    for key, name in (("strategy", settings.strategy), ("follow", settings.follow)):
+        if name in PAPER_STRATEGIES and not settings.paper_model:
+            raise InputError(
+                f'{prefix}{key} is "{name}", which needs the paper\'s model: choose another, such '
+                f'as "{MIN_VARIANCE}", or leave out paper_model = false.'
+            )
+
+
+def _with_caps_spelled(settings: PortfolioSettings, prefix: str) -> PortfolioSettings:
+    if not (isinstance(settings.max_weight, dict) and settings.symbols):
+        return settings
+    caps, names = {}, present_names(settings.aliases)
+    for given, cap in settings.max_weight.items():
+        symbol = given if given == DEFAULT_CAP else settings.spelling(given)
+        symbol = names.get(symbol, symbol)
+        if symbol not in (*settings.symbols, DEFAULT_CAP):
+            hint = suggestion(given, (*settings.symbols, DEFAULT_CAP))
+            raise InputError(f"{prefix}max_weight names {given!r}, which is no symbol here. {hint}")
+        caps[symbol] = cap
+    return msgspec.structs.replace(settings, max_weight=caps)
+
+
+def _plain(symbol: str) -> str:
+    return re.sub(r"[/_-]", "", symbol).upper()

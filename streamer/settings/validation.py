@@ -1,6 +1,7 @@
 """Checks a table of values against a settings type, and says in plain words what is wrong."""
 
 import difflib
+import json
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -14,8 +15,9 @@ _Settings = TypeVar("_Settings", bound=msgspec.Struct)
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A question that names the nearest known word."""
-    nearest = difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0)
-    return f"Did you mean {nearest[0]!r}?" if nearest else ""
+    spellings = {name.lower(): name for name in known}
+    nearest = difflib.get_close_matches(word.lower(), list(spellings), n=1, cutoff=0)
+    return f"Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
 
 
 def check_keys(values: Mapping[str, Any], known: Iterable[str], prefix: str) -> None:
@@ -26,7 +28,7 @@ def check_keys(values: Mapping[str, Any], known: Iterable[str], prefix: str) -> 
 
 
 def one_of(choices: Iterable[object]) -> str:
-    return "one of " + ", ".join(f'"{choice}"' for choice in choices)
+    return "one of " + ", ".join(json.dumps(choice) for choice in choices)
 
 
 def check_choice(value: str, choices: Collection[str], name: str) -> None:
@@ -66,6 +68,10 @@ def _describe(kind: inspect.Type) -> str:
             return f"a number from {kind.ge:g} to {kind.le:g}"
         case inspect.FloatType():
             return f"a number above {kind.gt:g} and at most {kind.le:g}"
+        case inspect.BoolType():
+            return "true or false"
+        case inspect.DictType(value_type=value):
+            return f"a table in which each value is {_describe(value)}"
         case inspect.VarTupleType():
             return 'a list of names, such as ["A", "B"]'
         case _:

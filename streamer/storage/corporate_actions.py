@@ -1,4 +1,4 @@
-"""Splits and dividends. The model never sees them; a backtest's overnight returns do."""
+"""A venue's splits and dividends, as two CSV files beside its bars."""
 
 import csv
 import io
@@ -6,41 +6,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple
 
+from streamer.core.actions import Dividend, Split
 from streamer.storage.files import write_atomically
 
 SPLITS_FILE, DIVIDENDS_FILE = "splits.csv", "dividends.csv"
-DOLLARS = "USD"
-
-
-class Split(NamedTuple):
-    """A four-for-one split is from 1 to 4."""
-
-    ticker: str
-    execution_date: date  # the first day on the new basis
-    split_from: float
-    split_to: float
-
-
-class Dividend(NamedTuple):
-    ticker: str
-    ex_dividend_date: date
-    cash_amount: float  # a share, not adjusted for later splits
-    currency: str = DOLLARS
-    distribution_type: str = ""  # as the venue names it, such as "recurring" or "special"
-
-    @property
-    def is_foreign(self) -> bool:
-        """Prices are in dollars, and we have no exchange rates, so it cannot be booked."""
-        return self.currency.strip().upper() not in (DOLLARS, "US$", "$", "")
-
-    def why_left_out(self) -> str:
-        return (
-            f"{self.ticker}'s dividend of {self.ex_dividend_date} is {self.cash_amount:g} "
-            f"{self.currency!r:.20}, not dollars, so backtests leave it out and understate the "
-            "return. To count it, list its value in USD in a file of your own."
-        )
 
 
 def payments(dividends: Iterable[Dividend]) -> list[Dividend]:

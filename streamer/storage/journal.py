@@ -55,6 +55,12 @@ class Journal:
             database.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, 0)", (close_ms, message))
             database.execute("DELETE FROM open_minutes WHERE minute * 60000 < ?", (close_ms,))
 
+    def replace_decision(self, close_ms: int, message: bytes) -> None:
+        """Keep what Redis has for a day, so that a refill changes nothing that was published."""
+        with self._transaction() as database:
+            query = "UPDATE outbox SET message = ? WHERE close_ms = ?"
+            database.execute(query, (message, close_ms))
+
     def newest_messages(self, count: int) -> list[bytes]:
         """Oldest first."""
         query = "SELECT message FROM outbox ORDER BY close_ms DESC LIMIT ?"
@@ -117,7 +123,9 @@ class Journal:
             part = self._path.with_name(self._path.name + suffix)
             if part.exists():
                 part.replace(part.with_name(f".{part.name}.damaged"))
-        log.warning("%s is damaged and set aside. Its days are decided again.", self._path)
+        log.warning(
+            "%s is damaged and set aside. Its days are restored from the store.", self._path
+        )
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:

@@ -1,11 +1,13 @@
 """The bar store: one Parquet file for each closed day, which `lamv replay` reads as it is.
 
 A file's metadata holds the format version, the symbols that it answers for (also those without
-a bar that day) and the gaps that could not be repaired.
+a bar that day), the gaps that could not be repaired, and its revision. A day's file always has
+its newest bars; those that a revision replaced are kept in the record folder.
 """
 
 import re
 import zlib
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -20,7 +22,7 @@ from streamer.core.markets import Market
 from streamer.storage.files import write_atomically
 from streamer.support.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 RECORD_FOLDER = "lamv-record"  # what a daemon decided on; it holds no current bars
 _METADATA_KEY = b"lamv"
 _CHECKSUM_KEY = b"lamv.crc32"  # of the metadata; Parquet's own checksums cover only its pages
@@ -48,6 +50,7 @@ class DayInfo(_Version):
     closed: bool
     bars: dict[str, int]  # each symbol that was fetched, sorted, and its number of bars
     gaps: tuple[Gap, ...]
+    revision: int = 0  # format 1 has none
 
 
 class Origin(_Version):
@@ -85,7 +88,7 @@ def read_day(path: Path) -> DayBars:
             values[index, rows, columns] = table[name].to_numpy()
     except _UNREADABLE as error:
         raise DamagedFileError(path, error) from None
-    return DayBars(session, tuple(info.bars), values, info.gaps)
+    return DayBars(session, tuple(info.bars), values, info.gaps, info.revision)
 
 
 def _decode_info(path: Path, metadata: pq.FileMetaData) -> DayInfo:
@@ -124,7 +127,7 @@ class BarStore:
         traded = present(bars.values).T
         columns, rows = np.nonzero(traded)
         counts = dict(zip(bars.symbols, traded.sum(axis=1).tolist(), strict=True))
-        info = DayInfo(FORMAT, market, bars.session.day, True, counts, bars.gaps)
+        info = DayInfo(FORMAT, market, bars.session.day, True, counts, bars.gaps, bars.revision)
         encoded = msgspec.json.encode(info)
         table = pa.table(
             {
@@ -146,6 +149,24 @@ class BarStore:
             write_page_checksum=True,
         )
         write_atomically(self.path(bars.session.day), content.getvalue().to_pybytes())
+
+    def revise(self, bars: DayBars, market: Market) -> int:
+        """Replace a stored day, of which `bars` has the revision. Gives the new one."""
+        day = bars.session.day
+        # After a damaged file was fetched again, its count may be behind those that are kept.
+        revision = max([bars.revision, *(n + 1 for kept, n in self.superseded() if kept == day)])
+        write_atomically(self.superseded_path(day, revision), self.path(day).read_bytes())
+        self.write(replace(bars, revision=revision + 1), market)
+        return revision + 1
+
+    def superseded_path(self, day: date, revision: int) -> Path:
+        return self.folder / RECORD_FOLDER / "revisions" / f"{day}.{revision}.parquet"
+
+    def superseded(self) -> set[tuple[date, int]]:
+        """Each day and revision that a later one has replaced."""
+        paths = self.superseded_path(date.min, 0).parent.glob("????-??-??.*.parquet")
+        parts = (path.name.split(".") for path in paths)
+        return {(date.fromisoformat(day), int(n)) for day, n, *_ in parts if n.isdecimal()}
 
     def origin(self) -> Origin | None:
         """None in a folder that no daemon has published from, such as a download."""

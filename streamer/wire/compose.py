@@ -1,44 +1,44 @@
 """Turns what the engine and the end of day give into messages."""
 
 import math
-from collections.abc import Mapping
+
+from msgspec.structs import asdict
 
 from estimators.intraday import DayStatistics
 from estimators.liquidity import asset_betas, portfolio_measures
+from strategy.book import Book, step
 from strategy.decision import Decision, SeriesModel
-from strategy.settings import STRATEGIES, ModelSettings
+from strategy.settings import ModelSettings
+from strategy.table import MANAGED, strategy_named
 from streamer.core.calendars import Calendar, Session, minute_time
 from streamer.core.engine import ClosedDay
 from streamer.wire.messages import (
     SCHEMA,
     Fit,
+    Flag,
     IntradayMessage,
     LiquidityMeasures,
     MessageWarning,
     Models,
+    ProvisionalMessage,
     WeightsMessage,
 )
-
-Holdings = Mapping[str, Mapping[str, float]]  # strategy → symbol → weight
 
 
 def weights_message(
     name: str,
     calendar: Calendar,
-    symbols: tuple[str, ...],
     settings: ModelSettings,
     day: ClosedDay,
     decision: Decision,
-    previous: Holdings,
+    previous: Book,
 ) -> WeightsMessage:
-    """The day's message. A strategy that holds repeats `previous`, or is all cash without it."""
-    strategies = {}
-    for strategy in STRATEGIES:
-        weights = decision.weights.get(strategy) or previous.get(strategy, {})
-        strategies[str(strategy)] = {symbol: weights.get(symbol, 0.0) for symbol in symbols}
-    published = strategies[settings.strategy]
-    model = decision.adjusted if settings.strategy.endswith("lamv") else decision.regular
-    liquidity = decision.liquidity
+    """Enters the decision in the book, and gives the day's message."""
+    entry = step(decision, previous, settings, calendar.days_per_year)
+    book, liquidity = entry.book, decision.liquidity
+    published = strategy_named(settings.strategy)
+    followed = strategy_named(settings.follow) if settings.strategy == MANAGED else published
+    warnings = day.warnings + decision.warnings + entry.warnings
     return WeightsMessage(
         schema=SCHEMA,
         portfolio=name,
@@ -46,19 +46,30 @@ def weights_message(
         as_of=minute_time(day.session.end),
         valid_until=minute_time(calendar.shift(day.session, 1).end),
         strategy=settings.strategy,
-        weights=published,
-        cash=max(0.0, round(1 - math.fsum(published.values()), 12)),
-        strategies=strategies,
+        weights=book.weights,
+        cash=max(0.0, round(1 - math.fsum(book.weights.values()), 12)),
+        strategies=book.strategies,
         risk_aversion=decision.risk_aversion,
         symbols=list(decision.taking_part),
-        expected_return=model.expected_return.tolist() if model else [],
-        covariance=model.covariance(settings.strategy).tolist() if model else [],
+        expected_return=decision.mean_of(followed).tolist(),
+        covariance=decision.covariance_of(published).tolist(),
         liquidity=LiquidityMeasures(liquidity.jump, liquidity.diffusion, liquidity.composite),
         model=Models(_fit(decision.regular), _fit(decision.adjusted)),
-        warnings=[
-            MessageWarning(w.code, w.symbol, w.text) for w in day.warnings + decision.warnings
-        ],
+        warnings=[MessageWarning(it.code, it.symbol, it.text) for it in warnings],
+        aim=book.aim,
+        turnover=entry.turnover,
+        volatility=entry.volatility,
+        frozen=list(decision.frozen),
+        flagged=[Flag(it.symbol, it.day, it.code) for it in decision.flagged],
     )
+
+
+def book_of(message: WeightsMessage) -> Book:
+    return Book(message.weights, message.strategies, message.aim)
+
+
+def provisional_message(message: WeightsMessage, minute: int) -> ProvisionalMessage:
+    return ProvisionalMessage(**asdict(message), minute=minute_time(minute))
 
 
 def intraday_message(

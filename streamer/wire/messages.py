@@ -45,6 +45,14 @@ class MessageWarning(Struct, frozen=True):
     text: str
 
 
+class Flag(Struct, frozen=True):
+    """A day in the window that a guard changed, or that still lacks bars."""
+
+    symbol: str
+    day: date
+    code: str
+
+
 class WeightsMessage(Struct, frozen=True, kw_only=True):
     """One day's decision. It has no wall-clock field, so live and replay give the same bytes."""
 
@@ -64,6 +72,18 @@ class WeightsMessage(Struct, frozen=True, kw_only=True):
     liquidity: LiquidityMeasures
     model: Models
     warnings: list[MessageWarning]
+    # Version 0.1 wrote none of the following.
+    aim: dict[str, float] = {}
+    turnover: float | None = None
+    volatility: float | None = None
+    frozen: list[str] = []
+    flagged: list[Flag] = []
+
+
+class ProvisionalMessage(WeightsMessage, frozen=True, kw_only=True):
+    """What the day would decide if it ended with `minute`."""
+
+    minute: datetime
 
 
 class IntradayMessage(Struct, frozen=True, kw_only=True):

@@ -18,7 +18,7 @@ from typer.main import get_command
 import lamv
 from lamv.cli import app
 from replay.exchange.synthetic import synthetic_days
-from strategy.settings import STRATEGIES
+from strategy.table import STRATEGIES
 from streamer.daemon.web.metrics import metrics_registry
 from streamer.daemon.web.routes import HostRule, application
 from streamer.settings.portfolio import portfolio_settings
@@ -143,7 +143,7 @@ def outputs():
 
 def _keys(value, levels):
     for key, inner in value.items() if isinstance(value, dict) and levels else ():
-        name = "STRATEGY" if key in (*STRATEGIES, "equal_weight") else key
+        name = "STRATEGY" if key in STRATEGIES else key
         yield name
         yield from (f"{name}.{rest}" for rest in _keys(inner, levels - 1))
 

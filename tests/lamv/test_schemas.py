@@ -9,6 +9,7 @@ import pytest
 from jsonschema import Draft202012Validator, ValidationError
 
 from replay.exchange.synthetic import synthetic_days
+from strategy.book import Book
 from strategy.end_of_day import decide
 from strategy.window import Window
 from streamer.core.calendars import calendar_for
@@ -29,13 +30,14 @@ def messages_when_silent(silent):
     settings = portfolio_settings({"venue": "binance", "symbols": SYMBOLS, "window": 60})
     days = list(synthetic_days("crypto", SYMBOLS, date(2025, 1, 1), 60, seed=1))
     days[-1].values[:, :, :silent] = np.nan
-    engine = Engine(calendar_for("crypto"), SYMBOLS, 0)
+    engine = Engine(settings.engine)
     closed = [engine.run_day(bars) for bars in days]
-    decision = decide(Window.ending([day.statistics for day in closed], SYMBOLS, 60), settings)
+    decision = decide(
+        Window.ending([day.day for day in closed], closed[-1].statistics, SYMBOLS, settings),
+        settings,
+    )
     return (
-        weights_message(
-            "crypto", calendar_for("crypto"), SYMBOLS, settings, closed[-1], decision, {}
-        ),
+        weights_message("crypto", calendar_for("crypto"), settings, closed[-1], decision, Book()),
         intraday_message("crypto", closed[-1].session, SYMBOLS, closed[-1].statistics),
     )
 

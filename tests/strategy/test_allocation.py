@@ -6,7 +6,8 @@ import pytest
 from strategy import mean_variance
 from strategy.end_of_day import allocate, fit
 from strategy.mean_variance import optimal_weights
-from strategy.settings import STRATEGIES, ModelSettings
+from strategy.settings import ModelSettings
+from strategy.table import PAPER_STRATEGIES
 from tests.strategy.checks import assert_valid, codes, weight_table
 from tests.support.windows import simulated_window
 
@@ -29,7 +30,7 @@ def test_each_strategy_has_its_own_mean_and_covariance(fitted):
         posterior = intraday + intraday @ np.linalg.solve(intraday / 2 + forecast, forecast) / 2
         matrices = {"standard": np.cov(returns.T), "intraday": intraday, "enhanced": posterior}
         for prefix, matrix in matrices.items():
-            expected = optimal_weights(returns.mean(axis=0), matrix, 20, 0.6)
+            expected = optimal_weights(returns.mean(axis=0), matrix, 20, np.full(5, 0.6))
             weights = list(decision.weights[f"{prefix}_{suffix}"].values())
             assert weights == pytest.approx(expected, abs=1e-7)
     assert len(np.unique(weight_table(decision), axis=0)) == 6
@@ -84,7 +85,7 @@ def test_the_scaled_covariance_is_the_regular_one_over_the_clipped_jumps(fitted)
 
 def test_one_strategy_alone_gets_the_same_weights(fitted):
     everything = allocate(WINDOW, fitted, ModelSettings())
-    for strategy in STRATEGIES:
+    for strategy in PAPER_STRATEGIES:
         alone = allocate(WINDOW, fitted, ModelSettings(), strategies=[strategy])
         assert (alone.weights, alone.warnings) == ({strategy: everything.weights[strategy]}, ())
 
@@ -92,5 +93,36 @@ def test_one_strategy_alone_gets_the_same_weights(fitted):
 def test_when_the_optimisation_fails_the_strategy_holds(fitted, monkeypatch):
     monkeypatch.setattr(mean_variance, "_ATTEMPTS", ({"max_iter": 1},))
     decision = allocate(WINDOW, fitted, ModelSettings())
-    assert (decision.weights, codes(decision)) == ({}, [("held", None)] * 6)
-    assert all(s in notice.text for s, notice in zip(STRATEGIES, decision.warnings, strict=True))
+    assert (list(decision.weights), codes(decision)) == (["equal_weight"], [("held", None)] * 7)
+    assert all(
+        s in notice.text
+        for s, notice in zip((*PAPER_STRATEGIES, "min_variance"), decision.warnings, strict=True)
+    )
+
+
+def test_caps_by_symbol_bind_every_strategy_but_equal_weight(fitted):
+    settings = ModelSettings(
+        risk_aversion=1e-3, max_weight={"S000": 0.05, "S001": 0, "default": 0.15}
+    )
+    weights = allocate(WINDOW, fitted, settings).weights
+    assert list(weights.pop("equal_weight").values()) == [0.2] * 5
+    assert list(weights["min_variance"].values()) == [0.05, 0, 0.15, 0.15, 0.15]
+    assert (
+        np.array([list(it.values()) for it in weights.values()]).max(axis=0)
+        == [0.05, 0, 0.15, 0.15, 0.15]
+    ).all()
+
+
+def test_a_frozen_asset_still_counts_in_the_cap():
+    frozen = np.arange(5) == 0
+    window = replace(WINDOW, taking_part=~frozen, frozen=frozen)
+    settings = ModelSettings(paper_model=False, max_weight={"S001": 0.1})
+    assert allocate(window, fit(window, settings), settings).caps.tolist() == [0.1, 0.6, 0.6, 0.6]
+
+
+def test_without_the_papers_model_the_six_hold_cash_and_nothing_is_fitted():
+    settings = ModelSettings(paper_model=False)
+    decision = allocate(WINDOW, fit(WINDOW, settings), settings)
+    assert (decision.regular, decision.risk_aversion, decision.warnings) == (None, None, ())
+    assert not weight_table(decision).any()
+    assert sum(decision.weights["min_variance"].values()) == pytest.approx(1)

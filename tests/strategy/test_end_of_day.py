@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from estimators.matrices import LEAST_VARIANCE
 from strategy.end_of_day import allocate, decide, fit, fit_key
 from strategy.fitting import uses_composite
 from strategy.settings import ModelSettings
@@ -24,7 +25,7 @@ import pickle, sys
 from strategy.end_of_day import decide, prepare
 assert not {"arch", "cvxpy", "pandas", "statsmodels"} & set(sys.modules)
 window, settings = pickle.load(sys.stdin.buffer)
-prepare(settings, len(window.symbols))
+prepare(settings, window.symbols)
 pickle.dump(decide(window, settings), sys.stdout.buffer)
 assert "arch" not in sys.modules
 """
@@ -115,7 +116,7 @@ def test_two_identical_assets_get_equal_weights_and_warnings():
 def test_more_assets_than_minutes_give_valid_weights_and_a_warning():
     decision = decide(simulated_window(12, bars=minute_bars(12, seed=0, minutes=6)), SETTINGS)
     assert_valid(decision)
-    assert len(decision.weights) == 6 and decision.liquidity.diffusion is None
+    assert len(decision.weights) == 8 and decision.liquidity.diffusion is None
     (warning,) = (w for w in decision.warnings if w.code != "dust_minute")
     assert warning.code == "singular_covariance"
     assert "intraday_lamv" in warning.text and "standard" not in warning.text
@@ -126,7 +127,12 @@ def test_adjusted_returns_that_overflow_hold_only_the_adjusted_strategies():
     window.adjusted_returns[5, 0] = 1e200
     decision = decide(window, SETTINGS)
     assert_valid(decision)
-    assert list(decision.weights) == ["standard_tmv", "intraday_tmv", "enhanced_tmv"]
+    assert list(decision.weights)[:4] == [
+        "standard_tmv",
+        "intraday_tmv",
+        "enhanced_tmv",
+        "equal_weight",
+    ]
 
 
 ABUSES = {
@@ -162,6 +168,7 @@ def test_any_finite_window_gives_a_valid_decision(abuse):
 def test_sizes_near_underflow_and_overflow_give_a_valid_decision(size, today_size, capfd):
     window = simulated_window(3, 60)
     today = replace(window.today, covariance=window.today.covariance * today_size)
-    window = replace(window, returns=window.returns * size, today=today)
+    moved = today.covariance.diagonal() > LEAST_VARIANCE
+    window = replace(window, returns=window.returns * size, today=today, taking_part=moved)
     assert_valid(decide(window, ModelSettings(tau=1e-9)))
     assert capfd.readouterr() == ("", "")

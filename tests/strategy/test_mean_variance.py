@@ -6,9 +6,13 @@ import pytest
 
 from estimators.search import FitError
 from strategy import mean_variance
-from strategy.mean_variance import optimal_weights
+from strategy.mean_variance import least_variance_weights
 
 RISK = 4e-4 * np.eye(3)
+
+
+def optimal_weights(mean, covariance, aversion, cap):
+    return mean_variance.optimal_weights(mean, covariance, aversion, np.full(len(mean), cap))
 
 
 @pytest.mark.parametrize(
@@ -60,3 +64,23 @@ def test_a_solver_that_gives_up_is_tried_again_and_then_reported(monkeypatch):
     monkeypatch.setattr(mean_variance, "_ATTEMPTS", ({"max_iter": 1},))
     with pytest.raises(FitError, match="MaxIterations"):
         optimal_weights(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("caps", "expected"),
+    [
+        ((1, 1, 1), [4 / 7, 2 / 7, 1 / 7]),
+        ((0.4, 1, 1), [0.4, 0.4, 0.2]),
+        ((0.1, 0.2, 0.3), [0.1, 0.2, 0.3]),
+    ],
+)
+def test_minimum_variance_is_fully_invested_as_far_as_the_caps_allow(caps, expected):
+    weights = least_variance_weights(np.diag([1e-4, 2e-4, 4e-4]), np.array(caps, float))
+    assert weights == pytest.approx(expected, abs=2e-8)
+
+
+def test_cvxpy_still_compiles_the_objective_to_where_we_put_its_coefficients():
+    """If this fails, cvxpy has changed its compiled data: mend strategy.mean_variance._Problem."""
+    data = mean_variance._Problem((1.0, 1.0, 1.0), invested=False)._data
+    assert data["P"].toarray().tolist() == np.eye(3).tolist()
+    assert data["c"].tolist() == [-1, -1, -1]

@@ -1,5 +1,7 @@
 """Seeded daily returns with known dynamics, and windows made of them."""
 
+from datetime import date, timedelta
+
 import numpy as np
 
 from estimators.intraday import IntradayEstimator
@@ -48,4 +50,19 @@ def simulated_window(assets=4, days=120, seed=0, bars=None):
     adjusted = 1.3 * returns + 0.5 * simulate_dcc(days, assets, seed + 1)
     returns[-1], adjusted[-1] = today.returns, today.adjusted_returns
     symbols = tuple(f"S{i:03}" for i in range(assets))
-    return Window(symbols, returns, adjusted, np.ones(assets, bool), today)
+    everyone, nothing = np.ones(assets, bool), np.zeros(assets)
+    return Window(
+        symbols=symbols,
+        dates=tuple(date(2024, 1, 1) + timedelta(day) for day in range(days)),
+        returns=returns,
+        adjusted_returns=adjusted,
+        changes=returns,
+        amounts=np.full(returns.shape, 1e8),
+        risk=np.cov(returns.T).reshape(assets, assets),
+        today=today,
+        drift=nothing,
+        taking_part=everyone,
+        frozen=~everyone,
+        warnings=(),
+        flagged=(),
+    )

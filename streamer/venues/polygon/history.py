@@ -14,11 +14,11 @@ from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 import msgspec
 import numpy as np
 
+from streamer.core.actions import DOLLARS
 from streamer.core.bars import Bars
 from streamer.core.calendars import MINUTE_MS, Session, calendar_for, minute_time
 from streamer.storage.corporate_actions import (
     DIVIDENDS_FILE,
-    DOLLARS,
     SPLITS_FILE,
     Dividend,
     Split,

@@ -5,14 +5,13 @@ import pytest
 
 from replay.analysis.performance import measure
 from replay.analysis.sharpe import sharpe
-from replay.backtest.accounts import Account
-from replay.backtest.run import PORTFOLIOS
+from tests.support.accounts import PORTFOLIOS, account_with
 
 DAYS = [date(2023, 12, 30) + timedelta(days) for days in range(4)]
 
 
 def account(returns, turnover):
-    return Account(1 + np.array(returns), np.full(4, turnover), np.array([1, 1, 0.5, 0.5]), 0.0)
+    return account_with(returns, turnover, [1, 1, 0.5, 0.5])
 
 
 def test_figures_of_four_days_worked_by_hand():

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from replay.analysis.ranking import rank, spa_p_value, split_point
-from replay.backtest.accounts import Account
 from replay.backtest.sweep import Trial
+from tests.support.accounts import account_with
 from streamer.settings.portfolio import portfolio_settings
 from streamer.support.errors import InputError
 from tests.support.histories import day
@@ -16,7 +16,7 @@ def test_the_later_period_has_no_say_in_the_ranking():
     returns[1] += np.where(np.arange(300) < 200, 0.006, -0.01)
     returns[2, 200:] += 0.02
     returns[3] = 0
-    equal, *accounts = (Account(1 + it, np.zeros(300), np.ones(300), 0) for it in returns)
+    equal, *accounts = map(account_with, returns)
     settings = portfolio_settings({"venue": "binance"})
     trials = [Trial({"tau": n}, settings, it, equal, []) for n, it in enumerate(accounts, 1)]
     summary = rank(trials, DAYS, 200)

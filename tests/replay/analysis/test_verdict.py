@@ -6,8 +6,8 @@ import pytest
 from replay.analysis import performance
 from replay.analysis.sharpe import LEVEL, sharpe_tests
 from replay.analysis.verdict import judge
-from replay.backtest.accounts import Account
-from replay.backtest.run import PORTFOLIOS
+from strategy.settings import ModelSettings
+from tests.support.accounts import PORTFOLIOS, account_with
 from tests.support.histories import day
 
 DAYS = 300
@@ -20,12 +20,9 @@ def quicker(monkeypatch):
 
 
 def verdict_on(returns, published="enhanced_lamv"):
-    idle = np.zeros(len(returns))
-    accounts = {
-        name: Account(1 + it, idle, idle, 0) for name, it in zip(PORTFOLIOS, returns.T, strict=True)
-    }
+    accounts = {name: account_with(it) for name, it in zip(PORTFOLIOS, returns.T, strict=True)}
     net, comparisons = performance.measure(accounts, [*map(day, range(len(returns)))], 365)
-    return judge(published, net, comparisons, len(returns), None)
+    return judge(ModelSettings(strategy=published), net, comparisons, len(returns), None)
 
 
 def no_edge(seed):

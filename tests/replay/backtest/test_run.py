@@ -13,6 +13,13 @@ def messages(history, **request):
     return [json.loads(message) for message in backtest_of(history, **request).messages]
 
 
+def without_book(payload):
+    """What does not depend on the day on which the replay began."""
+    message = json.loads(payload)
+    del message["aim"], message["turnover"], message["strategies"]["managed"]
+    return message
+
+
 def codes(message):
     return {warning["code"] for warning in message["warnings"]}
 
@@ -39,19 +46,24 @@ def test_covariances_are_positive_semi_definite_and_weights_meet_their_constrain
         assert message["cash"] == pytest.approx(1 - sum(message["weights"].values()))
         for weights in message["strategies"].values():
             assert sum(weights.values()) <= 1
+            cap = 3 / len(message["symbols"] + message["frozen"])
             for symbol, weight in weights.items():
-                assert 0 <= weight <= (symbol in message["symbols"]) * 3 / len(message["symbols"])
+                kept = weights is message["strategies"]["managed"] and symbol in message["frozen"]
+                assert kept or 0 <= weight <= (symbol in message["symbols"]) * cap
 
 
 def test_a_hold_on_the_first_day_of_a_range_looks_back_as_far_as_it_must():
     history = history_of(without_bars(market_days(70)[:67], range(61, 66), slice(1, None)))
     whole, part = backtest_of(history), backtest_of(history, first_day=day(65))
-    assert part.messages == whole.messages[6:]
-    held, before = json.loads(part.messages[0]), json.loads(whole.messages[1])
+    assert list(map(without_book, part.messages)) == list(map(without_book, whole.messages[6:]))
+    held = json.loads(part.messages[0])
     assert "held" in codes(held)
-    assert held["strategies"] == before["strategies"]
+    assert (
+        without_book(part.messages[0])["strategies"]
+        == without_book(whole.messages[1])["strategies"]
+    )
     assert any(held["weights"].values())
-    assert part.weights["equal_weight"].tolist() == [[1, 0, 0], [1 / 3] * 3]
+    assert part.weights["equal_weight"].tolist() == [[1 / 3] * 3] * 2
 
 
 @pytest.mark.parametrize(("silent_from", "invested"), [(64, True), (63, False)])

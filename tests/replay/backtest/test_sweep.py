@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from replay.backtest import sweep
-from replay.backtest.sweep import Sweep, check_grid, grid
+from replay.backtest.sweep import Sweep, checked_grid, grid
 from replay.parallel.executors import Workers
 from replay.progress import silent
 from streamer.support.errors import InputError
@@ -55,9 +55,30 @@ def test_bars_are_read_once_and_fits_are_shared(monkeypatch):
 )
 def test_a_wrong_grid_is_refused(varied, words):
     with pytest.raises(InputError, match=words):
-        check_grid(request_for(), grid(varied))
+        checked_grid(request_for(), grid(varied))
 
 
 def test_a_window_longer_than_the_history_is_refused():
     with pytest.raises(InputError, match="90 whole trading days are needed"):
         trials_of(history_of(market_days(70)), window=[60, 90])
+
+
+def test_the_settings_of_managed_share_one_fit_a_day_and_give_their_own_replays(monkeypatch):
+    fits, fit = [], sweep.fit
+    monkeypatch.setattr(sweep, "fit", lambda *arguments: fits.append(1) or fit(*arguments))
+    history = history_of(market_days(70)[:63])
+    follow = ["enhanced_lamv", "min_variance"]
+    changes = grid(
+        {
+            "follow": follow,
+            "holding_days": [1, 3],
+            "target_volatility": [None, 0.01],
+            "capital": [None, 1e9],
+        }
+    )
+    trials = Sweep(history, checked_grid(request_for(), changes), changes).run(Workers(1), silent)
+    assert (len(trials), len(fits)) == (16, 3)
+    assert len({it.account.returns.tobytes() for it in trials}) == 16
+    for trial in trials[::5]:
+        replayed = backtest_of(history, **trial.changes).accounts["net"]["managed"]
+        assert trial.account.returns.tolist() == replayed.returns.tolist()

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import msgspec
@@ -5,9 +6,10 @@ import numpy as np
 import pytest
 
 from replay.exchange.synthetic import synthetic_days
+from strategy.day import Figures
+from streamer.core.actions import Alias, Split
 from streamer.core.bars import AMOUNT, CLOSE, OPEN, Gap
-from streamer.core.calendars import calendar_for
-from streamer.core.engine import Engine
+from streamer.core.engine import Engine, EngineSettings
 from streamer.wire.compose import intraday_message
 
 SYMBOLS = ("A", "B", "C")
@@ -17,18 +19,25 @@ def days(market="crypto", count=2):
     return list(synthetic_days(market, SYMBOLS, date(2025, 3, 3), count, seed=4))
 
 
-def engine(market="crypto", floor=0.0):
-    return Engine(calendar_for(market), SYMBOLS, floor)
+def engine(market="crypto", floor=0.0, splits=(), **settings):
+    return Engine(EngineSettings(market, SYMBOLS, floor, **settings), splits)
 
 
 def as_bytes(day):
-    return msgspec.json.encode(intraday_message("x", day.session, SYMBOLS, day.statistics))
+    message = msgspec.json.encode(intraday_message("x", day.session, SYMBOLS, day.statistics))
+    return b"".join(
+        [message, *(it.tobytes() for it in (day.day.figures, day.day.realised, day.prices))]
+    )
 
 
 @pytest.mark.parametrize("block", [1, 7, 1000])
 def test_block_size_and_amending_change_no_byte(block):
-    whole, pieces = engine(floor=0.5), engine(floor=0.5)
-    for bars in days():
+    first, second = days()
+    second.values[CLOSE, 300, 0] *= 0.6  # looks like the split, until the real one comes
+    second.values[: CLOSE + 1, 1200:, 0] /= 2
+    splits = [Split("A", second.session.day, 1, 2)]
+    whole, pieces = (engine(floor=0.5, splits=splits) for _ in range(2))
+    for bars in (first, second):
         pieces.open(bars.session)
         pieces.push(bars.values[:, :100] * 1.5)  # wrong, and then amended
         pieces.open(bars.session)
@@ -37,13 +46,19 @@ def test_block_size_and_amending_change_no_byte(block):
         assert as_bytes(pieces.close()) == as_bytes(whole.run_day(bars))
 
 
-def test_a_crypto_day_starts_from_the_last_close_even_across_an_empty_day():
+@pytest.mark.parametrize("guards", [True, False])
+def test_after_an_empty_day_a_crypto_day_restarts_from_its_open_unless_unguarded(guards):
     first, empty, third = days(count=3)
     empty.values[:] = np.nan
-    closed = list(map(engine().run_day, (first, empty, third)))
+    closed = list(map(engine(guards=guards).run_day, (first, empty, third)))
     assert closed[1].statistics.returns.tolist() == [0, 0, 0]
-    expected = third.values[CLOSE, -1] / first.values[CLOSE, -1] - 1
-    np.testing.assert_allclose(closed[2].statistics.returns, expected)
+    start = third.values[OPEN, 0] if guards else first.values[CLOSE, -1]
+    figures = Figures(*closed[2].day.figures)
+    np.testing.assert_allclose(figures.returns, third.values[CLOSE, -1] / start - 1)
+    np.testing.assert_allclose(figures.night, np.log(start / first.values[CLOSE, -1]))
+    np.testing.assert_allclose(
+        figures.change, third.values[CLOSE, -1] / first.values[CLOSE, -1] - 1
+    )
 
 
 def test_a_split_never_enters_a_stock_day():
@@ -86,3 +101,46 @@ def test_warnings_say_which_minutes_are_missing():
             "B has no bar for 120 minutes (10:00–12:00 UTC): halted, thin or missing.",
         ),
     ]
+
+
+def test_revising_gives_what_a_fresh_pass_would_and_reads_only_what_it_must():
+    bars, read = days(count=7), []
+    damaged = [replace(day, values=day.values.copy()) for day in bars]
+    damaged[1].values[:, 700:, 0] = np.nan
+    for day in (*bars[4:], *damaged[4:]):
+        day.values[: CLOSE + 1, :, 1] /= 10
+    bars[1] = replace(bars[1], revision=1)
+    splits = [Split("B", bars[4].session.day, 1, 10)]
+    stored = {day.session: day for day in bars}
+    revised = engine(splits=splits).revised(
+        list(map(engine().run_day, damaged)),
+        lambda session: stored[session].revision,
+        lambda session: read.append(list(stored).index(session)) or stored[session],
+    )
+    assert list(map(as_bytes, revised)) == list(
+        map(as_bytes, map(engine(splits=splits).run_day, bars))
+    )
+    assert read == [1, 2, 4]
+
+
+def test_a_former_name_is_joined_and_the_earlier_owner_of_the_new_name_is_ignored():
+    plain = days(count=3)
+    joined = engine(aliases=(Alias("OLD", "B", plain[2].session.day),))
+    for at, (bars, expected) in enumerate(zip(plain, map(engine().run_day, plain), strict=True)):
+        wide = bars.select((*SYMBOLS, "OLD"))
+        wide.values[..., 3] = wide.values[..., 1]
+        wide.values[..., 1 if at < 2 else 3] *= 7
+        assert as_bytes(joined.run_day(wide)) == as_bytes(expected)
+
+
+def test_provisionally_nobody_has_stopped_and_the_day_is_not_disturbed():
+    (bars,) = days(count=1)
+    bars.values[:, 50:, 0] = np.nan
+    day = engine()
+    day.open(bars.session)
+    day.push(bars.values[:, :600])
+    figures = Figures(*day.provisional().day.figures)
+    assert (figures.stopped.tolist(), figures.bars[0]) == ([0, 0, 0], 50)
+    day.push(bars.values[:, 600:])
+    assert as_bytes(closed := day.close()) == as_bytes(engine().run_day(bars))
+    assert Figures(*closed.day.figures).stopped.tolist() == [1, 0, 0]

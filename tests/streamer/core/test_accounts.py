@@ -3,9 +3,10 @@ from datetime import date
 import numpy as np
 import pytest
 
-from replay.backtest.accounts import net_account, paper_account
-from replay.backtest.moves import Moves, price_moves
+from streamer.core.accounts import net_account, paper_account
+from streamer.core.moves import Moves
 from streamer.storage.corporate_actions import Dividend, Split
+from tests.support.prices import moves_of
 
 DAYS = [date(2024, 6, day) for day in (3, 4, 5, 6)]
 # A splits two for one on the 5th. B pays 1.00 a share on the 6th.
@@ -17,7 +18,7 @@ WEIGHTS = np.array([[0.5, 0.25], [0.25, 0.5], [0.6, 0.0]])
 @pytest.fixture
 def moves():
     actions = [Split("A", DAYS[2], 1, 2)], [Dividend("B", DAYS[3], 1.0)]
-    return price_moves(DAYS, ("A", "B"), FIRST, LAST, *actions)[range(1, 4)]
+    return moves_of(np.stack([FIRST, LAST], axis=1), DAYS[0], *actions)[range(1, 4)]
 
 
 def test_the_net_account_matches_three_days_worked_in_shares_and_cash(moves):
@@ -58,7 +59,8 @@ def test_the_paper_account_earns_close_to_close_with_the_split_and_the_dividend(
 def test_free_trading_with_no_move_in_the_first_minute_is_the_paper_account():
     rng = np.random.default_rng(0)
     weights = rng.dirichlet(np.ones(5), 50)[:, :4]
-    moves = Moves(np.ones((50, 4)), rng.lognormal(0, 0.03, (50, 4)), np.zeros((50, 4)))
+    ones = np.ones((50, 4))
+    moves = Moves(ones, rng.lognormal(0, 0.03, (50, 4)), 0 * ones, ones, ones > 0, 0 * ones)
     net, paper = net_account(weights, moves, 0), paper_account(weights, moves)
     assert net.returns == pytest.approx(paper.returns)
     assert net.turnover == pytest.approx(paper.turnover)
@@ -67,3 +69,46 @@ def test_free_trading_with_no_move_in_the_first_minute_is_the_paper_account():
 def test_costs_cannot_take_more_than_everything(moves):
     account = net_account(np.array([[1.0, 0], [0, 1.0], [1.0, 0]]), moves, cost_bps=10_000)
     assert account.returns.tolist() == [-1, -1, -1]
+
+
+def both(weights, moves):
+    return paper_account(weights, moves), net_account(weights, moves, 0)
+
+
+def halted(sessions, reopens):
+    """A has no bar for so many sessions, from the third day on. B never moves."""
+    prices = [100, 100, *[np.nan] * sessions, reopens, reopens]
+    return moves_of([[[price, 50]] for price in prices])[range(1, len(prices))]
+
+
+@pytest.mark.parametrize("sessions", [1, 10])
+def test_a_halted_asset_is_kept_takes_its_whole_move_and_leaves_only_the_rest_to_invest(sessions):
+    weights = np.array([[0.5, 0.25]] * 2 + [[0, 0.9]] * (sessions + 1))
+    for account in both(weights, halted(sessions, 40)):
+        assert np.prod(1 + account.returns) == pytest.approx(0.7)
+        assert account.after[2 : sessions + 1] == pytest.approx(np.full((sessions - 1, 2), 0.5))
+        assert account.after[-1].tolist() == [0, 0.9]
+
+
+def test_a_halted_asset_cannot_be_bought():
+    weights = np.array([[0, 0.5]] * 2 + [[0.5, 0.5]] * 3 + [[0, 0.5]])
+    for account in both(weights, halted(3, 200)):
+        assert not account.returns.any()
+
+
+def test_after_ten_sessions_it_is_sold_at_its_last_price():
+    for account in both(np.full((14, 2), 0.5), halted(11, 40)):
+        assert account.returns[:12].tolist() == [0] * 12
+        assert account.after[:, 0].tolist().count(0) == 1
+
+
+def test_impact_follows_the_square_root_law(moves):
+    free = net_account(WEIGHTS, moves, 0)
+    sized = net_account(WEIGHTS, moves, 0, np.array([1e-5, 2e-5]), capital=1e6)
+    paid = 1e3 * (1e-5 * 0.5**1.5 + 2e-5 * 0.25**1.5)
+    assert 1 + sized.returns[0] == pytest.approx((1 + free.returns[0]) * (1 - paid), abs=1e-14)
+
+
+def test_the_assets_gains_add_up_to_the_accounts(moves):
+    for account in both(WEIGHTS, moves):
+        assert account.gains.sum(axis=1) == pytest.approx(account.growth - 1, abs=1e-14)

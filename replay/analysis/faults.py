@@ -1,0 +1,108 @@
+"""Faults in the data, and what they did to the accounts. They stand above the verdict."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+from msgspec import Struct
+
+from replay.backtest.closes import first_read
+from replay.backtest.run import Backtest
+from strategy.day import LONGEST_PAUSE, Figures
+from strategy.guards import Finding, Screening, remedy, runaway_finding
+from strategy.table import strategy_named
+
+NET_BREAK = "net_break"
+# The gravest first. The first two come from the accounts, the others from the guards.
+_ORDER = (
+    *(NET_BREAK, "sold_after_halt", "price_break", "new_listing"),
+    *("unrepaired_gap", "runaway_adjustment", "large_move"),
+)
+
+
+class DataFault(Struct):
+    symbol: str
+    day: date
+    code: str
+    text: str  # what happened, and what to do
+    before: float | None = None  # the prices, as traded
+    after: float | None = None
+    weight: float | None = None  # the most that an account held
+
+
+def data_faults(backtest: Backtest) -> list[DataFault]:
+    faults = [DataFault(*finding) for finding in _findings(backtest)]
+    faults += _of_accounts(backtest)
+    return sorted(faults, key=lambda it: (_ORDER.index(it.code), it.day, it.symbol))
+
+
+def _findings(backtest: Backtest) -> Iterator[Finding]:
+    """Of all the days that a decision read or earned on, so also before the first message."""
+    decided, symbols = backtest.schedule.decided, backtest.market_days.symbols
+    rows = slice(
+        first_read(decided.start, backtest.settings.window),
+        max(decided.stop, backtest.earning.stop),
+    )
+    days = [closed.day for closed in backtest.market_days.days[rows if decided else slice(None)]]
+    if not days:
+        return
+    figures = Figures(*np.array([day.figures for day in days]).swapaxes(0, 1))
+    screening = Screening(days, figures, symbols, len(days), backtest.settings.guards)
+    # What runs away depends on each decision's own window, so the messages say which days did.
+    yield from (it for it in screening.findings if it.code != "runaway_adjustment")
+    row_of = {day.date: row for row, day in enumerate(days)}
+    for flag in backtest.flags:
+        if flag.code == "unrepaired_gap":
+            text = f"Bars of {flag.symbol} on {flag.day} were missing when that day was decided."
+            yield Finding(
+                flag.symbol, flag.day, flag.code, f"{text} --revised uses any that came later."
+            )
+        elif flag.code == "runaway_adjustment" and flag.day in row_of and flag.symbol in symbols:
+            at = row_of[flag.day], symbols.index(flag.symbol)
+            yield runaway_finding(
+                flag.symbol, flag.day, figures.returns[at], figures.adjusted_returns[at]
+            )
+
+
+def _of_accounts(backtest: Backtest) -> Iterator[DataFault]:
+    symbols, days = backtest.market_days.symbols, backtest.earning_days
+    moves = backtest.market_days.moves[backtest.earning]
+    accounts = [it for kind in backtest.accounts.values() for it in kind.items()]
+    held = np.array([np.maximum(account.before, account.after) for _, account in accounts])
+
+    def largest(row: int, column: int) -> tuple[float, str]:
+        at = int(held[:, row, column].argmax())
+        return float(held[at, row, column]), strategy_named(accounts[at][0]).label
+
+    for row, column in np.argwhere(~moves.traded & (moves.silence == LONGEST_PAUSE)).tolist():
+        weight, holder = largest(row, column)
+        if weight:
+            price = float(backtest.market_days.days[backtest.earning[row]].last_close[column])
+            text = (
+                f"{symbols[column]} had no bar for over {LONGEST_PAUSE} sessions, so on "
+                f"{days[row]} it was sold at its last price, {price:g}. It was up to {weight:.1%} "
+                f"of an account ({holder}). A real holder may have got less."
+            )
+            yield DataFault(
+                symbols[column], days[row], "sold_after_halt", text, price, price, weight
+            )
+    for row, column in np.argwhere(moves.net_break != 1).tolist():
+        # After a long pause the accounts had sold it, at a price that nobody could have got.
+        since = max(row - max(int(moves.silence[row, column]) - LONGEST_PAUSE, 0), 0)
+        weight, holder = max(largest(at, column) for at in (since, row))
+        if weight:
+            closed, move = (
+                backtest.market_days.days[backtest.earning[row]],
+                moves.net_break[row, column],
+            )
+            jumps = [it for it in closed.day.jumps if it.column == column]
+            jump = min(jumps, key=lambda it: abs(np.log(it.move / move)))
+            outcome = "not counted as a gain" if move > 1 else "charged to whoever held it then"
+            text = (
+                f"{symbols[column]} went from {jump.before:g} to {jump.after:g} in one step on "
+                f"{days[row]}, while it was up to {weight:.1%} of an account ({holder}). That is "
+                f"{outcome}. {remedy(symbols[column], days[row], move)}"
+            )
+            yield DataFault(
+                symbols[column], days[row], NET_BREAK, text, jump.before, jump.after, weight
+            )

@@ -1,0 +1,221 @@
+"""Under what each day of a replay is decided. A daemon's store has a record of its own days."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from replay.backtest.closes import Close, first_read
+from replay.backtest.market_days import MarketDays
+from replay.history import History
+from replay.request import ReplayRequest
+from strategy.book import Book
+from strategy.table import PAPER_DEFAULT, PAPER_STRATEGIES
+from streamer.core.actions import Split, present_names
+from streamer.core.bars import DayBars
+from streamer.core.calendars import Session
+from streamer.core.engine import ClosedDay, Engine
+from streamer.settings.portfolio import PortfolioSettings, portfolio_settings
+from streamer.storage.lists import merged_splits, outside, read_splits, read_universe
+from streamer.storage.records import Record, Records
+from streamer.storage.store import BarStore, read_day
+from streamer.support.errors import InputError
+from streamer.wire.compose import book_of
+from streamer.wire.messages import WeightsMessage
+
+_SPANS_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Of one decision."""
+
+    settings: PortfolioSettings
+    outside: tuple[str, ...]
+    previous: Book | None = None  # where the book goes on from, if not from the day before
+    unanswered: dict[str, str] = field(default_factory=dict)  # see Record
+    adopted: bool = False
+    first_release: bool = False  # its message has only the fields of version 0.1
+
+
+class Conditions:
+    def __init__(self, history: History, request: ReplayRequest) -> None:
+        self._history, self._request = history, request
+        self._store = BarStore(history.store) if history.store else None
+        self._files = Records(history.store) if history.store else None
+        days = self._files.days() if self._files else []
+        found = {
+            day: stored[0] for day in days if self._files and (stored := self._files.read(day))
+        }
+        self._records: dict[date, Record] = found
+        self._superseded = self._store.superseded() if self._store else set()
+        self._recorded_settings: dict[bytes, PortfolioSettings] = {}
+        self.notes: list[str] = []
+        if request.as_published and not history.origin:
+            raise InputError(
+                "--as-published needs one daemon's store, such as lamv-data/bars/NAME."
+            )
+        newest = found[max(found)] if found else None
+        recorded = newest.settings if newest and request.as_published else {}
+        self._given = request.settings(history, recorded)
+        # The settings that the results are shown under.
+        self.settings = self._as_recorded(newest) if newest and recorded else self._given
+        self.splits = merged_splits(history.splits, newest.splits if newest else (), self._listed())
+        path = self._given.universe if request.values.get("universe") else None
+        self._universe = read_universe(Path(path), self._given.spelling) if path else None
+        self._note_universe()
+
+    @property
+    def published_name(self) -> str | None:
+        """The portfolio's own name, in a replay as published."""
+        if not (self._request.as_published and self._store):
+            return None
+        return (
+            self._records[max(self._records)].portfolio
+            if self._records
+            else self._store.folder.name
+        )
+
+    @property
+    def last_published(self) -> date | None:
+        return max(self._records, default=None) if self._request.as_published else None
+
+    def outside(self, settings: PortfolioSettings, day: date) -> tuple[str, ...]:
+        return outside(self._universe, settings.symbols, day, present_names(settings.aliases))
+
+    def terms(self, days: Sequence[date]) -> list[Terms]:
+        """Of consecutive days. It notes where they depart from what was published."""
+        terms = [self._terms(day) for day in days]
+        if self._request.first_day and terms and days[0] in self._records:
+            terms[0] = replace(terms[0], previous=self._book_before(days[0], terms[0]))
+        self._note_departures(days, terms)
+        return terms
+
+    def message(self, day: date) -> bytes:
+        stored = self._files and self._files.read(day)
+        assert stored
+        return stored[1]
+
+    def close(self, market_days: MarketDays, row: int, terms: Terms) -> tuple[Close, ClosedDay]:
+        """The day, and those before it, with the bars and splits that its decision had."""
+        first = first_read(row, terms.settings.window)
+        days = market_days.days[first : row + 1]
+        seen = self._as_they_stood(market_days, days)
+        pairs = enumerate(zip(days, seen, strict=True), first) if seen is not days else ()
+        changed = {at: then.day for at, (now, then) in pairs if then is not now}
+        return Close(row, seen[-1].statistics, terms.outside, changed), seen[-1]
+
+    def _as_they_stood(self, market_days: MarketDays, days: list[ClosedDay]) -> list[ClosedDay]:
+        store, first, today = self._store, days[0].session.day, days[-1].session.day
+        record = self._records.get(today)
+        before_records = bool(self._records) and today < min(self._records)
+        if store is None or self._request.revised or not (record or before_records):
+            return days
+        revisions, splits = (record.revisions, record.splits) if record else ({}, self.splits)
+        stale = {day for day, n in self._superseded if revisions.get(day, 0) == n}
+        listed_since = {it.execution_date for it in {*splits} ^ {*self.splits}}
+        if not any(first <= day <= today for day in stale | listed_since):
+            return days
+        columns = tuple({*market_days.symbols, *present_names(market_days.settings.aliases)})
+
+        def read(session: Session) -> DayBars:
+            if not store.path(session.day).exists():
+                return DayBars.empty(session, columns)
+            bars = read_day(store.path(session.day)).select(columns)
+            if session.day not in stale:
+                return bars
+            # A symbol that was added later is only in the newest file.
+            old = read_day(store.superseded_path(session.day, revisions.get(session.day, 0)))
+            for column in (at for at, it in enumerate(columns) if it in old.symbols):
+                bars.values[..., column] = old.values[..., old.symbols.index(columns[column])]
+            added = tuple(gap for gap in bars.gaps if gap.symbol not in old.symbols)
+            return replace(bars, gaps=old.gaps + added)
+
+        # The files gave every day the revision 0, so any other number has it read again.
+        engine = Engine(market_days.settings, splits)
+        return list(engine.revised(days, lambda session: session.day in stale, read))
+
+    def _terms(self, day: date) -> Terms:
+        record, given = self._records.get(day), self._given
+        if record and (self._request.as_published or record.settings == given.shaping()):
+            settings = self._as_recorded(record) if self._request.as_published else given
+            if self._request.revised:
+                return Terms(settings, record.outside)
+            return Terms(
+                settings, record.outside, record.previous, record.unanswered, record.adopted
+            )
+        if self._request.as_published and day < min(self._records, default=date.max):
+            return Terms(self._as_first_released(), (), first_release=True)
+        return Terms(given, self.outside(given, day))
+
+    def _book_before(self, day: date, terms: Terms) -> Book | None:
+        """With --from the book starts on that day, unless the days are to be as published."""
+        earlier = [it for it in self._records if it < day]
+        if not (self._request.as_published and earlier) or terms.previous:
+            return terms.previous if self._request.as_published else None
+        return book_of(msgspec.json.decode(self.message(max(earlier)), type=WeightsMessage))
+
+    def _as_recorded(self, record: Record) -> PortfolioSettings:
+        key = msgspec.json.encode(record.settings)
+        if key not in self._recorded_settings:
+            given, plugins = self._given, record.settings.get("plugins", {})
+            # A record names a plug-in, but not where it lies now.
+            here = {name: given.plugins.get(name, target) for name, target in plugins.items()}
+            own = {"venue": given.venue, "plugin_seconds": given.plugin_seconds, "plugins": here}
+            self._recorded_settings[key] = portfolio_settings(record.settings | own)
+        return self._recorded_settings[key]
+
+    def _as_first_released(self) -> PortfolioSettings:
+        given = self._given
+        strategy = given.strategy if given.strategy in PAPER_STRATEGIES else PAPER_DEFAULT
+        changes: dict[str, Any] = {"guards": False, "paper_model": True, "follow": PAPER_DEFAULT}
+        return msgspec.structs.replace(given, strategy=strategy, plugins={}, **changes)
+
+    def _listed(self) -> list[Split]:
+        path = self._given.splits
+        if not path or (self._records and not Path(path).exists()):
+            return []  # the store has what the daemon read of it
+        splits = read_splits(Path(path).expanduser(), self._given.spelling)
+        for symbol in sorted({it.ticker for it in splits} - {*self._given.sources}):
+            self.notes.append(f"{path} lists a split of {symbol}, which matches no symbol.")
+        return splits
+
+    def _note_universe(self) -> None:
+        if self._universe is not None:
+            names = present_names(self._given.aliases)
+            listed, path = {names.get(it, it) for it in self._universe}, self._given.universe
+            if absent := sorted({*self._given.symbols} - listed):
+                self.notes.append(f"{path} does not list {_some(absent)}, which never take part.")
+            if absent := sorted(listed - {*self._given.symbols}):
+                self.notes.append(f"{path} lists {_some(absent)}, of which there are no bars.")
+
+    def _note_departures(self, days: Sequence[date], terms: Sequence[Terms]) -> None:
+        if old := [day for day, it in zip(days, terms, strict=True) if it.first_release]:
+            self.notes.append(
+                f"The days from {old[0]} to {old[-1]} were decided before settings were recorded. "
+                "They take the given settings, without guards, as version 0.1 would."
+            )
+        if self._request.as_published:
+            return
+        given = self._given.shaping()
+
+        def differences(day: date) -> list[str]:
+            then = self._records[day].settings if day in self._records else given
+            return [key for key in given if then.get(key, given[key]) != given[key]]
+
+        runs = [(keys, list(run)) for keys, run in groupby(days, differences) if keys]
+        spans = [f"{run[0]} to {run[-1]} ({', '.join(keys)})" for keys, run in runs]
+        if spans:
+            self.notes.append(
+                f"The daemon's settings differed from these on {_some(spans, '; ')}. So this is "
+                "not what it published: --as-published takes each day's own settings."
+            )
+
+
+def _some(names: Sequence[str], between: str = ", ") -> str:
+    more = len(names) - _SPANS_NAMED
+    return between.join(names[:_SPANS_NAMED]) + f" and {more} more" * (more > 0)

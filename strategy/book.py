@@ -1,0 +1,166 @@
+"""The one step that looks at yesterday. The daemon, a replay and a sweep all call it.
+
+It holds the weights of a strategy that has none today, and runs `managed`.
+"""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+
+import numpy as np
+from msgspec import Struct
+
+from estimators.arrays import Floats
+from estimators.blas import single_threaded_blas
+from estimators.search import FIT_FAILURES
+from strategy.decision import Decision
+from strategy.managed import MARGIN, Limits, goal_of, rebalance
+from strategy.mean_variance import within_budget
+from strategy.settings import ModelSettings
+from strategy.table import MANAGED, STRATEGIES
+from strategy.warning import MessageWarning, held
+
+BASIS_POINT = 1e-4
+_DUST = 1e-15  # an aim that decays would otherwise trail on for years
+
+Allocation = dict[str, float]  # symbol → weight
+
+
+class Book(Struct, frozen=True):
+    """All that tomorrow needs of today. Each field is in the day's message, under its name."""
+
+    weights: Allocation = {}  # of the published strategy
+    strategies: dict[str, Allocation] = {}
+    aim: Allocation = {}  # empty until `managed` has begun
+
+    def renamed(self, names: Mapping[str, str]) -> "Book":
+        def rename(weights: Allocation) -> Allocation:
+            joined: Allocation = {}
+            for symbol, weight in weights.items():
+                name = names.get(symbol, symbol)
+                joined[name] = joined.get(name, 0.0) + weight
+            return joined
+
+        strategies = {name: rename(weights) for name, weights in self.strategies.items()}
+        return Book(rename(self.weights), strategies, rename(self.aim))
+
+
+class Entry(Struct, frozen=True):
+    """One day in the book."""
+
+    book: Book
+    turnover: float
+    volatility: float | None  # a year
+    warnings: tuple[MessageWarning, ...]
+
+
+def step(
+    decision: Decision,
+    previous: Book,
+    settings: ModelSettings,
+    days_per_year: int,
+    names: Collection[str] | None = None,
+) -> Entry:
+    """Today's weights of all the settings' strategies, or only of those in `names`."""
+    strategies = {}
+    for name in settings.strategies if names is None else names:
+        weights = decision.weights.get(name) or previous.strategies.get(name, {})
+        strategies[name] = {symbol: weights.get(symbol, 0.0) for symbol in decision.symbols}
+    aim: Allocation = {}
+    warnings = _removed(decision, previous)
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        if MANAGED in strategies:
+            aim = _aim(strategies[settings.follow], previous.aim, settings.holding_days)
+            strategies[MANAGED] = _manage(
+                decision, previous, aim, settings, days_per_year, warnings
+            )
+        published = strategies[settings.strategy]
+        active = _among(published, decision.taking_part)
+        volatility = math.sqrt(max(days_per_year * float(active @ decision.risk @ active), 0.0))
+    before = _drifted(previous.weights, decision)
+    trades = (published.get(it, 0.0) - before.get(it, 0.0) for it in {*published, *before})
+    return Entry(
+        Book(published, strategies, aim),
+        turnover=math.fsum(map(abs, trades)),
+        volatility=volatility if decision.taking_part and math.isfinite(volatility) else None,
+        warnings=tuple(warnings),
+    )
+
+
+def opening_book(first: Decision, earlier: Iterable[Decision], names: Collection[str]) -> Book:
+    """For a first day: where it holds, the weights of the `earlier` days, latest first.
+
+    `earlier` is read no further than needed, since each of its days costs a fit.
+    """
+    wanted = {name for name, it in STRATEGIES.items() if it.weights and name in names}
+    found = dict(first.weights)
+    for decision in earlier if wanted - found.keys() else ():
+        found = decision.weights | found
+        if wanted <= found.keys():
+            break
+    return Book(strategies={name: it for name, it in found.items() if name not in first.weights})
+
+
+def _aim(followed: Allocation, before: Allocation, days: float) -> Allocation:
+    if not before:
+        return followed
+    aims = {symbol: before.get(symbol, 0.0) for symbol in followed}
+    moved = {symbol: aim + (followed[symbol] - aim) / days for symbol, aim in aims.items()}
+    return {symbol: aim if aim > _DUST else 0.0 for symbol, aim in moved.items()}
+
+
+def _manage(
+    decision: Decision,
+    previous: Book,
+    aim: Allocation,
+    settings: ModelSettings,
+    days_per_year: int,
+    warnings: list[MessageWarning],
+) -> Allocation:
+    drifted = _drifted(previous.strategies.get(MANAGED, {}), decision)
+    kept = within_budget([drifted.get(symbol, 0.0) for symbol in decision.symbols])
+    holdings = dict(zip(decision.symbols, kept, strict=True))
+    symbols = decision.taking_part
+    if len(symbols) < 2:
+        return holdings  # the decision has said so
+    frozen = {symbol: holdings[symbol] for symbol in decision.frozen}
+    target = settings.target_volatility or math.inf
+    budget = max(1 - math.fsum(frozen.values()) - MARGIN * any(frozen.values()), 0.0)
+    limits = Limits(decision.caps, budget, decision.risk, target**2 / days_per_year)
+    weights = goal_of(_among(aim, symbols), limits)
+    if previous.aim:
+        days = settings.holding_days
+        impact = _among(dict(zip(decision.symbols, decision.impact, strict=True)), symbols)
+        costs = settings.cost_bps * BASIS_POINT, impact * math.sqrt(settings.capital or 0)
+        try:
+            weights = rebalance(
+                _among(holdings, symbols), weights, limits, costs[0] / days, costs[1] / days
+            )
+        except FIT_FAILURES as error:
+            warnings.append(held(MANAGED, error))
+            return holdings
+    return decision.spread(weights.tolist()) | frozen
+
+
+def _drifted(weights: Allocation, decision: Decision) -> Allocation:
+    """h = w (1 + m) / (1 + w′m): where today's prices have taken yesterday's weights."""
+    drift = dict(zip(decision.symbols, decision.drift.tolist(), strict=True))
+    growth = 1 + math.fsum(weight * drift.get(it, 0.0) for it, weight in weights.items())
+    if not 0 < growth < math.inf:
+        return weights
+    return {it: weight * (1 + drift.get(it, 0.0)) / growth for it, weight in weights.items()}
+
+
+def _removed(decision: Decision, previous: Book) -> list[MessageWarning]:
+    warnings = []
+    managed = previous.strategies.get(MANAGED, {})
+    for symbol in sorted({*previous.weights, *managed} - {*decision.symbols}):
+        weight = previous.weights.get(symbol, 0.0)
+        if weight or managed.get(symbol):
+            share = f"{weight:.1%}" if weight else f"{managed[symbol]:.1%} of {MANAGED}"
+            text = f"{symbol} was removed from the portfolio while it was {share}: sell it."
+            warnings.append(MessageWarning("removed_symbol", symbol, text))
+    return warnings
+
+
+def _among(weights: Mapping[str, float], symbols: Iterable[str]) -> Floats:
+    return np.array([weights[symbol] for symbol in symbols], float)

@@ -1,0 +1,181 @@
+"""Keeps one false price from fixing a weight at its cap for a whole window.
+
+The adjustment magnifies a move on little trading by up to sqrt(T), and μ is a plain mean. The
+limits lie beyond all that liquid markets have really done, crashes included.
+"""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.arrays import Mask
+from estimators.realised import column_medians
+from strategy.day import BREAK, LONGEST_PAUSE, Day, Figures, Jump, reaches
+from strategy.warning import Flag, MessageWarning
+
+_RUNAWAY = 15  # median daily volatilities between the adjusted and the regular log return
+
+
+class Finding(NamedTuple):
+    """What a guard saw. `text` also says what to do."""
+
+    symbol: str
+    day: date  # on which it became known
+    code: str
+    text: str
+    before: float | None = None  # the prices, as traded
+    after: float | None = None
+
+
+def remedy(symbol: str, day: date, move: float) -> str:
+    size = max(move, 1 / move)
+    shares = f"{float(f'{size:.2g}' if size >= BREAK else f'{size:.3g}'):.12g}"
+    ratio = f"1,{shares}" if move < 1 else f"{shares},1"
+    return (
+        f"If that was a split, add a line such as {symbol},{day},{ratio} to the splits file "
+        f"(splits.csv, or the setting splits); {symbol},{day},1,1 confirms a real move."
+    )
+
+
+def runaway_finding(symbol: str, day: date, regular: float, adjusted: float) -> Finding:
+    text = (
+        f"{symbol} has an adjusted return of {100 * adjusted:+.4g}% on {day} against a real one of "
+        f"{regular:+.1%}, which replaces it in the window. Look for a bad print or a dust trade."
+    )
+    return Finding(symbol, day, "runaway_adjustment", text)
+
+
+class Screening:
+    """What the guards make of D consecutive days, today last, of which the window is the last W.
+
+    A price from before these days is unknown, so the result does not depend on where history
+    begins. Unless it is `on`, it changes nothing.
+    """
+
+    def __init__(
+        self, days: Sequence[Day], figures: Figures, symbols: Sequence[str], window: int, on: bool
+    ) -> None:
+        self._days, self._figures, self._symbols = days, figures, symbols
+        self._first = len(days) - window
+        self._flags: set[tuple[int, int, str]] = set()
+        self._first_days: dict[int, int] = {}  # of the new listings, by column
+        # All (D, N). `follows`: the price before the day is known, and is the same instrument's.
+        self.follows: Mask = figures.pause < np.arange(len(days))[:, None]
+        self.usable: Mask = figures.bars > 0
+        self.set_aside: Mask = np.zeros_like(self.usable)
+        self.runaway: Mask = np.zeros_like(self.usable)
+        self.findings: list[Finding] = []
+        if on:
+            self._screen_prices()
+            self._screen_adjustment()
+
+    @property
+    def warnings(self) -> list[MessageWarning]:
+        today = self._days[-1].date
+        return [
+            MessageWarning(it.code, it.symbol, it.text) for it in self.findings if it.day == today
+        ]
+
+    @property
+    def flagged(self) -> tuple[Flag, ...]:
+        gaps = {
+            (row, column, "unrepaired_gap")
+            for row, day in enumerate(self._days)
+            for column in day.unrepaired
+        }
+        flags = [
+            Flag(self._symbols[column], self._days[row].date, code)
+            for row, column, code in self._flags | gaps
+            if row >= max(self._first, self._first_days.get(column, 0))
+        ]
+        return tuple(sorted(flags))
+
+    def _screen_prices(self) -> None:
+        pause = self._figures.pause
+        for row, column in np.argwhere(self.follows & (pause > LONGEST_PAUSE)).tolist():
+            self._list_anew(row, column, f"is back after {pause[row, column]:.0f} sessions")
+        for row, day in enumerate(self._days):
+            for column in sorted({jump.column for jump in day.jumps}):
+                self._judge(row, column, [jump for jump in day.jumps if jump.column == column])
+        self.usable &= ~self.set_aside
+        for column, row in self._first_days.items():
+            self.usable[:row, column] = self.set_aside[:row, column] = False
+
+    def _judge(self, row: int, column: int, jumps: list[Jump]) -> None:
+        pause, day = self._figures.pause[row, column], self._days[row]
+        found = {it.kind: it for it in jumps if it.kind == "intraday" or self.follows[row, column]}
+        if false := found.pop("false_close", None):
+            earlier = row - int(pause) - 1
+            rows = [earlier, row] if day.continues and not pause else [earlier]
+            if "opening" in found and reaches(found.pop("opening").move, BREAK):
+                rows = [earlier, row]
+            self._false_start(
+                row, rows, false, f"close of {false.after:g} on {self._days[earlier].date}"
+            )
+        elif false := found.pop("false_open", None):
+            found.pop("opening", None)
+            self._false_start(row, [row], false, f"open of {false.after:g} on {day.date}")
+        elif pause and "opening" in found and reaches(found["opening"].move, BREAK):
+            jump = found.pop("opening")
+            moved = f"went from {jump.before:g} to {jump.after:g} across a pause"
+            self._list_anew(row, column, moved, jump)
+        if found:
+            self._judge_move(row, max(found.values(), key=lambda it: max(it.move, 1 / it.move)))
+
+    def _judge_move(self, row: int, jump: Jump) -> None:
+        day = self._days[row].date
+        moved = f"went from {jump.before:g} to {jump.after:g} in one step on {day}"
+        if reaches(jump.move, BREAK):
+            self.set_aside[row, jump.column] = True
+            self._flags.add((row, jump.column, "price_break"))
+            code, outcome = "price_break", "so its day is set aside"
+        else:
+            code, outcome = "large_move", "which is taken as real"
+        self._warn(
+            row,
+            jump.column,
+            code,
+            f"{moved}, {outcome}. {remedy(self._symbols[jump.column], day, jump.move)}",
+            jump,
+        )
+
+    def _false_start(self, known: int, rows: list[int], false: Jump, price: str) -> None:
+        self.set_aside[rows, false.column] = True
+        self._flags |= {(row, false.column, "price_break") for row in rows}
+        days = " and ".join(str(self._days[row].date) for row in rows)
+        text = (
+            f"had a false {price}, between prices near {false.before:g}. Set aside: {days}. If "
+            f"it was real, add the line {self._symbols[false.column]},{self._days[known].date},1,1 "
+            "to the splits file."
+        )
+        self._warn(known, false.column, "price_break", text, false)
+
+    def _list_anew(self, row: int, column: int, cause: str, jump: Jump | None = None) -> None:
+        self.follows[row, column] = False
+        self._first_days[column] = max(row, self._first_days.get(column, 0))
+        self._flags.add((row, column, "new_listing"))
+        day = self._days[row].date
+        text = f"{cause} on {day}, so it counts as another instrument, and waits a window."
+        advice = f" {remedy(self._symbols[jump.column], day, jump.move)}" if jump else ""
+        self._warn(row, column, "new_listing", text + advice, jump)
+
+    def _screen_adjustment(self) -> None:
+        figures, inside = self._figures, slice(self._first, None)
+        usual = column_medians(figures.volatility[inside], self.usable[inside])
+        with np.errstate(all="ignore"):
+            distance = np.abs(np.log1p(figures.adjusted_returns) - np.log1p(figures.returns))
+        self.runaway[inside] = (self.usable & ~(distance <= _RUNAWAY * usual))[inside]
+        for row, column in np.argwhere(self.runaway).tolist():
+            self._flags.add((row, column, "runaway_adjustment"))
+            returns = figures.returns[row, column], figures.adjusted_returns[row, column]
+            self.findings.append(
+                runaway_finding(self._symbols[column], self._days[row].date, *returns)
+            )
+
+    def _warn(self, row: int, column: int, code: str, text: str, jump: Jump | None) -> None:
+        symbol, prices = self._symbols[column], (jump.before, jump.after) if jump else ()
+        self.findings.append(
+            Finding(symbol, self._days[row].date, code, f"{symbol} {text}", *prices)
+        )

@@ -1,0 +1,122 @@
+"""The two accounts. Weights (D, N) are decided at one close, and `moves` are of the next day.
+
+An asset without a bar cannot be traded: the account keeps it, and scales its other targets down
+to the money that is free. After a pause too long for it to come back, it is sold at its last price.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimators.arrays import Floats, Mask
+from strategy.book import BASIS_POINT
+from strategy.day import LONGEST_PAUSE
+from streamer.core.moves import Moves
+
+
+@dataclass(frozen=True)
+class Account:
+    """One strategy's days. It starts in cash."""
+
+    growth: Floats  # (D,) of the account's value, before costs
+    before: Floats  # (D, N) the weights just before the day's trade
+    after: Floats  # (D, N) and just after it
+    gains: Floats  # (D, N) of each asset, over the account's value; they add up to growth − 1
+    impacts: Floats  # (D, N) the market impact of each trade, for a capital of 1
+    cost_bps: float = 0.0
+    capital: float | None = None
+
+    @property
+    def trades(self) -> Floats:
+        """(D, N) as shares of the account's value at the time of the trade."""
+        return np.abs(self.after - self.before)
+
+    @cached_property
+    def turnover(self) -> Floats:
+        return self.trades.sum(axis=1)
+
+    @property
+    def invested(self) -> Floats:
+        return self.after.sum(axis=1)
+
+    @property
+    def returns(self) -> Floats:
+        return self.returns_at(self.cost_bps)
+
+    def returns_at(self, cost_bps: float) -> Floats:
+        impact = math.sqrt(self.capital or 0) * self.impacts.sum(axis=1)
+        kept = np.maximum(1 - cost_bps * BASIS_POINT * self.turnover - impact, 0)
+        return self.growth * kept - 1
+
+
+def paper_account(weights: Floats, moves: Moves) -> Account:
+    """Traded at the deciding close, at no cost."""
+    earned, still = moves.last + moves.dividend, np.ones_like(weights)
+    stuck = moves.silence > 0, moves.silence > LONGEST_PAUSE
+    after, before = _positions(weights, *stuck, still, still, moves.last, earned)
+    return Account(_growth(after, earned), before, after, after * (earned - 1), 0 * after)
+
+
+def net_account(
+    weights: Floats,
+    moves: Moves,
+    cost_bps: float,
+    impact: Floats | float = 0.0,
+    capital: float | None = None,
+) -> Account:
+    """Traded at the close of the next day's first bar; until then the old holdings earn.
+
+    A trade of x of the account costs impact · sqrt(capital) · x^1.5, with `impact` (D, N).
+    """
+    overnight, rest_of_day = moves.first + moves.dividend, moves.last / moves.first
+    stuck = ~moves.traded, ~moves.traded & (moves.silence >= LONGEST_PAUSE)
+    after, before = _positions(weights, *stuck, moves.first, overnight, rest_of_day, rest_of_day)
+    held = _carried(after, rest_of_day, rest_of_day)
+    early = _growth(held, overnight)
+    gains = held * (overnight - 1) + early[:, None] * after * (rest_of_day - 1)
+    impacts = impact * np.abs(after - before) ** 1.5
+    growth = early * _growth(after, rest_of_day)
+    return Account(growth, before, after, gains, impacts, cost_bps, capital)
+
+
+def _positions(
+    targets: Floats,
+    halted: Mask,
+    gone: Mask,
+    early_price: Floats,
+    early_value: Floats,
+    late_price: Floats,
+    late_value: Floats,
+) -> tuple[Floats, Floats]:
+    """The weights after and before each day's trade.
+
+    Up to the trade an asset's price grows by `early_price`, and its value with dividends by
+    `early_value`; after it by the two `late` ones.
+    """
+    after = np.where(halted, 0.0, targets)
+
+    def before(days: slice) -> Floats:
+        held = _carried(after[days], late_price[days], late_value[days])
+        return held * early_price[days] / _growth(held, early_value[days])[:, None]
+
+    # Only a day with a halted holding depends on the day before, so the rest need no loop.
+    kept = halted & ~gone
+    for day in np.flatnonzero(kept[1:].any(axis=1)).tolist():
+        if after[day, kept[day + 1]].any():
+            stuck = np.where(kept[day + 1], before(slice(day, day + 2))[1], 0.0)
+            free, wanted = max(1 - stuck.sum(), 0.0), after[day + 1].sum()
+            after[day + 1] = stuck + after[day + 1] * (free / wanted if wanted > free else 1)
+    return after, before(slice(None))
+
+
+def _growth(weights: Floats, asset_growth: Floats) -> Floats:
+    return 1 + (weights * (asset_growth - 1)).sum(axis=1)
+
+
+def _carried(weights: Floats, price_growth: Floats, value_growth: Floats) -> Floats:
+    """The weights with which each day begins: where the previous day's prices took them."""
+    held = np.zeros_like(weights)
+    held[1:] = (weights * price_growth / _growth(weights, value_growth)[:, None])[:-1]
+    return held

@@ -1,0 +1,40 @@
+"""Provisional weights: what the close would decide if the day ended now."""
+
+import asyncio
+
+import msgspec
+
+from streamer.core.calendars import MINUTE_MS, Session
+from streamer.core.engine import ClosedDay, Engine
+from streamer.daemon.decider import Decider
+from streamer.daemon.delivery import Delivery
+from streamer.daemon.status import PortfolioStatus
+from streamer.wire.compose import provisional_message
+
+
+class Provisional:
+    """Every `minutes` of a session; 0 is never. While one is worked out, only the newest waits."""
+
+    def __init__(
+        self, minutes: int, decider: Decider, delivery: Delivery, status: PortfolioStatus
+    ) -> None:
+        self._minutes, self._decider = minutes, decider
+        self._delivery, self._status = delivery, status
+        self._waiting: tuple[ClosedDay, int] | None = None
+        self._due = asyncio.Event()
+
+    def offer(self, engine: Engine, session: Session) -> None:
+        """The engine has just been given a minute."""
+        if self._minutes and (engine.next_minute - session.start) % self._minutes == 0:
+            self._waiting = engine.provisional(), engine.next_minute
+            self._due.set()
+
+    async def run(self) -> None:
+        while True:
+            await self._due.wait()
+            self._due.clear()
+            assert self._waiting
+            day, end = self._waiting
+            if decided := await self._decider.provisional(day):
+                self._status.provisional = message = provisional_message(decided, end - 1)
+                self._delivery.offer_provisional(end * MINUTE_MS, msgspec.json.encode(message))

@@ -1,0 +1,1 @@
+"""Runs users' strategies, so that none can stop or delay the others."""

@@ -1,0 +1,82 @@
+"""The process in which one plug-in runs: pickles in on stdin, and out on stdout."""
+
+import importlib
+import importlib.util
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from strategy.plugins import Answer, PluginWindow, checked
+from streamer.support.secrets import redact
+
+Plugin = Callable[[PluginWindow], Any]
+
+
+def ask(function: Plugin, window: PluginWindow, symbols: tuple[str, ...]) -> Answer:
+    try:
+        return checked(function(window), symbols)
+    except BaseException as error:  # sys.exit() too
+        return f"it raised {_describe(error)}"
+
+
+def _describe(error: BaseException) -> str:
+    return redact(" ".join(f"{type(error).__name__}: {error}".split()))[:300].rstrip(".: ")
+
+
+def _load(folder: str, module: str, function: str) -> Plugin:
+    sys.path.append(str(Path(folder).absolute()))
+    path = Path(folder, f"{module}.py")
+    # By its place, since a name such as strategy.py is also that of one of our packages.
+    if module in sys.modules and path.exists():
+        spec = importlib.util.spec_from_file_location(f"plugin_{module}", path)
+        assert spec and spec.loader
+        loaded = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(loaded)
+    else:
+        sys.path.insert(0, sys.path.pop())
+        loaded = importlib.import_module(module)
+    found: Any = reduce(getattr, function.split("."), loaded)
+    if not callable(found):
+        raise TypeError(f"{function} is not a function")
+    return found
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    # What the plug-in prints or reads must not mix with the pickles.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+
+    def reply(value: object) -> None:
+        sys.stdout.flush()
+        pickle.dump(value, replies)
+        replies.flush()
+
+    importlib.import_module("pandas")  # now, and not in the time that the first answer has
+    try:
+        function = _load(*sys.argv[1:])
+    except BaseException as error:
+        reply(_describe(error))
+        return
+    reply(None)
+    while requests.peek():
+        reply(ask(function, *pickle.load(requests)))
+
+
+if __name__ == "__main__":
+    main()

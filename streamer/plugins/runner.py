@@ -1,0 +1,155 @@
+"""Asks all of a portfolio's plug-ins at once, and waits for them no longer than it may.
+
+One that the settings name runs in a process of its own, which can be killed. A function that
+`lamv.replay` is given runs on a thread, where a debugger and a closure work as they should.
+"""
+
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from strategy.decision import Decision
+from strategy.plugins import Answer, plugin_window, with_answers
+from streamer.plugins.host import Plugin, ask
+from streamer.settings.portfolio import PortfolioSettings, plugin_parts
+from streamer.support.errors import InputError
+
+_LOAD_SECONDS = 120
+
+
+class PluginRunner:
+    """After `patience` timeouts in a row a plug-in is not asked again; None never gives up."""
+
+    def __init__(
+        self,
+        settings: PortfolioSettings,
+        functions: Mapping[str, Plugin] | None = None,
+        patience: int | None = None,
+    ) -> None:
+        self._targets, self._seconds = settings.plugins, settings.plugin_seconds
+        self._functions, self._patience = functions or {}, patience
+        self._hosts = {
+            name: _Host(target)
+            for name, target in self._targets.items()
+            if name not in self._functions
+        }
+        self._timeouts: Counter[str] = Counter()
+        self._asked: dict[str, Future[Any]] = {}
+
+    def check(self) -> None:
+        """Wait until all are imported. Raises InputError for one that cannot be."""
+        for name, host in self._hosts.items():
+            if cause := host.failure():
+                raise InputError(
+                    f"The plug-in {name} ({self._targets[name]}) cannot be loaded: {cause}."
+                )
+
+    def close(self) -> None:
+        for host in self._hosts.values():
+            host.close()
+
+    def answer(
+        self, decision: Decision, known: Mapping[str, str] | None = None
+    ) -> tuple[Decision, dict[str, str]]:
+        """The decision with their weights, and why any gave no answer at all.
+
+        Those in `known` are not asked: on this day they gave none, for that reason.
+        """
+        if len(decision.taking_part) < 2 or not self._targets:
+            return decision, {}
+        late = f"it did not answer within {self._seconds:g} s"
+        unanswered = {name: cause for name, cause in (known or {}).items() if name in self._targets}
+        for name in self._targets.keys() - unanswered.keys():
+            host, busy = self._hosts.get(name), name in self._asked and not self._asked[name].done()
+            if self._timeouts[name] == self._patience or (busy and not host):
+                unanswered[name] = late
+            elif host and (cause := host.failure()):
+                unanswered[name] = f"it cannot be loaded ({cause})"
+                self._replace(name)
+        asked = [name for name in self._targets if name not in unanswered]
+        for name in asked:
+            call = (
+                self._hosts[name].ask
+                if name in self._hosts
+                else partial(ask, self._functions[name])
+            )
+            self._asked[name] = _on_thread(partial(call, plugin_window(decision), decision.symbols))
+
+        deadline, answers = time.monotonic() + self._seconds, {}
+        for name in asked:
+            try:
+                answers[name] = self._asked[name].result(max(deadline - time.monotonic(), 0))
+                self._timeouts[name] = 0
+            except TimeoutError:
+                self._timeouts[name] += 1
+                unanswered[name] = late
+                self._replace(name)
+            except (EOFError, OSError, pickle.UnpicklingError):
+                unanswered[name] = "its process died"
+                self._replace(name)
+        return with_answers(decision, answers | unanswered), dict(sorted(unanswered.items()))
+
+    def _replace(self, name: str) -> None:
+        if name in self._hosts:
+            self._hosts[name].close()
+            self._hosts[name] = _Host(self._targets[name])
+
+
+class _Host:
+    def __init__(self, target: str) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "streamer.plugins.host", *plugin_parts(target)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+        )
+        self._loaded = _on_thread(self._reply)
+
+    def failure(self) -> str | None:
+        try:
+            return self._loaded.result(_LOAD_SECONDS)
+        except TimeoutError:
+            return f"importing it takes over {_LOAD_SECONDS} s"
+        except (EOFError, OSError, pickle.UnpicklingError):
+            return "its process died"
+
+    def ask(self, *request: object) -> Answer:
+        assert self._process.stdin
+        pickle.dump(request, self._process.stdin, protocol=5)  # which keeps arrays read-only
+        self._process.stdin.flush()
+        return self._reply()
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        # On a thread, since a child of the plug-in may keep a pipe, and so its reader, waiting.
+        _on_thread(self._close_pipes)
+
+    def _close_pipes(self) -> None:
+        with suppress(OSError), self._process:
+            pass
+
+    def _reply(self) -> Any:
+        assert self._process.stdout
+        return pickle.load(self._process.stdout)
+
+
+def _on_thread(call: Callable[[], Any]) -> Future[Any]:
+    """An executor's thread would keep Python from exiting while a plug-in hangs."""
+    future: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future

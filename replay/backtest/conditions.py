@@ -52,6 +52,7 @@ class Conditions:
             day: stored[0] for day in days if self._files and (stored := self._files.read(day))
         }
         self._records: dict[date, Record] = found
+        self._first_recorded = min(found, default=date.max)
         self._superseded = self._store.superseded() if self._store else set()
         self._recorded_settings: dict[bytes, PortfolioSettings] = {}
         self.notes: list[str] = []
@@ -112,8 +113,7 @@ class Conditions:
     def _as_they_stood(self, market_days: MarketDays, days: list[ClosedDay]) -> list[ClosedDay]:
         store, first, today = self._store, days[0].session.day, days[-1].session.day
         record = self._records.get(today)
-        before_records = bool(self._records) and today < min(self._records)
-        if store is None or self._request.revised or not (record or before_records):
+        if store is None or self._request.revised or not (record or self._before_records(today)):
             return days
         revisions, splits = (record.revisions, record.splits) if record else ({}, self.splits)
         stale = {day for day, n in self._superseded if revisions.get(day, 0) == n}
@@ -148,9 +148,15 @@ class Conditions:
             return Terms(
                 settings, record.outside, record.previous, record.unanswered, record.adopted
             )
-        if self._request.as_published and day < min(self._records, default=date.max):
+        if self._request.as_published and self._before_records(day):
             return Terms(self._as_first_released(), (), first_release=True)
         return Terms(given, self.outside(given, day))
+
+    def _before_records(self, day: date) -> bool:
+        """Whether version 0.1 decided it."""
+        origin = self._history.origin
+        began = origin.first_decision if origin and origin.format == 1 else date.max
+        return began <= day < self._first_recorded
 
     def _book_before(self, day: date, terms: Terms) -> Book | None:
         """With --from the book starts on that day, unless the days are to be as published."""
@@ -204,7 +210,8 @@ class Conditions:
         given = self._given.shaping()
 
         def differences(day: date) -> list[str]:
-            then = self._records[day].settings if day in self._records else given
+            then = {"guards": False} if self._before_records(day) else {}
+            then = self._records[day].settings if day in self._records else then
             return [key for key in given if then.get(key, given[key]) != given[key]]
 
         runs = [(keys, list(run)) for keys, run in groupby(days, differences) if keys]

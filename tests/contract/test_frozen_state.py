@@ -17,8 +17,10 @@ from streamer.storage.journal import Journal
 from streamer.storage.store import BarStore, read_day
 from tests.support.cli import call_lamv
 from tests.support.daemon import Daemon, portfolio
+from tests.support.live import at, market
 from tests.support.messages import WEIGHT_TOLERANCE, days_of, weight_gap
 from tests.support.published import FROZEN
+from tests.support.stores import replayed
 
 PORTFOLIOS = {
     "crypto": portfolio("binance", ("BTCUSDT", "ETHUSDT")),
@@ -52,13 +54,18 @@ def test_the_bars_open_whole_and_replay_to_the_outbox(state, tmp_path, name, dig
     assert (len(days), hashlib.sha256(values).hexdigest()[:16]) == (63, digest)
     assert [gap for day in days for gap in day.gaps] == gaps
 
-    settings = ("--set", "window=60", "--set", "risk_aversion=40", "--jobs", 1)
+    settings = ("--set", "window=60", "--set", "risk_aversion=40", "--jobs", 1, "--as-published")
     done = call_lamv("replay", store.folder, *settings, "--out", tmp_path / "out")
     assert done.returncode == 0, done.stderr
     replayed = (tmp_path / "out" / "weights.jsonl").read_bytes().splitlines()
     for message, entry in zip(replayed, outbox(state, name), strict=True):
         assert weight_gap(message, entry.payload) < WEIGHT_TOLERANCE
-        assert json.loads(message)["day"] == json.loads(entry.payload)["day"]
+        ours, theirs = json.loads(message), json.loads(entry.payload)
+        assert list(ours) == list(theirs)
+        assert [ours[key] for key in ("portfolio", "day", "warnings")] == [
+            theirs[key] for key in ("portfolio", "day", "warnings")
+        ]
+    assert "decided before settings were recorded" in done.stdout
 
 
 def test_the_journal_opens_whole(state):
@@ -67,11 +74,24 @@ def test_the_journal_opens_whole(state):
         assert len(journal.saved_minutes("ETHUSDT", 0, 2**40)) == 184
 
 
-def test_a_daemon_takes_it_over_and_fills_redis(state, redis_server):
-    expected = {name: [entry.payload for entry in outbox(state, name)] for name in PORTFOLIOS}
-    with Daemon(state.parent, None, PORTFOLIOS, redis_server.url) as daemon:
-        daemon.wait_for(lambda: all(map(redis_server.weights, PORTFOLIOS)))
+def test_a_daemon_takes_it_over_fills_redis_and_starts_the_book_at_its_next_close(
+    state, redis_server
+):
+    old = {name: [entry.payload for entry in outbox(state, name)] for name in PORTFOLIOS}
+    managed = {name: it | {"strategy": "managed"} for name, it in PORTFOLIOS.items()}
+    with (
+        market(at(20, days=3)) as exchange,
+        Daemon(state.parent, exchange, managed, redis_server.url) as daemon,
+    ):
+        daemon.wait_for(lambda: all(len(redis_server.weights(it)) == 4 for it in PORTFOLIOS))
         assert "damaged" not in daemon.log
-    for name, messages in expected.items():
-        assert redis_server.weights(name) == messages
-        assert days_of(messages) == ["2025-02-03", "2025-02-04"]
+    for name, messages in old.items():
+        published = redis_server.weights(name)
+        assert published[:2] == messages
+        assert days_of(published) == ["2025-02-03", "2025-02-04", "2025-02-05", "2025-02-06"]
+        first = json.loads(published[2])
+        assert first["aim"] == first["strategies"]["enhanced_lamv"]
+        assert replayed(daemon, name, "--as-published")[0][2:] == published[2:]
+        plain, printed = replayed(daemon, name)
+        assert plain[2:] == published[2:]
+        assert "2025-02-03 to 2025-02-04 (guards)" in printed

@@ -42,7 +42,9 @@ def await_days(daemon, server, count, name="crypto"):
 
 def flags_of(payload):
     flagged = json.loads(payload)["flagged"]
-    return [(it["symbol"], (date.fromisoformat(it["day"]) - TODAY).days, it["code"]) for it in flagged]
+    return [
+        (it["symbol"], (date.fromisoformat(it["day"]) - TODAY).days, it["code"]) for it in flagged
+    ]
 
 
 def test_a_redenomination_a_wick_and_a_halt_with_a_kill_in_between(tmp_path, redis_server):
@@ -76,7 +78,9 @@ def test_a_redenomination_a_wick_and_a_halt_with_a_kill_in_between(tmp_path, red
         exchange.run_until(at(0, 5, days=1))
         await_days(daemon, redis_server, 2)
         daemon.kill()
-        (tmp_path / "splits.csv").write_text("ticker;execution_date;split_from;split_to\nxrp/usdt;2025-02-04;1000;1\n")
+        (tmp_path / "splits.csv").write_text(
+            "ticker;execution_date;split_from;split_to\nxrp/usdt;2025-02-04;1000;1\n"
+        )
         exchange.run_until(at(0, 30, days=3))
         published = await_days(daemon.start(), redis_server, 4)
         early = await_days(daemon, redis_server, 4, "early")
@@ -95,7 +99,9 @@ def test_a_redenomination_a_wick_and_a_halt_with_a_kill_in_between(tmp_path, red
     assert "flaky: it did not answer within 3 s" in messages[1]["warnings"][-1]["text"]
 
 
-def test_a_hole_heals_and_the_store_remembers_its_revisions_and_its_settings(tmp_path, redis_server):
+def test_a_hole_heals_and_the_store_remembers_its_revisions_and_its_settings(
+    tmp_path, redis_server
+):
     days = days_for(FOUR)
     before = {"crypto": portfolio("binance", COINS, strategy="managed", follow="min_variance")}
     with (
@@ -105,13 +111,15 @@ def test_a_hole_heals_and_the_store_remembers_its_revisions_and_its_settings(tmp
         d.wait_for(lambda: exchange.binance.subscribed and "filled a gap" in d.log)
         broken = exchange.network.fail("klines.*ETHUSDT", 500)
         exchange.network.tamper["binance"] = lambda frames: [
-            f for f in frames if not ("ETHUSDT" in f and at(23, 50) <= json.loads(f)["data"]["T"] < at(23, 55))
+            f
+            for f in frames
+            if not ("ETHUSDT" in f and at(23, 50) <= json.loads(f)["data"]["T"] < at(23, 55))
         ]
         exchange.run_until(at(0, 5, days=1))
         first = await_days(d, redis_server, 2)
         d.wait_for_log("Bars of 2025-02-04 are still missing")
         d.kill()
-        exchange.network.mend(broken)
+        broken.times = 0
 
         after = portfolio("binance", FOUR[:3], strategy="managed", follow="equal_weight", window=61)
         d.settings["portfolios"] = {"crypto": after}

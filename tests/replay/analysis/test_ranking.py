@@ -3,9 +3,9 @@ import pytest
 
 from replay.analysis.ranking import rank, spa_p_value, split_point
 from replay.backtest.sweep import Trial
-from tests.support.accounts import account_with
 from streamer.settings.portfolio import portfolio_settings
 from streamer.support.errors import InputError
+from tests.support.accounts import account_with
 from tests.support.histories import day
 
 DAYS = [day(index) for index in range(300)]

@@ -38,7 +38,7 @@ def test_all_five_files_are_written_however_little_history_there_is(
         "day,symbol,return,adjusted_return,volatility,adjusted_volatility,jump,diffusion"
     )
     assert earned[0] == ["day", "strategy", "paper", "net"]
-    assert (len(daily), len(earned)) == (1 + 3 * days, 1 + 7 * returns)
+    assert (len(daily), len(earned)) == (1 + 3 * days, 1 + 9 * returns)
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

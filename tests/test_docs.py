@@ -18,6 +18,7 @@ from streamer.core.bars import CLOSE, VOLUME, Bars
 from streamer.core.markets import PAPER_COINS
 from streamer.settings.portfolio import PortfolioSettings
 from streamer.settings.reading import settings_from
+from streamer.venues.table import FAMILIES
 from tests.support.daemon import Daemon
 from tests.support.data import ROOT
 from tests.support.live import TODAY, at, market
@@ -103,8 +104,10 @@ def test_every_setting_is_in_the_reference():
     names = set(PortfolioSettings.__struct_fields__)
     for table, values in as_in_file(settings_from({})).items():
         names |= {f"{table}.{key}" for key in values} if isinstance(values, dict) else {table}
+    for family, it in FAMILIES.items():
+        names |= {f"{family}.ID.{key}" for key in it.settings.__struct_fields__}
     text = "".join((ROOT / "docs" / f"{page}.md").read_text() for page in ("settings", "venues"))
-    documented = re.findall(r"(?m)^\| `([a-z_.]+)` \|", text)
+    documented = re.findall(r"(?m)^\| `((?:[a-z_]+\.ID\.)?[a-z_.]+)` \|", text)
     assert set(documented) == names
 
 
@@ -112,7 +115,7 @@ def test_every_setting_is_in_the_reference():
     ("name", "pages"),
     {
         "demo": ["settings"],
-        "download": ["venues"],
+        "download": ["venues", "files"],
         "init": ["deployment", "venues"],
         "replay": ["replay", "files"],
         "run": ["settings"],

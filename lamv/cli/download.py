@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from lamv.cli import history_options as reading
 from streamer.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,7 +20,10 @@ def download(
     ] = None,
     venue: Annotated[
         str | None,
-        Option(metavar="NAME", help="binance or polygon. Default: the portfolio's, or binance."),
+        Option(
+            metavar="NAME",
+            help="binance, polygon, alpaca or ccxt:ID. Default: the portfolio's, or binance.",
+        ),
     ] = None,
     first: Annotated[
         str | None,
@@ -34,15 +38,30 @@ def download(
     portfolio: Annotated[
         str | None, Option(metavar="NAME", help="Take the venue and symbols of this portfolio.")
     ] = None,
+    from_files: Annotated[
+        list[Path] | None,
+        Option(metavar="PATH", help="Take the bars from these files, read as by `lamv replay`."),
+    ] = None,
+    market: reading.Market = None,
+    timezone: reading.Timezone = None,
+    date_order: reading.DateOrder = None,
+    stamp: reading.Stamp = None,
+    columns: reading.Columns = None,
+    decimal: reading.Decimal = None,
+    encoding: reading.Encoding = None,
+    symbol_pattern: reading.SymbolPattern = None,
 ) -> None:
     """Fetch minute bars into a folder that `lamv replay` reads.
 
     Run it again to resume, or to add days or symbols: it fetches only what the folder lacks.
-    With no symbols and no settings it takes the paper's. Polygon needs POLYGON_API_KEY.
+    With no symbols and no settings it takes the paper's. Stock venues need their keys.
+
+    --from-files seeds a daemon's store where the venue's own history is too short.
 
     \b
     Example:
       lamv download BTCUSDT ETHUSDT SOLUSDT --from 2023-01-01 --out history
+      lamv download --from-files old-bars --config lamv.toml --out lamv-data/bars/crypto
     """
     from streamer.download import download as fetch
     from streamer.settings.reading import load_settings
@@ -53,11 +72,22 @@ def download(
     configure_logging(json_lines=False)
     settings = load_settings(config)
     named = [name for given in symbols or () for name in given.split(",") if name.strip()]
+    first_day, last_day = parse_day(first, "--from"), parse_day(last, "--to")
+    hints = (timezone, date_order, stamp, columns, decimal, encoding, symbol_pattern)
+    if from_files:
+        from lamv.cli.seed import seed_from_files
+
+        chosen = None
+        if config or portfolio:
+            chosen = _what_to_fetch(settings, portfolio, venue, [])
+        span = (first_day, last_day)
+        print(seed_from_files(from_files, out, chosen, venue, named, span, market, hints))
+        return
+    if market or any(hints):
+        raise InputError("--market and the flags that say how to read a file need --from-files.")
     wanted = _what_to_fetch(settings, portfolio, venue, named)
-    start = parse_day(first, "--from") or 2 * wanted.window
-    days = tasks.run(
-        fetch(settings, wanted.venue, wanted.symbols, start, parse_day(last, "--to"), out)
-    )
+    start = first_day or 2 * wanted.window
+    days = tasks.run(fetch(settings, wanted.venue, wanted.symbols, start, last_day, out))
     print(f"{out} holds {', '.join(wanted.symbols)} from {days[0].day} to {days[-1].day}.")
 
 
@@ -68,14 +98,14 @@ def _what_to_fetch(
 
     from streamer.settings.portfolio import portfolio_settings
     from streamer.settings.reading import choose_portfolio
-    from streamer.venues.table import DEFAULT_VENUE, VENUES
+    from streamer.venues.table import DEFAULT_VENUE, venue_named
 
     plain = portfolio_settings({"venue": venue or DEFAULT_VENUE["crypto"]}, "--")
     candidates = {n: p for n, p in settings.portfolios.items() if venue in (None, p.venue)}
     if name or (candidates and not symbols) or len(candidates) == 1:
         chosen = choose_portfolio(settings.portfolios if name else candidates, name)
     else:
-        chosen = replace(plain, symbols=VENUES[plain.venue].default_symbols)
+        chosen = replace(plain, symbols=venue_named(plain.venue).default_symbols)
     if venue not in (None, chosen.venue):
         raise InputError(f"Portfolio {name} is on {chosen.venue}, not {venue}: leave out --venue.")
-    return replace(chosen, symbols=VENUES[chosen.venue].symbols(symbols or chosen.symbols))
+    return replace(chosen, symbols=venue_named(chosen.venue).symbols(symbols or chosen.symbols))

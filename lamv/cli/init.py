@@ -7,11 +7,14 @@ import textwrap
 from enum import StrEnum
 from pathlib import Path
 from string import Template
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from streamer.support.errors import InputError
+
+if TYPE_CHECKING:
+    from streamer.core.markets import Market
 
 
 class Markets(StrEnum):
@@ -27,6 +30,13 @@ def init(
     market: Annotated[
         Markets, Option(help="The portfolios to turn on. The other one is commented out.")
     ] = Markets.CRYPTO,
+    venue: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="binance, polygon, alpaca or ccxt:ID. Turns on the portfolio of its market.",
+        ),
+    ] = None,
 ) -> None:
     """Write a commented settings file.
 
@@ -35,23 +45,35 @@ def init(
     \b
     Example:
       lamv init lamv.toml --market both
+      lamv init --venue ccxt:okx
     """
-    text = settings_text(market)
+    from streamer.venues.table import DEFAULT_VENUE, venue_named
+
+    venues = dict(DEFAULT_VENUE)
+    if venue is not None:
+        own = venue_named(venue, "--venue").market
+        venues[own] = venue
+        if market is Markets.STOCKS and own != "stocks":
+            raise InputError(f"{venue} trades {own}, not stocks: leave out --market.")
+        market = market if market is Markets.BOTH else Markets(own)
+    text = settings_text(market, venues)
     if str(path) == "-":
         sys.stdout.write(text)
         return
     _create(path, text)
-    key = "" if market is Markets.CRYPTO else "set POLYGON_API_KEY and "
+    on = [name for kind, name in venues.items() if market in (kind, Markets.BOTH)]
+    key = "".join(f"set {it} and " for name in on for it in venue_named(name).key_variables)
     print(f"Wrote {path}. Edit it, then {key}start: lamv run {shlex.quote(str(path))}")
 
 
-def settings_text(chosen: Markets) -> str:
-    from streamer.core.markets import DEFAULT_COST_BPS, DEFAULT_WINDOW, PAPER_COINS, PAPER_STOCKS
-    from streamer.venues.table import DEFAULT_VENUE
+def settings_text(chosen: Markets, venues: "dict[Market, str]") -> str:
+    from streamer.core.markets import DEFAULT_COST_BPS, DEFAULT_WINDOW
+    from streamer.venues.table import table_of, venue_named
 
-    tables: dict[str, str] = {}
-    for market, venue in DEFAULT_VENUE.items():
-        symbols = PAPER_COINS if market == "crypto" else PAPER_STOCKS
+    member = next((venue for venue in venues.values() if ":" in venue), None)
+    tables = {"family_table": f"[{table_of(member)}]" if member else "# [ccxt.okx]"}
+    for market, venue in venues.items():
+        symbols = venue_named(venue).default_symbols
         listed = textwrap.fill(", ".join(map(json.dumps, symbols)), 72)
         table = (
             f'[portfolios.{market}]\nvenue = "{venue}"\n'

@@ -1,1 +1,1 @@
-"""A simulated exchange that speaks Binance's and Polygon's protocols on a fast clock."""
+"""A simulated exchange that speaks the venues' protocols on a fast clock."""

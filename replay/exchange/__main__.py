@@ -1,4 +1,4 @@
-"""`python -m replay.exchange`: both venues as a process, playing an endless synthetic market."""
+"""`python -m replay.exchange`: the venues as a process, playing an endless synthetic market."""
 
 import argparse
 import signal
@@ -6,13 +6,19 @@ import sys
 from contextlib import suppress
 from datetime import date
 
+from replay.exchange.alpaca.rest import KEY_ID, SECRET_KEY
+from replay.exchange.alpaca.venue import Alpaca
 from replay.exchange.binance.venue import Binance
 from replay.exchange.polygon.venue import API_KEY, Polygon
 from replay.exchange.server import Exchange
-from replay.exchange.tape import synthetic_tape
+from replay.exchange.spot.coinbase import Coinbase
+from replay.exchange.spot.kraken import Kraken
+from replay.exchange.spot.okx import Okx
+from replay.exchange.tape import Tape, synthetic_tape
 from streamer.core.calendars import MINUTE_MS, midnight
-from streamer.core.markets import DEFAULT_WINDOW, PAPER_COINS, PAPER_STOCKS
+from streamer.core.markets import DEFAULT_WINDOW
 from streamer.support.errors import LamvError
+from streamer.venues.table import venue_named
 
 _START = date(2025, 2, 4)
 _HISTORY_DAYS = max(DEFAULT_WINDOW.values()) + 5
@@ -21,8 +27,9 @@ _HISTORY_DAYS = max(DEFAULT_WINDOW.values()) + 5
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog="python -m replay.exchange",
-        description="A simulated Binance and Polygon on one port, with the symbols of `lamv init`. "
-        f"Its clock starts on {_START}, and Polygon's key is {API_KEY}.",
+        description="Simulated Binance, Polygon, Alpaca, OKX, Coinbase and Kraken on one port, "
+        f"with the symbols of `lamv init`. Its clock starts on {_START}. Polygon's key is "
+        f"{API_KEY}, and Alpaca's are {KEY_ID} and {SECRET_KEY}.",
         epilog="Example: python -m replay.exchange --port 8700 --speed 1440",
         formatter_class=argparse.ArgumentDefaultsHelpFormatter,
     )
@@ -40,10 +47,16 @@ def main() -> None:
         parser.exit(2, f"{error}\n")
 
 
+def _tape(venue: str, seed: int) -> Tape:
+    entry = venue_named(venue)
+    return synthetic_tape(entry.market, entry.default_symbols, _START, _HISTORY_DAYS, seed)
+
+
 def _serve(host: str, port: int, speed: float) -> None:
+    stocks, dollar_coins = _tape(Polygon.name, seed=2), _tape(Coinbase.name, seed=1)
     venues = (
-        Binance(synthetic_tape("crypto", PAPER_COINS, _START, _HISTORY_DAYS, seed=1)),
-        Polygon(synthetic_tape("stocks", PAPER_STOCKS, _START, _HISTORY_DAYS, seed=2)),
+        *(Binance(_tape(Binance.name, seed=1)), Polygon(stocks), Alpaca(stocks)),
+        *(Okx(_tape(Okx.name, seed=1)), Coinbase(dollar_coins), Kraken(dollar_coins)),
     )
     start_ms = (midnight(_START) + 12 * 60) * MINUTE_MS
     with Exchange(*venues, start_ms=start_ms, host=host, port=port) as exchange:

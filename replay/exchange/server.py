@@ -82,9 +82,14 @@ class Exchange:
         self._loop.close()
 
     @property
-    def settings(self) -> dict[str, dict[str, str]]:
+    def settings(self) -> dict[str, dict[str, Any]]:
         """The tables of a settings file that point a daemon here."""
-        return {venue.name: venue.addresses(f"{self._host}:{self.port}") for venue in self._venues}
+        tables: dict[str, dict[str, Any]] = {}
+        for venue in self._venues:
+            addresses = venue.addresses(f"{self._host}:{self.port}")
+            table, _, member = venue.name.partition(":")
+            tables.setdefault(table, {}).update({member: addresses} if member else addresses)
+        return tables
 
     def run(self, speed: float, until_ms: int = sys.maxsize) -> Future[None]:
         """Run at so many times real time. The future is done once the clock holds at `until_ms`."""

@@ -1,4 +1,4 @@
-"""What the two simulated venues have in common: a clock, websocket links and a timeline."""
+"""What the simulated venues have in common: a clock, websocket links and a timeline."""
 
 import asyncio
 import time

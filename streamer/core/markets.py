@@ -14,3 +14,5 @@ PAPER_STOCKS = (
     *("AAPL", "AMZN", "ATI", "CMA", "CRS", "EME", "GOOG", "IBKR"),
     *("LII", "MLI", "MSFT", "NVDA", "TPL", "VFC", "WSO"),
 )
+# CMA last traded on 2026-01-30. The bank that bought it takes its place.
+DEFAULT_STOCKS = tuple(sorted({*PAPER_STOCKS, "FITB"} - {"CMA"}))

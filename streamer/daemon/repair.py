@@ -11,9 +11,11 @@ from estimators.arrays import Mask
 from streamer.core.bars import present
 from streamer.core.calendars import MINUTE_MS, minute_time
 from streamer.daemon.status import PortfolioStatus
+from streamer.daemon.warm_up import COLLECTING
 from streamer.support.backoff import Backoff
 from streamer.support.tasks import together, wait_for_signal
 from streamer.venues.feed import Feed
+from streamer.venues.history import PartialHistoryError
 from streamer.venues.open_days import OpenDay, OpenDays, Trust
 from streamer.venues.rest import RateLimitedError, VenueError
 from streamer.venues.venue import VenueSettings
@@ -26,6 +28,8 @@ LEAST_PATIENCE_SECONDS = 30
 _SILENT_SYMBOL_MINUTES = 10
 _INTRADAY_ROUND_SECONDS = 1
 _END_OF_DAY_POLL_SECONDS = 300  # a plan with no stream has the day only hours after its close
+# Each poll asks for these again: a venue may have forgotten them by the time the day is confirmed.
+_POLL_OVERLAP_MINUTES = 30
 
 _Job = tuple[OpenDay, int, int, int]  # a day, a column, and the span of minutes to fetch
 
@@ -49,12 +53,18 @@ class Repairer:
         # Since when each due day has had no answer, on our clock and on the venue's.
         self._waiting: dict[OpenDay, tuple[float, int]] = {}
         self._failures: list[VenueError] = []  # of the latest round
+        self._caught_up = False  # the first round is over
+        # For a day and a column, the minute before which the venue no longer serves it.
+        self._forgotten: dict[tuple[OpenDay, int], int] = {}
 
     def is_due(self, day: OpenDay) -> bool:
         return self._feed.clock.now_ms >= day.session.close_ms + self._settle_ms
 
     def has_holes(self) -> bool:
         """Whether minutes that should be sealed by now are not."""
+        if self._feed.is_polled:  # always a poll behind, which is no hole while polls succeed
+            failing = self._feed.status.problems.keys() & {"rest", "clock"}
+            return bool(failing) or not self._caught_up
         return any((day.trust[self._wanted(day)] < Trust.SEALED).any() for day in self._days.days)
 
     def verdict(self, day: OpenDay) -> Mask | None:
@@ -64,7 +74,7 @@ class Repairer:
         now = (time.monotonic(), self._feed.clock.now_ms)
         due = [other for other in self._days.days if other is day or self.is_due(other)]
         self._waiting = {other: self._waiting.get(other, now) for other in due}
-        if day.trust.min() < Trust.CONFIRMED and not self._is_hopeless(day):
+        if self._wanted(day).any() and not self._is_hopeless(day):
             self._wake.set()
             return None
         return day.trust < (Trust.CONFIRMED if self._feed.proves_minutes else Trust.SEALED)
@@ -73,22 +83,39 @@ class Repairer:
         feed, backoff = self._feed, Backoff(0.1, _END_OF_DAY_POLL_SECONDS)
         while True:
             feed.flush()
+            if self._status.weights:
+                self._status.problems.resolve(COLLECTING)
             jobs = self._jobs()
             if self._failures and not jobs:
                 self._failures = []
                 feed.status.problems.resolve("rest")  # the stream, or the deadline, settled it
-            if jobs and not await self._round(jobs):
-                longest = feed.clock.poll_seconds if feed.status.expects_stream else math.inf
-                await asyncio.sleep(min(backoff.next(), longest))
-            else:
+            complete = not jobs or await self._round(jobs)
+            self._caught_up = True
+            if complete:
                 backoff.reset()
                 await wait_for_signal(self._wake, _INTRADAY_ROUND_SECONDS)
+            elif feed.is_polled and not self._failures:
+                backoff.reset()
+                await asyncio.sleep(feed.clock.pause_seconds)
+            else:
+                longest = feed.clock.poll_seconds if self._follows_the_day else math.inf
+                await asyncio.sleep(min(backoff.next(), longest))
+
+    @property
+    def _follows_the_day(self) -> bool:
+        return self._feed.status.expects_stream or self._feed.can_poll
 
     def _wanted(self, day: OpenDay) -> Mask:
+        wanted = self._unsettled(day)
+        for column in range(len(day.symbols)):
+            wanted[day.rows(0, self._forgotten.get((day, column), 0)), column] = False
+        return wanted
+
+    def _unsettled(self, day: OpenDay) -> Mask:
         if self.is_due(day):
             return day.trust < Trust.CONFIRMED
         feed, wanted = self._feed, np.zeros(day.trust.shape, np.bool_)
-        if not feed.status.expects_stream:
+        if not self._follows_the_day:
             return wanted  # such a plan has too few requests to follow the day
         streamed = (feed.clock.stream_ms - self._grace_ms) // MINUTE_MS
         passed = (feed.clock.now_ms - self._grace_ms) // MINUTE_MS - feed.slack_minutes
@@ -101,6 +128,7 @@ class Repairer:
 
     def _jobs(self) -> list[_Job]:
         jobs = []
+        self._forgotten = {k: v for k, v in self._forgotten.items() if k[0] in self._days.days}
         for day in self._days.days:
             for column, wanted in enumerate(self._wanted(day).T):
                 if len(minutes := np.flatnonzero(wanted) + day.session.start):
@@ -131,22 +159,34 @@ class Repairer:
         return all(outcomes)
 
     async def _fetch(self, job: _Job, rest_ms: int, failures: list[VenueError]) -> bool:
-        day, column, start, end = job
+        day, column, wanted_from, end = job
         feed, symbol = self._feed, day.symbols[column]
-        asked_when_due = self.is_due(day)
+        asked_when_due, start = self.is_due(day), wanted_from
+        if feed.is_polled and not asked_when_due:
+            oldest = self._forgotten.get((day, column), day.session.start)
+            start = max(start - _POLL_OVERLAP_MINUTES, oldest)
         try:
             bars, whole_until = await feed.history.recent(
                 symbol, start, end, rest_ms - self._grace_ms
             )
+        except PartialHistoryError as partial:
+            bars, start, whole_until = partial.bars, partial.start, partial.until
+            self._forgotten[day, column] = start
+            if (day.trust[day.rows(wanted_from, start), column] < Trust.SEALED).any():
+                log.warning("%s The minutes that were missed are stored as a gap.", partial)
         except VenueError as error:
             failures.append(error)
             return False
-        self._waiting.pop(day, None)
         until = min(end, whole_until)
+        if until <= wanted_from < rest_ms // MINUTE_MS - 2 * feed.history.lag_minutes:
+            since = f"{minute_time(wanted_from):%Y-%m-%d %H:%M} UTC"
+            failures.append(VenueError(f"{feed.name} has nothing of {symbol} since {since}."))
+        else:
+            self._waiting.pop(day, None)
         traded = bars.minutes[present(bars.values) & (bars.minutes < until)]
         feed.newest_rest_bar = int(traded.max(initial=feed.newest_rest_bar))
         self._status.repairs += int(
-            (day.trust[day.rows(start, until), column] < Trust.SEALED).any()
+            not feed.is_polled and (day.trust[day.rows(start, until), column] < Trust.SEALED).any()
         )
         # Without trade ids, only an answer from after the late prints settles a minute. This very
         # answer may have shown that the data is delayed, and so that the day is not due after all.

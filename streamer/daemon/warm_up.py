@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import shlex
 from collections.abc import Sequence
 from datetime import date
 
@@ -10,15 +11,17 @@ from streamer.core.calendars import MINUTE_MS, Session, midnight, minute_time
 from streamer.core.engine import Engine
 from streamer.daemon.decider import Decider
 from streamer.daemon.status import PortfolioStatus
+from streamer.daemon.supply import Supply
 from streamer.settings.portfolio import PortfolioSettings
 from streamer.storage.store import BarStore, DamagedFileError, read_day, read_info
-from streamer.support.errors import InputError
-from streamer.support.tasks import together
+from streamer.venues.adoption import claim_store, prepare_store
 from streamer.venues.backfill import closed_days, set_aside
 from streamer.venues.history import VenueHistory
+from streamer.venues.listing import earliest_minute, is_served
 
 log = logging.getLogger(__name__)
 
+COLLECTING = "collecting"  # a topic of problems, until the first decision
 # Of the days before these, only the metadata is checked, so that starts do not slow with age.
 _DAYS_READ_WHOLE = 365
 
@@ -39,36 +42,53 @@ class WarmUp:
 
     async def run(self, now_ms: int, settle_seconds: float) -> tuple[Session, Session]:
         """Decide the missed days. Gives the first day to decide, and the first open one."""
-        calendar, status = self._calendar, self._status
-        first_decision = self._first_decision(now_ms)
-        first = calendar.shift(first_decision, 1 - self._settings.window - LEAD_DAYS)
-        last = self._history.last_settled(now_ms, settle_seconds)
-        if self._decider.last:
-            last = max(last, calendar.shift(first_decision, -1))
-        while self._store.path(calendar.shift(last, 1).day).exists():
-            last = calendar.shift(last, 1)
+        calendar, status, store = self._calendar, self._status, self._store
+        unclaimed = await asyncio.to_thread(prepare_store, self._history, store, status.symbols)
+        origin, now = self._origin_day(), now_ms // MINUTE_MS
+        last = self._last_whole_day(now_ms, settle_seconds)
+        first_decision = await self._first_decision(origin, last, now)
+        if origin and self._history.may_forget:
+            last = await self._before_forgotten_day(last, now)
+        first = min(self._lead_day(first_decision), last)
         sessions = calendar.between(first.day, last.day)
         status.warm_up_total = len(sessions) * len(status.symbols)
         log.info(
             "%s warms up on %d days, %s to %s.", status.name, len(sessions), first.day, last.day
         )
 
-        await self._check_new_symbols(sessions)
-        if self._origin_day() is None:
-            began = self._decider.first_day() or first_decision.day
-            self._store.write_origin(began, self._settings.window)
+        if unclaimed:
+            claim_store(self._history, store)
+        began = self._decider.first_day() or first_decision.day
+        if origin is None or (not self._decider.last and origin != began):
+            store.write_origin(began, self._settings.window)
         self._decider.prepare()
         for day in await asyncio.to_thread(self._earlier_days_needed, first.day):
             await self._replay([calendar.at(midnight(day))], first_decision, remember=False)
         await self._replay(sessions, first_decision, remember=True)
         return first_decision, calendar.shift(last, 1)
 
-    def _first_decision(self, now_ms: int) -> Session:
-        if last := self._decider.last:
-            return self._calendar.shift(self._calendar.at(midnight(last.day)), 1)
-        if day := self._origin_day():
-            return self._calendar.at(midnight(day))
-        return self._calendar.last_closed(now_ms // MINUTE_MS)
+    def _lead_day(self, decision: Session) -> Session:
+        return self._calendar.shift(decision, 1 - self._settings.window - LEAD_DAYS)
+
+    def _last_whole_day(self, now_ms: int, settle_seconds: float) -> Session:
+        last = self._history.last_settled(now_ms, settle_seconds)
+        if self._decider.last:
+            last = max(last, self._calendar.at(midnight(self._decider.last.day)))
+        while self._store.path(self._calendar.shift(last, 1).day).exists():
+            last = self._calendar.shift(last, 1)
+        return last
+
+    async def _before_forgotten_day(self, last: Session, now: int) -> Session:
+        """The day in which the daemon stopped is in the journal. If the venue no longer has all of
+        it, it must be opened again instead of being fetched."""
+        calendar, days = self._calendar, self._store.days()
+        decided = [self._decider.last.day] if self._decider.last else []
+        stored = calendar.at(midnight(max([*days, *decided], default=last.day)))
+        if stored >= last:
+            return last
+        lacking, symbols = calendar.shift(stored, 1), self._settings.symbols
+        served = await earliest_minute(self._history, self._store, symbols, lacking.start, now)
+        return last if served and is_served(lacking, served) else stored
 
     def _origin_day(self) -> date | None:
         try:
@@ -78,21 +98,42 @@ class WarmUp:
             return None
         return origin.first_decision if origin else None
 
-    async def _check_new_symbols(self, sessions: Sequence[Session]) -> None:
-        """Refuse a typo, or a window longer than history, before anything is fetched for it."""
-        known = self._decider.last.weights if self._decider.last else {}
-        new = [symbol for symbol in self._settings.symbols if symbol not in known]
-        start, end = sessions[0].start, sessions[-1].end
-        found = await together(self._history.first_minute(symbol, start, end) for symbol in new)
-        earliest = min((minute for minute in found if minute is not None), default=end)
-        if not known and earliest >= sessions[LEAD_DAYS].end:
-            days = sum(session.end > earliest for session in sessions)
-            since = f" (since {minute_time(earliest).date()})" if days else ""
-            raise InputError(
-                f"Too little history for {self._status.name}: its window needs "
-                f"{self._settings.window} days, and the venue has {days}{since}. "
-                "Shorten the window (60 at least), or choose older symbols."
-            )
+    async def _first_decision(self, origin: date | None, last: Session, now: int) -> Session:
+        """Refuses a typo, or a window longer than history, before anything is fetched for it."""
+        calendar, history, symbols = self._calendar, self._history, self._settings.symbols
+        if decided := self._decider.last:
+            following = calendar.shift(calendar.at(midnight(decided.day)), 1)
+            new = [symbol for symbol in symbols if symbol not in decided.weights]
+            start = self._lead_day(following).start
+            await earliest_minute(history, self._store, new, start, last.end)
+            return following
+        wanted = calendar.last_closed(now)
+        if origin:
+            # One that lies ahead is where collecting would end, but files may have come since.
+            wanted = min(wanted, calendar.at(midnight(origin)))
+        start, end = self._lead_day(wanted).start, now if history.may_forget else last.end
+        served = await earliest_minute(history, self._store, symbols, start, end)
+        supply = Supply(calendar, self._store, self._settings, end if served is None else served)
+        if not history.may_forget:
+            await asyncio.to_thread(supply.require_window, wanted, self._status.name)
+            return wanted
+        first = await asyncio.to_thread(supply.first_full_window, wanted)
+        if first > calendar.last_closed(now):
+            self._report_collecting(first, served)
+        return first
+
+    def _report_collecting(self, first_decision: Session, served: int | None) -> None:
+        name, venue = self._status.name, self._history.status.venue
+        reach = (
+            "none" if served is None else f"none before {minute_time(served):%Y-%m-%d %H:%M} UTC"
+        )
+        self._status.problems.report(
+            COLLECTING,
+            f"Too little history for {name}: its window needs {self._settings.window} days of "
+            f"minutes, and {venue} serves {reach}. Leave it running, and it will collect them and "
+            f"publish from {first_decision.day} on. Or stop it, seed its store with `lamv download "
+            f"--from-files PATH --out {shlex.quote(str(self._store.folder))}`, and start it again.",
+        )
 
     def _earlier_days_needed(self, first: date) -> list[date]:
         """Stored days before the window that are damaged, or hold some symbol's last close."""

@@ -17,11 +17,12 @@ from streamer.settings.validation import (
 )
 from streamer.support import secrets
 from streamer.support.errors import InputError
-from streamer.venues.table import DEFAULT_VENUE, VENUES
+from streamer.venues.table import DEFAULT_VENUE, FAMILIES, VENUES, table_of, venue_named
+from streamer.venues.venue import VenueSettings
 from streamer.wire.addresses import listen_address, redis_address
 from streamer.wire.keys import check_name
 
-_TABLES = ("redis", "http", *VENUES, "portfolios")
+_TABLES = ("redis", "http", *VENUES, *FAMILIES, "portfolios")
 _MAX_FILE_BYTES = 1 << 20
 
 
@@ -81,15 +82,16 @@ def settings_from(document: Mapping[str, Any], folder: Path = Path()) -> Setting
         tables["redis"] = {**tables["redis"], "url": url}
     secrets.remember_url(str(tables["redis"].get("url", "")))
     state_dir = {key: value for key, value in document.items() if key == "state_dir"}
+    portfolios = {
+        check_name(name): live_portfolio(as_table(table, f"portfolios.{name}"), name, folder)
+        for name, table in tables["portfolios"].items()
+    }
     settings = Settings(
         state_dir=build(Settings, state_dir, "").state_dir,
         redis=build(RedisSettings, tables["redis"], "redis."),
         http=build(HttpSettings, tables["http"], "http."),
-        venues={name: build(it.settings, tables[name], f"{name}.") for name, it in VENUES.items()},
-        portfolios={
-            check_name(name): live_portfolio(as_table(table, f"portfolios.{name}"), name, folder)
-            for name, table in tables["portfolios"].items()
-        },
+        venues=_venues(tables, portfolios),
+        portfolios=portfolios,
     )
     _check_addresses(settings)
     if len({name.casefold() for name in settings.portfolios}) < len(settings.portfolios):
@@ -97,9 +99,28 @@ def settings_from(document: Mapping[str, Any], folder: Path = Path()) -> Setting
     return settings
 
 
+def _venues(
+    tables: Mapping[str, Mapping[str, Any]], portfolios: Mapping[str, PortfolioSettings]
+) -> dict[str, VenueSettings]:
+    """Of a family, the members that have a table or a portfolio."""
+    given = {name: tables[name] for name in VENUES}
+    for family in FAMILIES:
+        for member, table in tables[family].items():
+            if not isinstance(table, dict):
+                raise InputError(
+                    f"{family}.{member} belongs in a venue's own table, [{family}.ID]."
+                )
+            given[f"{family}:{member}"] = table
+    venues = {}
+    for name in (*given, *(portfolio.venue for portfolio in portfolios.values())):
+        kind = venue_named(name, f"[{table_of(name)}]").settings
+        venues[name] = build(kind, given.get(name, {}), f"{table_of(name)}.")
+    return venues
+
+
 def _check_addresses(settings: Settings) -> None:
     redis_address(settings.redis.url)
     if settings.http.listen:
         listen_address(settings.http.listen)
     for name, venue in settings.venues.items():
-        venue.check(f"{name}.")
+        venue.check(f"{table_of(name)}.")

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 from msgspec import Meta, Struct, field
 
 from streamer.settings.portfolio import PortfolioSettings
+from streamer.settings.validation import build
 from streamer.venues.status import FeedStatus
-from streamer.venues.table import VENUES
+from streamer.venues.table import venue_named
 from streamer.venues.venue import VenueSettings
 from streamer.wire.keys import EMBEDDED, EMBEDDED_PORT
 
@@ -34,4 +35,11 @@ class Settings(Struct, frozen=True, kw_only=True):
         self, venue: str, symbols: tuple[str, ...], attempts: int | None = None
     ) -> "Feed":
         """The venue's feed, not yet connected. Close `feed.history` when done."""
-        return VENUES[venue].open(self.venues[venue], symbols, FeedStatus(venue), attempts)
+        settings = self.of_venue(venue)
+        feed = venue_named(venue).open(settings, symbols, FeedStatus(venue), attempts)
+        feed.history.allow_failing_for(settings.repair_seconds)
+        return feed
+
+    def of_venue(self, venue: str) -> VenueSettings:
+        """The defaults, for a member of a family that the file does not mention."""
+        return self.venues.get(venue) or build(venue_named(venue).settings, {}, "")

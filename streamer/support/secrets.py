@@ -4,6 +4,8 @@ import os
 import re
 from urllib.parse import quote, unquote
 
+from streamer.support.errors import InputError
+
 REDIS_URL_VARIABLE = "LAMV_REDIS_URL"
 
 # Venues keep their keys in such variables.
@@ -14,6 +16,16 @@ _QUERY_SECRET = re.compile(r"(?i)\b(password|apikey)=([^\s&'\"]+)")
 # Hiding a shorter secret wherever it occurs would garble the text and reveal the secret.
 _SHORTEST_SECRET = 6
 _secrets: set[str] = set()
+
+
+def key_from(variable: str, venue: str) -> str:
+    """A venue's key, which only the environment holds."""
+    key = os.environ.get(variable, "").strip()
+    if not key:
+        raise InputError(f"{venue} needs an API key: set the variable {variable}.")
+    if not (key.isascii() and key.isprintable()):
+        raise InputError(f"{variable} holds a character that no key has.")
+    return key
 
 
 def remember(secret: str) -> None:

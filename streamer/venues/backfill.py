@@ -5,38 +5,49 @@ Warm-up and `lamv download` both come through here.
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Sequence
-from itertools import groupby
+import time
+from collections.abc import AsyncIterator, Iterable, Sequence
+from dataclasses import replace
+from itertools import chain, groupby
 
 import numpy as np
 
-from streamer.core.bars import DayBars, runs
+from streamer.core.bars import DayBars, Gap, runs
 from streamer.core.calendars import Session
+from streamer.core.markets import Market
 from streamer.storage.store import BarStore, DamagedFileError, read_day, read_info
 from streamer.support.errors import InputError
 from streamer.support.tasks import together
-from streamer.venues.history import VenueHistory
+from streamer.venues.history import GaveUpError, PartialHistoryError, VenueHistory
 
 log = logging.getLogger(__name__)
+
+_FIRST_REPORT_SECONDS, _REPORT_SECONDS = 5, 30
 
 
 async def closed_days(
     history: VenueHistory, store: BarStore, symbols: tuple[str, ...], sessions: Sequence[Session]
 ) -> AsyncIterator[DayBars]:
-    """Each of these consecutive sessions in turn. Bars that are already stored never change."""
+    """Each of these consecutive sessions in turn. Bars that are already stored never change.
+
+    Minutes that cannot be had are stored as gaps.
+    """
+    fetcher, pace = _Fetcher(history, symbols), _Pace(store, len(sessions))
     for _, grouped in groupby(sessions, history.batch_of):
         batch = list(grouped)
         stored = await asyncio.to_thread(_read_batch, store, batch, history)
         days = [day.select(tuple(sorted({*day.symbols, *symbols}))) for day in stored]
-        await together(
-            _fetch(history, symbol, days[first:last])
+        gaps = await together(
+            fetcher.fill(symbol, days[first:last])
             for symbol in symbols
             for first, last in runs(np.array([symbol not in day.symbols for day in stored]))
         )
         for before, day in zip(stored, days, strict=True):
             if day is not before:
+                day = _with_gaps(day, chain.from_iterable(gaps))
                 await asyncio.to_thread(store.write, day, history.calendar.market)
             yield day.select(symbols)
+        pace.note(len(batch), fetched=bool(gaps))
 
 
 def set_aside(store: BarStore, damage: DamagedFileError) -> None:
@@ -44,26 +55,85 @@ def set_aside(store: BarStore, damage: DamagedFileError) -> None:
     log.warning("%s is damaged. It is kept as %s, and is fetched again.", damage.path, kept.name)
 
 
-def _read_batch(store: BarStore, batch: list[Session], history: VenueHistory) -> list[DayBars]:
+def stored_day(store: BarStore, session: Session, market: Market) -> DayBars:
     """A day that is not stored has no symbols."""
-    days = []
-    for session in batch:
-        path, day = store.path(session.day), DayBars.empty(session, ())
-        try:
-            if path.exists():
-                if (market := read_info(path).market) != history.calendar.market:
-                    raise InputError(f"{store.folder} holds {market} bars: use another folder.")
-                day = read_day(path)
-            if day.session != session:
+    path = store.path(session.day)
+    try:
+        if path.exists():
+            if (held := read_info(path).market) != market:
+                raise InputError(f"{store.folder} holds {held} bars: use another folder.")
+            if (day := read_day(path)).session != session:
                 raise DamagedFileError(path, f"it holds {day.session.day}")
-        except DamagedFileError as damage:
-            set_aside(store, damage)
-            day = DayBars.empty(session, ())
-        days.append(day)
-    return days
+            return day
+    except DamagedFileError as damage:
+        set_aside(store, damage)
+    return DayBars.empty(session, ())
 
 
-async def _fetch(history: VenueHistory, symbol: str, days: list[DayBars]) -> None:
-    bars = await history.settled(symbol, [day.session for day in days])
-    for day in days:
-        day.put(day.symbols.index(symbol), bars)
+def _read_batch(store: BarStore, batch: list[Session], history: VenueHistory) -> list[DayBars]:
+    return [stored_day(store, session, history.calendar.market) for session in batch]
+
+
+def _with_gaps(day: DayBars, gaps: Iterable[Gap]) -> DayBars:
+    start, end = day.session.start, day.session.end
+    clipped = (Gap(gap.symbol, max(gap.start, start), min(gap.end, end)) for gap in gaps)
+    return replace(day, gaps=tuple(sorted({*day.gaps, *(g for g in clipped if g.start < g.end)})))
+
+
+class _Fetcher:
+    """One symbol that keeps failing does not hold up the others: its days become gaps."""
+
+    def __init__(self, history: VenueHistory, symbols: tuple[str, ...]) -> None:
+        self._history, self._answering = history, set(symbols)
+        self._reported: set[str] = set()
+
+    async def fill(self, symbol: str, days: list[DayBars]) -> list[Gap]:
+        """Gives the spans that it could not fill, which may be empty."""
+        start, end = days[0].session.start, days[-1].session.end
+        if symbol not in self._answering:
+            return [Gap(symbol, start, end)]
+        try:
+            bars, gaps = await self._history.settled(symbol, [day.session for day in days]), []
+        except PartialHistoryError as partial:
+            bars = partial.bars.between(partial.start, partial.until)
+            gaps = [Gap(symbol, start, partial.start), Gap(symbol, partial.until, end)]
+            self._report(symbol, partial)
+        except GaveUpError as error:
+            self._answering.discard(symbol)
+            if not self._answering:
+                raise
+            self._report(symbol, error.__cause__)
+            return [Gap(symbol, start, end)]
+        for day in days:
+            day.put(day.symbols.index(symbol), bars)
+        return gaps
+
+    def _report(self, symbol: str, cause: object) -> None:
+        if symbol not in self._reported:
+            self._reported.add(symbol)
+            log.warning("%s What %s lacks is stored as a gap.", cause, symbol)
+
+
+class _Pace:
+    """Logs the time left. Days that were already stored say nothing about it."""
+
+    def __init__(self, store: BarStore, days: int) -> None:
+        self._folder, self._days = store.folder, days
+        self._done, self._fetched, self._seconds = 0, 0, 0.0
+        self._noted_at = time.monotonic()
+        self._report_at = self._noted_at + _FIRST_REPORT_SECONDS
+
+    def note(self, days: int, *, fetched: bool) -> None:
+        before, self._noted_at = self._noted_at, time.monotonic()
+        self._done += days
+        if not fetched:
+            return
+        self._fetched += days
+        self._seconds += self._noted_at - before
+        if self._noted_at >= self._report_at and self._done < self._days:
+            self._report_at = self._noted_at + _REPORT_SECONDS
+            seconds = self._seconds / self._fetched * (self._days - self._done)
+            left = f"{seconds:.0f} s" if seconds < 90 else f"{seconds / 60:.0f} min"
+            log.info(
+                "%s has %d of %d days: about %s left.", self._folder, self._done, self._days, left
+            )

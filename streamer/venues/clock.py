@@ -42,6 +42,11 @@ class VenueClock:
         return time.monotonic() - self.stream_at > QUIET_SECONDS
 
     @property
+    def pause_seconds(self) -> float:
+        """How long polling may pause. A simulated clock can do anything meanwhile."""
+        return self.poll_seconds if self._keeps_pace else _QUICK_POLL_SECONDS
+
+    @property
     def now_ms(self) -> int:
         """How far the venue's data has come. A flowing stream decides that, even if it lags."""
         return self.newest_ms if self.quiet else self.stream_ms

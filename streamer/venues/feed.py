@@ -45,6 +45,8 @@ class Feed(ABC):
     proves_minutes: bool
     # How far a healthy stream's stamps can trail the venue's clock.
     slack_minutes: int
+    # Whether REST allows enough requests to follow the day where there is no stream.
+    can_poll = False
 
     def __init__(self, history: VenueHistory, symbols: tuple[str, ...], poll: float) -> None:
         self.history, self.status, self.symbols = history, history.status, symbols
@@ -58,6 +60,10 @@ class Feed(ABC):
         self._unbroken_from: int | None = None
         # A tick at or after this time goes through `_reach`. Most ticks skip that work.
         self._checkpoint_ms = 0
+
+    @property
+    def is_polled(self) -> bool:
+        return self.can_poll and not self.status.expects_stream
 
     @abstractmethod
     def on_frame(self, frame: bytes) -> None:

@@ -1,6 +1,8 @@
 """What the daemon and `lamv download` need from a venue's REST side."""
 
 import asyncio
+import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Sequence
 from datetime import date
@@ -15,20 +17,50 @@ from streamer.venues.status import FeedStatus
 
 _Result = TypeVar("_Result")
 
+STUCK_SECONDS = 5
+LEAST_PATIENCE_SECONDS = 120
+
+
+class GaveUpError(VenueError):
+    """A request has failed for as long as it was allowed to."""
+
+
+class PartialHistoryError(VenueError):
+    """Only `bars` could be had, which are whole from `start` up to `until`.
+
+    The minutes before `start` are older than the venue keeps: asking again is of no use.
+    """
+
+    def __init__(self, text: str, bars: Bars, start: int, until: int) -> None:
+        super().__init__(text)
+        self.bars, self.start, self.until = bars, start, until
+
 
 class VenueHistory(ABC):
-    """Gives up on a request after `attempts` failures; with None it never does."""
+    """Gives up on a request after `attempts` failures; with None, see `allow_failing_for`."""
 
     calendar: Calendar
     # After this long, REST has everything that it will ever have of a minute.
     lag_minutes: int
     # The venue's data is 15 minutes behind its clock.
     delayed = False
+    # It may serve only its latest minutes, so that a longer history has to be collected.
+    may_forget = False
 
     def __init__(self, rest: RestClient, status: FeedStatus, attempts: int | None) -> None:
         self.rest = rest
         self.status = status
         self._attempts = attempts
+        self._patience_seconds = math.inf
+        self._stuck: dict[object, float] = {}  # since when each stuck request has been failing
+
+    @property
+    def source(self) -> str:
+        """Whose bars these are. A store takes those of one source only."""
+        return self.status.venue
+
+    def allow_failing_for(self, seconds: float) -> None:
+        self._patience_seconds = max(seconds, LEAST_PATIENCE_SECONDS)
 
     @abstractmethod
     async def clock_ms(self) -> int:
@@ -40,7 +72,10 @@ class VenueHistory(ABC):
 
     @abstractmethod
     async def recent(self, symbol: str, start: int, end: int, now_ms: int) -> tuple[Bars, int]:
-        """The bars from `start`, and the minute before which they are whole. One attempt."""
+        """The bars from `start`, and the minute before which they are whole. One attempt.
+
+        The span may be of any age. Like `settled`, it may raise PartialHistoryError.
+        """
 
     @abstractmethod
     async def settled(self, symbol: str, sessions: Sequence[Session]) -> Bars:
@@ -65,23 +100,44 @@ class VenueHistory(ABC):
         self, request: Callable[[], Awaitable[_Result]], topic: str = "rest"
     ) -> _Result:
         """Repeat a request until it succeeds. Being told to slow down is not a failure."""
-        backoff, failures = Backoff(0.2, 30), 0
-        while True:
-            try:
-                result = await request()
-            except RefusalError:
-                raise
-            except RateLimitedError as error:
-                self.note_failure(error, topic)
-            except VenueError as error:
-                failures += 1
-                if failures == self._attempts:
+        backoff, failures, since = Backoff(0.2, 30), 0, math.inf
+        try:
+            while True:
+                try:
+                    result = await request()
+                except RefusalError:
                     raise
-                self.note_failure(error, topic)
-                await asyncio.sleep(backoff.next())
-            else:
-                self.note_success(topic)
-                return result
+                except RateLimitedError as error:
+                    self.note_failure(error, topic)
+                except VenueError as error:
+                    failures, since = failures + 1, min(since, time.monotonic())
+                    if failures == self._attempts:
+                        raise
+                    self.note_failure(error, topic)
+                    if topic == "rest":
+                        self._note_wait(request, since, error)
+                    await asyncio.sleep(backoff.next())
+                else:
+                    self.note_success(topic)
+                    return result
+        finally:
+            if self._stuck.pop(request, None) and not self._stuck:
+                self.status.stuck = False
+                self.status.problems.resolve("stuck")
+
+    def _note_wait(self, request: object, since: float, error: VenueError) -> None:
+        """Under a topic of its own, which the success of other requests does not clear."""
+        waited = time.monotonic() - since
+        if waited >= self._patience_seconds:
+            raise GaveUpError(
+                f"{error} Gave up after {waited / 60:.0f} minutes; a new start goes on from here."
+            ) from error
+        if waited >= STUCK_SECONDS:
+            self._stuck[request], self.status.stuck = since, True
+            if since == min(self._stuck.values()):
+                # The text changes each minute, so the log repeats it.
+                how_long = f" for {waited // 60:.0f} min" if waited >= 60 else ""
+                self.status.problems.report("stuck", f"Fetching is stuck{how_long}. {error}")
 
     def note_failure(self, error: VenueError, topic: str = "rest") -> None:
         self.status.rest_errors += 1

@@ -12,6 +12,7 @@ class FeedStatus:
     venue: str
     connected: bool = False
     expects_stream: bool = True  # False on a plan with none, where REST alone is the normal state
+    stuck: bool = False  # a request that a warm-up waits for has been failing for some time
     last_frame_at: float | None = None  # time.monotonic()
     clock_ms: int | None = None  # the venue's time; it runs on while nothing is heard from there
     ticks: int = 0

@@ -2,21 +2,41 @@
 
 from streamer.core.markets import Market
 from streamer.support.errors import InputError
+from streamer.venues.alpaca.venue import ALPACA
 from streamer.venues.binance.venue import BINANCE
+from streamer.venues.ccxt.venue import CCXT
 from streamer.venues.polygon.venue import POLYGON
-from streamer.venues.venue import Venue
+from streamer.venues.venue import Family, Venue
 
-VENUES: dict[str, Venue] = {"binance": BINANCE, "polygon": POLYGON}
+VENUES: dict[str, Venue] = {"binance": BINANCE, "polygon": POLYGON, "alpaca": ALPACA}
+# A family's member is the venue "FAMILY:ID", and its table is [FAMILY.ID].
+FAMILIES: dict[str, Family] = {"ccxt": CCXT}
 
 # The first that is listed for a market stands in where none is named, as in a replay of files.
-DEFAULT_VENUE: dict[Market, str] = {it.market: name for name, it in reversed(VENUES.items())}
+DEFAULT_VENUE: dict[Market, str] = {
+    market: next(name for name, it in VENUES.items() if it.market == market)
+    for market in dict.fromkeys(it.market for it in VENUES.values())
+}
 
 
 def venue_named(name: object, setting: str = "venue") -> Venue:
     """`setting` is where the name was given, for the message."""
-    if isinstance(name, str) and name in VENUES:
-        return VENUES[name]
-    choices = " or ".join(f'"{known}"' for known in VENUES)
+    if isinstance(name, str):
+        family, _, member = name.partition(":")
+        if name in VENUES:
+            return VENUES[name]
+        if family in FAMILIES and member:
+            try:
+                return FAMILIES[family].member(member)
+            except InputError as error:
+                raise InputError(f"{setting}: {error}") from None
+    *others, last = (f'"{known}"' for known in (*VENUES, *(f"{it}:ID" for it in FAMILIES)))
+    choices = f"{', '.join(others)} or {last}"
     if name is None:
         raise InputError(f"{setting} is missing: set it to {choices}.")
     raise InputError(f"{setting} must be {choices}, not {name!r}.")
+
+
+def table_of(venue: str) -> str:
+    """The name of its table in a settings file."""
+    return venue.replace(":", ".")

@@ -18,8 +18,6 @@ if TYPE_CHECKING:
 Seconds = Annotated[float, Meta(ge=0, le=43_200)]
 WEB, SOCKET = ("https", "http"), ("wss", "ws")
 
-_SYMBOL = re.compile(r"\w[\w.-]{0,31}")
-
 
 class VenueSettings(Struct, frozen=True, kw_only=True):
     """What every venue's table has."""
@@ -43,15 +41,25 @@ class Venue:
     # Makes the feed, not yet connected, from the venue's settings, the symbols, a status to keep
     # and the attempts that a request gets. It imports the feed, which is slow to load.
     open: Callable[[Any, tuple[str, ...], FeedStatus, int | None], "Feed"]
+    symbol_form: str = r"\w[\w.-]{0,31}"  # of a spelled symbol, which may go into a URL
+    key_variables: tuple[str, ...] = ()
 
     def symbols(self, given: Iterable[str]) -> tuple[str, ...]:
-        """As the venue spells them, sorted, and safe in a URL or a file name."""
+        """As the venue spells them, sorted."""
         spelled: list[str] = []
         for text in given:
             symbol = self.spell(text)
-            if not _SYMBOL.fullmatch(symbol) or ".." in symbol:
+            if not re.fullmatch(self.symbol_form, symbol) or ".." in symbol:
                 raise InputError(f"{text!r} is not a symbol: write it like {self.example}.")
             if symbol in spelled:
                 raise InputError(f"{symbol} is listed twice: remove one.")
             spelled.append(symbol)
         return tuple(sorted(spelled))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family:
+    """Venues that share their code, and differ by an id."""
+
+    settings: type[VenueSettings]
+    member: Callable[[str], Venue]  # raises InputError for an unknown id

@@ -26,7 +26,7 @@ from streamer.settings.reading import settings_from
 from streamer.settings.tables import Settings
 from streamer.support import secrets
 from streamer.venues.polygon.venue import API_KEY_VARIABLE
-from streamer.venues.table import DEFAULT_VENUE, VENUES
+from streamer.venues.table import DEFAULT_VENUE, FAMILIES, VENUES
 from streamer.wire.keys import Keys
 from streamer.wire.messages import IntradayMessage, StatusMessage, WeightsMessage
 from streamer.wire.status_report import StatusReport
@@ -82,11 +82,15 @@ def commands():
 
 def settings():
     kinds = {it.name: it.type for it in msgspec.structs.fields(Settings) if it.name != "venues"}
-    for table, kind in (kinds | {name: it.settings for name, it in VENUES.items()}).items():
+    kinds |= {name: it.settings for name, it in VENUES.items()}
+    kinds |= {f"{name}.*": it.settings for name, it in FAMILIES.items()}
+    for table, kind in kinds.items():
         yield from (f"setting {line}" for line in _typed_fields(types.type_info(kind), table))
-    yield from (f"setting portfolios.*.venue may be {name!r}" for name in VENUES)
+    for name in (*VENUES, *(f"{family}:ID" for family in FAMILIES)):
+        yield f"setting portfolios.*.venue may be {name!r}"
     yield from (f"setting portfolios.*.strategy may be {name!r}" for name in STRATEGIES)
     defaults = as_in_file(settings_from({}))
+    defaults |= {f"{name}.*": msgspec.to_builtins(it.settings()) for name, it in FAMILIES.items()}
     for market, venue in DEFAULT_VENUE.items():
         defaults[f"portfolios({market})"] = msgspec.to_builtins(
             portfolio_settings({"venue": venue})
@@ -95,6 +99,7 @@ def settings():
         for key, value in values.items() if isinstance(values, dict) else [("", values)]:
             yield f"default {table}{'.' * bool(key)}{key} = {json.dumps(value)}"
     yield f"variable {API_KEY_VARIABLE}"
+    yield from (f"variable {name}" for it in VENUES.values() for name in it.key_variables)
     yield f"variable {secrets.REDIS_URL_VARIABLE}"
 
 

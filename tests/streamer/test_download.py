@@ -10,13 +10,26 @@ import pytest
 import tomli_w
 from aiohttp import web
 
+from replay.exchange.spot.kraken import Kraken
+from replay.exchange.spot.okx import Okx
 from streamer.core.bars import CLOSE
 from streamer.download import download
 from streamer.storage.corporate_actions import Dividend, Split, payments
 from streamer.storage.store import BarStore, read_day
 from streamer.support.errors import InputError, LamvError
-from streamer.venues import rest
-from tests.support.live import COINS, STOCKS, at, coins, market, settings_for, stocks
+from streamer.venues import backfill, rest
+from tests.support.live import (
+    COINS,
+    PAIRS,
+    STOCKS,
+    at,
+    coins,
+    market,
+    pairs,
+    served,
+    settings_for,
+    stocks,
+)
 from tests.support.network import reset, truncated
 from tests.support.processes import LAMV, run_lamv, wait_until
 
@@ -185,3 +198,39 @@ def test_dividends_keep_their_currency_and_type_beside_older_rows(tmp_path, capl
     untyped = Dividend("AAPL", day, 0.5)
     assert payments([*dividends, *dividends, untyped]) == [untyped, untyped]
     assert payments([untyped, untyped]) == [untyped]
+
+
+def fetch_pairs(exchange, folder, venue, first=FIRST):
+    return asyncio.run(download(settings_for(exchange), venue, PAIRS, first, None, folder))
+
+
+def test_a_ccxt_download_begins_where_the_exchange_does_and_shows_the_time_left(
+    tmp_path, caplog, monkeypatch
+):
+    monkeypatch.setattr(backfill, "_FIRST_REPORT_SECONDS", 0)
+    caplog.set_level("INFO")
+    with served(at(12), Okx(pairs(2))) as exchange:
+        days = fetch_pairs(exchange, tmp_path, "ccxt:okx")
+        exchange.requests.clear()
+        fetch_pairs(exchange, tmp_path, "ccxt:okx", days[0].day)
+        assert len(paths(exchange, "candles")) == len(PAIRS)  # the probe; nothing is fetched again
+    assert [str(day) for day in BarStore(tmp_path).days()] == ["2025-02-02", "2025-02-03"]
+    assert "serves no whole day of minutes before 2025-02-02" in caplog.text
+    assert re.search(r"has 1 of 2 days: about \d+ s left", caplog.text)
+
+
+def test_an_exchange_that_keeps_less_than_a_day_says_so_at_once_with_the_choices(tmp_path):
+    with served(at(6), Kraken(pairs(9))) as exchange:
+        with pytest.raises(InputError, match=r"--from-files PATH`, or let `lamv run` collect"):
+            fetch_pairs(exchange, tmp_path, "ccxt:kraken")
+        assert len(paths(exchange, "OHLC")) <= 2 * len(PAIRS)
+    assert not BarStore(tmp_path).days()
+
+
+def test_a_folder_of_one_venue_is_refused_to_another(tmp_path):
+    with served(at(12), Okx(pairs(1))) as exchange:
+        fetch_pairs(exchange, tmp_path, "ccxt:okx", 1)
+    before = {path: path.read_bytes() for path in tmp_path.glob("*.parquet")}
+    with market(at(12)) as exchange, pytest.raises(InputError, match="from ccxt:okx, and those"):
+        fetch(exchange, tmp_path)
+    assert before == {path: path.read_bytes() for path in tmp_path.glob("*.parquet")}

@@ -8,6 +8,7 @@ from contextlib import suppress
 import psutil
 import tomli_w
 
+from replay.exchange.alpaca.rest import KEY_ID, SECRET_KEY
 from replay.exchange.polygon.venue import API_KEY
 from streamer.venues.table import VENUES
 from tests.support.processes import LAMV, free_port, run_lamv, wait_until
@@ -16,8 +17,22 @@ from tests.support.processes import LAMV, free_port, run_lamv, wait_until
 NOWHERE = {
     "binance": {"ws_url": "ws://127.0.0.1:1", "rest_url": "http://127.0.0.1:1", "archive_url": ""},
     "polygon": {"ws_url": "ws://127.0.0.1:1", "rest_url": "http://127.0.0.1:1"},
+    "alpaca": {
+        "ws_url": "ws://127.0.0.1:1",
+        "rest_url": "http://127.0.0.1:1",
+        "trading_url": "http://127.0.0.1:1",
+    },
 }
+KEYS = {"POLYGON_API_KEY": API_KEY, "APCA_API_KEY_ID": KEY_ID, "APCA_API_SECRET_KEY": SECRET_KEY}
 MARKET_OF = {venue: VENUES[venue].market for venue in ("binance", "polygon")}
+
+
+def merged(table, changes):
+    """Tables within tables, such as [ccxt.okx], are merged too."""
+    return table | {
+        key: merged(table.get(key, {}), value) if isinstance(value, dict) else value
+        for key, value in changes.items()
+    }
 
 
 def portfolio(venue, symbols, **settings):
@@ -38,7 +53,7 @@ class Daemon:
     ):
         self.folder, self.state_dir = folder, folder / "state"
         self.config, self.log_path = folder / "lamv.toml", folder / "daemon.log"
-        self.env = {"POLYGON_API_KEY": API_KEY, **(env or {})}
+        self.env = KEYS | (env or {})
         self._command = command
         self.process, self._descendants = None, []
         http_port, redis_port = free_port(), free_port()
@@ -58,7 +73,12 @@ class Daemon:
     def configure(self, **tables):
         """Change the settings file, for the next start."""
         for name, table in tables.items():
-            self.settings[name] = self.settings[name] | table
+            known = self.settings.get(name, {})
+            self.settings[name] = merged(known, table) if name == "ccxt" else known | table
+        for it in self.settings["portfolios"].values():
+            if exchange := it["venue"].partition("ccxt:")[2]:
+                table = self.settings.setdefault("ccxt", {}).setdefault(exchange, {})
+                table.setdefault("rest_url", "http://127.0.0.1:1")
         self.config.write_text(tomli_w.dumps(self.settings))
 
     def start(self, *arguments):

@@ -11,10 +11,11 @@ from replay.exchange.tape import synthetic_tape
 from streamer.core.calendars import MINUTE_MS, midnight
 from streamer.settings.reading import settings_from
 from streamer.venues.open_days import OpenDays
-from tests.support.daemon import NOWHERE
+from tests.support.daemon import NOWHERE, merged
 from tests.support.network import FaultyNetwork
 
 COINS, STOCKS = ("BTCUSDT", "ETHUSDT", "XRPUSDT"), ("AAPL", "MSFT", "NVDA")
+PAIRS = ("BTC/USD", "ETH/USD")
 TODAY = date(2025, 2, 4)  # a Tuesday
 
 
@@ -27,29 +28,41 @@ def coins(history_days=70):
     return synthetic_tape("crypto", COINS, TODAY, history_days, seed=1)
 
 
+def pairs(history_days=70):
+    return synthetic_tape("crypto", PAIRS, TODAY, history_days, seed=1)
+
+
 def stocks(history_days=70):
     return synthetic_tape("stocks", STOCKS, TODAY, history_days, seed=1)
 
 
 def market(start_ms, crypto=None, plan="advanced", **polygon):
-    """Both venues on one held clock, with their network as `.network`."""
-    network = FaultyNetwork()
+    """Binance and Polygon, as `.binance` and `.polygon`."""
     venues = Binance(crypto or coins()), Polygon(stocks(), plan, **polygon)
+    exchange = served(start_ms, *venues)
+    exchange.binance, exchange.polygon = venues
+    return exchange
+
+
+def served(start_ms, *venues):
+    """These venues on one held clock, with their network as `.network`."""
+    network = FaultyNetwork()
     exchange = Exchange(*venues, start_ms=start_ms, network=network)
-    exchange.network, (exchange.binance, exchange.polygon) = network, venues
+    exchange.network = network
     return exchange
 
 
 def settings_for(exchange, **tables):
-    addresses = exchange.settings if exchange else NOWHERE
-    merged = {name: table | tables.get(name, {}) for name, table in addresses.items()}
-    return settings_from(merged)
+    """Simulated ccxt exchanges are asked as fast as they answer."""
+    addresses = NOWHERE | (exchange.settings if exchange else {})
+    unpaced = {name: {"requests_per_minute": 1e6} for name in addresses.get("ccxt", ())}
+    return settings_from(merged(merged(addresses, {"ccxt": unpaced}), tables))
 
 
 @asynccontextmanager
-async def followed_feed(settings, venue, now_ms, attempts=None):
+async def followed_feed(settings, venue, now_ms, attempts=None, symbols=None):
     """A feed, and the open days that it writes to."""
-    symbols = COINS if venue == "binance" else STOCKS
+    symbols = symbols or (COINS if venue == "binance" else PAIRS if ":" in venue else STOCKS)
     feed = settings.open_feed(venue, symbols, attempts)
     calendar = feed.history.calendar
     days = OpenDays(calendar, calendar.at(now_ms // MINUTE_MS), symbols)

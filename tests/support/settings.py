@@ -7,5 +7,7 @@ import msgspec
 
 def as_in_file(settings):
     tables = json.loads(msgspec.json.encode(settings))
-    venues = tables.pop("venues")
-    return tables | venues
+    for name, table in tables.pop("venues").items():
+        family, _, member = name.partition(":")
+        tables.setdefault(family, {}).update({member: table} if member else table)
+    return tables

@@ -3,7 +3,6 @@ import tomllib
 
 import pytest
 
-from streamer.core.markets import PAPER_STOCKS
 from streamer.settings.reading import load_settings
 from tests.support.cli import call_lamv
 from tests.support.settings import as_in_file
@@ -27,17 +26,47 @@ def test_both_portfolios_are_offered_and_the_chosen_are_on(tmp_path, market):
     assert set(load_settings(path).portfolios) == expected
     path.write_text(uncommented(path.read_text()))
     stocks = load_settings(path).portfolios["stocks"]
-    assert (stocks.venue, stocks.symbols, stocks.window) == ("polygon", PAPER_STOCKS, 242)
+    assert (stocks.venue, len(stocks.symbols), stocks.window) == ("polygon", 15, 242)
 
 
 def test_every_setting_is_shown_with_its_default(tmp_path):
     path = tmp_path / "lamv.toml"
-    path.write_text(call_lamv("init", "-", "--market", "both").stdout)
+    path.write_text(call_lamv("init", "-", "--market", "both", "--venue", "ccxt:okx").stdout)
     defaults = as_in_file(load_settings(path))
     for portfolio in defaults["portfolios"].values():
         portfolio["max_weight"] = 3 / len(portfolio["symbols"])
         del portfolio["bar_minutes"]  # a replay's
     assert tomllib.loads(uncommented(path.read_text())) == defaults
+
+
+@pytest.mark.parametrize(
+    ("venue", "name", "symbol", "advice"),
+    [
+        ("ccxt:okx", "crypto", "BTC/USDT", "then start"),
+        ("ccxt:kraken", "crypto", "BTC/USD", "then start"),
+        ("alpaca", "stocks", "AAPL", "APCA_API_SECRET_KEY"),
+    ],
+)
+def test_a_venue_gets_the_portfolio_of_its_market(tmp_path, venue, name, symbol, advice):
+    assert advice in call_lamv("init", tmp_path / "lamv.toml", "--venue", venue).stdout
+    (portfolio,) = (portfolios := load_settings(tmp_path / "lamv.toml").portfolios).values()
+    assert (list(portfolios), portfolio.venue) == ([name], venue)
+    assert symbol in portfolio.symbols
+    assert "CMA" not in portfolio.symbols
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--venue", "ccxt:krakn"], "Did you mean 'kraken'?"),
+        (["--venue", "okx"], '"alpaca" or "ccxt:ID"'),
+        (["--venue", "ccxt:okx", "--market", "stocks"], "trades crypto"),
+    ],
+)
+def test_a_wrong_venue_writes_nothing(tmp_path, flags, cause):
+    done = call_lamv("init", tmp_path / "lamv.toml", *flags)
+    assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert cause in done.stderr
 
 
 def test_it_never_overwrites_and_says_why_it_cannot_write(tmp_path):

@@ -4,9 +4,22 @@ import json
 import numpy as np
 from aiohttp import web
 
+from replay.exchange.spot.kraken import Kraken
+from replay.exchange.spot.okx import Okx
+from streamer.core.bars import AMOUNT, Gap
 from streamer.daemon.repair import Repairer
 from streamer.daemon.status import PortfolioStatus
-from tests.support.live import at, coins, eventually, followed_feed, market, settings_for, stocks
+from tests.support.live import (
+    at,
+    coins,
+    eventually,
+    followed_feed,
+    market,
+    pairs,
+    served,
+    settings_for,
+    stocks,
+)
 
 
 def decide_today(exchange, venue, then):
@@ -56,3 +69,58 @@ def test_the_newest_kline_is_not_trusted_while_rest_may_lag():
         values = decide_today(exchange, "binance", catch_up)
     (today,) = coins().between(at(15) // 60_000, at(16) // 60_000)
     np.testing.assert_allclose(values, today.values, rtol=1e-6)
+
+
+def poll_today(exchange, venue, steps, **table):
+    """Today as it is decided. Each step gives a time, to which the clock moves."""
+
+    async def main():
+        settings = settings_for(exchange, ccxt={venue.name[5:]: table})
+        async with followed_feed(settings, venue.name, at(0)) as (feed, days):
+            status = PortfolioStatus("p", feed.symbols, feed.status)
+            await feed.clock.read()
+            repairer = Repairer(feed, days, settings.venues[venue.name], 2, status, asyncio.Event())
+            day, task = days.days[0], asyncio.create_task(repairer.run())
+            for now_ms in steps:
+                last = exchange.now_ms // 60_000 - 2 - day.session.start
+                await eventually(lambda row=last: day.trust[row].all() and not repairer.has_holes())
+                assert repairer.verdict(day) is None
+                await asyncio.to_thread(exchange.run_until, now_ms)
+                await feed.clock.read()
+            await eventually(lambda: repairer.verdict(day) is not None)
+            task.cancel()
+            return day.freeze(repairer.verdict(day))
+
+    return asyncio.run(main())
+
+
+def test_polled_minutes_count_once_the_venue_has_forgotten_them_and_missed_ones_are_a_gap():
+    kraken, start = Kraken(pairs(1)), at(0) // 60_000
+    with served(at(14), kraken) as exchange:
+        day = poll_today(exchange, kraken, [at(24, 1, 30)])
+    assert day.gaps == tuple(Gap(symbol, start, start + 120) for symbol in day.symbols)
+    (true,) = pairs(1).between(start, start + 1440)
+    np.testing.assert_array_equal(day.values[:AMOUNT, 120:], true.values[:AMOUNT, 120:])
+
+
+def test_a_polled_day_is_confirmed_after_it_has_settled():
+    async def too_little_volume(request, handler):
+        reply = json.loads((await handler(request)).body)
+        for row in reply["data"] if exchange.now_ms < at(24, 1) else ():
+            row[5] = "0.001"
+        return web.json_response(reply)
+
+    okx = Okx(pairs(1))
+    with served(at(23, 50), okx) as exchange:
+        exchange.network.intercept("candles", too_little_volume)
+        day = poll_today(exchange, okx, [at(24, 1, 30)])
+    (true,) = pairs(1).between(at(0) // 60_000, at(24) // 60_000)
+    np.testing.assert_array_equal(day.values[:AMOUNT], true.values[:AMOUNT])
+
+
+def test_an_exchange_that_lags_past_the_deadline_leaves_a_gap_and_not_a_quiet_market():
+    okx = Okx(pairs(1))
+    okx.lag_ms = dict.fromkeys(okx.tape.symbols, 70 * 60_000)
+    with served(at(24, 50), okx) as exchange:
+        day = poll_today(exchange, okx, [], repair_seconds=0.5)
+    assert day.gaps == tuple(Gap(s, at(23, 40) // 60_000, at(24) // 60_000) for s in day.symbols)

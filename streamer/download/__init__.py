@@ -11,13 +11,18 @@ from streamer.storage.folder_lock import exclusive
 from streamer.storage.store import BarStore, DamagedFileError, read_info
 from streamer.support.errors import InputError
 from streamer.support.progress import ProgressBars
-from streamer.support.tasks import together
+from streamer.venues.adoption import claim_store, prepare_store
 from streamer.venues.backfill import closed_days
 from streamer.venues.history import VenueHistory
+from streamer.venues.listing import earliest_minute, is_served
 
 log = logging.getLogger(__name__)
 
 _ATTEMPTS = 6
+_TOO_SHALLOW = (
+    "{} serves no whole day of minutes {}. Seed the folder with `lamv download --from-files PATH`, "
+    "or let `lamv run` collect the days as they come."
+)
 
 
 async def download(
@@ -30,10 +35,15 @@ async def download(
 ) -> list[Session]:
     """Fetch what the folder lacks, from a first day or for a number of days. Gives those days."""
     history = settings.open_feed(venue, symbols, _ATTEMPTS).history
+    store, settle_seconds = BarStore(folder), settings.of_venue(venue).settle_seconds
     try:
-        sessions = await _sessions(history, settings.venues[venue].settle_seconds, first, last)
+        sessions = await _sessions(history, settle_seconds, first, last)
         with exclusive(folder, "Wait for it to finish."):
-            await _fill(history, BarStore(folder), symbols, sessions)
+            unclaimed = prepare_store(history, store, symbols)
+            sessions = await _within_reach(history, store, symbols, sessions)
+            if unclaimed:
+                claim_store(history, store)
+            await _fill(history, store, symbols, sessions)
     finally:
         await history.close()
     return sessions
@@ -57,12 +67,28 @@ async def _sessions(
     return sessions
 
 
+async def _within_reach(
+    history: VenueHistory, store: BarStore, symbols: tuple[str, ...], sessions: list[Session]
+) -> list[Session]:
+    """Refuses a typo. Leaves out the first days if the venue has forgotten them."""
+    start, end = sessions[0].start, sessions[-1].end
+    stored = _symbols_stored(store, sessions[0])
+    if not history.may_forget:
+        await earliest_minute(history, store, sorted({*symbols} - stored), start, end)
+        return sessions
+    served = await earliest_minute(history, store, symbols, start, end)
+    for index, session in enumerate(sessions):
+        if (served and is_served(session, served)) or _symbols_stored(store, session) >= {*symbols}:
+            if index:
+                log.warning(_TOO_SHALLOW.format(history.source, f"before {session.day}"))
+            return sessions[index:]
+    span = f"from {sessions[0].day} to {sessions[-1].day}"
+    raise InputError(_TOO_SHALLOW.format(history.source, span))
+
+
 async def _fill(
     history: VenueHistory, store: BarStore, symbols: tuple[str, ...], sessions: list[Session]
 ) -> None:
-    start, end = sessions[0].start, sessions[-1].end
-    stored = _symbols_stored(store, sessions[0])
-    await together(history.first_minute(s, start, end) for s in symbols if s not in stored)
     with ProgressBars() as bars:
         done = 0
         async for _ in closed_days(history, store, symbols, sessions):

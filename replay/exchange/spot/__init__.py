@@ -1,0 +1,1 @@
+"""Simulated spot exchanges that are polled for candles."""

@@ -1,0 +1,137 @@
+"""Pages of candles, read so that an empty, cut or misplaced one is never taken for a quiet market.
+
+Exchanges answer `since` and `limit` in several ways: with the candles of that window, with the
+first so many from `since` on, or with their latest whatever was asked. Any may send fewer than
+asked, from either end. So each page is asked to repeat the last candle of the one before, and
+where nothing comes before a page's first candle, the minutes before it are asked for again.
+"""
+
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+
+from streamer.core.bars import Bars, present
+from streamer.core.calendars import MINUTE_MS
+from streamer.venues.ccxt.client import Client, RejectedError
+from streamer.venues.rest import VenueError
+
+# Makes a request: once, or until it succeeds.
+Ask = Callable[[Callable[[], Awaitable[Bars]]], Awaitable[Bars]]
+
+_LEAD_MINUTES = 5
+_LEAST_CUT_PAGE = 50  # no exchange cuts a page shorter than this
+_LEAST_DEPTH_MINUTES = 60
+_FRESH_MINUTES = 10
+_FUTURE_MINUTES = 60  # a candle further ahead of the clock proves nothing
+
+
+@dataclass(frozen=True)
+class Walk:
+    bars: Bars  # with no hole between the first and the last that the exchange could fill
+    complete: bool  # the exchange has nothing after the last one, as far as was asked
+    only_latest: bool  # it sent its latest candles in place of those asked for
+
+
+class Pages:
+    def __init__(self, client: Client) -> None:
+        self._client, self.size = client, client.page_size
+        self.newest = 0  # the latest candle of any symbol
+        self._depth = _LEAST_DEPTH_MINUTES  # the greatest age at which a candle was served
+        self._known: dict[str, int] = {}  # for each symbol, a minute in which it traded
+
+    @property
+    def now(self) -> int:
+        return self._client.now_ms // MINUTE_MS
+
+    def reaches(self, minute: int) -> bool:
+        """Whether a candle of this age has been seen."""
+        return self.now - minute <= self._depth
+
+    async def page(self, symbol: str, since: int, limit: int) -> Bars:
+        """No bars if it is rejected for its age, or because the symbol is no longer traded."""
+        known = self._known.get(symbol)
+        try:
+            bars = await self._client.candles(symbol, since, limit)
+        except RejectedError:
+            if self.reaches(since) and await self._client.is_traded(symbol):
+                raise
+            return Bars.joined([])
+        if not len(bars):
+            if known and since <= known < since + limit and self.reaches(since):
+                source = self._client.rest.source
+                raise VenueError(f"{source} sent an empty page in place of candles of {symbol}.")
+            return bars
+        self._depth = max(self._depth, self.now - int(bars.minutes[0]))
+        self.newest = int(self._plausible(bars).minutes.max(initial=self.newest))
+        if len(traded := bars.minutes[present(bars.values) & (bars.minutes <= self.newest)]):
+            self._known[symbol] = int(traded[-1])
+        return bars
+
+    async def any_page(self, symbols: Iterable[str]) -> Bars:
+        """Fails while the exchange sends nothing but empty pages."""
+        for symbol in symbols:
+            known = self._known.get(symbol)
+            since = known - 1 if known and self.reaches(known - 1) else self.now - self.size + 1
+            if len(page := await self.page(symbol, since, self.size)):
+                return page
+        raise VenueError(f"{self._client.rest.source} sends no candles of any symbol.")
+
+    async def earliest(self, symbol: str, floor: int, minute: int, ask: Ask) -> int:
+        """Back from a candle, the first of those since `floor` that are under a page apart."""
+        while minute > floor:
+            since = max(floor, minute - self.size + 1)
+            self._known[symbol] = minute
+            page = await ask(partial(self.page, symbol, since, minute - since + 1))
+            if not len(page) or page.minutes[0] >= minute:
+                break
+            minute = int(page.minutes[0])
+        return minute
+
+    async def walk(self, symbol: str, start: int, end: int, stop: int, ask: Ask) -> Walk:
+        """From `start` until a candle at `end` or later shows up, asking no further than `stop`."""
+        size, parts, only_latest = self.size, list[Bars](), False
+        known = self._known.get(symbol, start)
+        since = min(known if known > start - size // 2 else start, start - _LEAD_MINUTES)
+        floor, first_since = start, since  # every candle before the floor is in `parts`
+        while since <= stop:
+            try:
+                page = await ask(partial(self.page, symbol, since, size))
+                first = int(page.minutes[0]) if len(page) else floor
+                if first > floor == start and self._is_only_latest(page, size):
+                    only_latest = True
+                elif len(page) >= _LEAST_CUT_PAGE or since != first_since:
+                    first = await self.earliest(symbol, floor, first, ask)
+            except VenueError:
+                if floor < start + size // 2 or ask is not once:
+                    raise
+                # The next attempt goes on from here, so one failure in a few cannot block a day.
+                return Walk(Bars.joined(parts), False, only_latest)
+            if len(page) and first < page.minutes[0]:
+                if first >= since:  # it keeps the newest of a window that is too wide for it
+                    size = self._narrower(size, len(page))
+                since = first - 1
+                continue
+            page = self._plausible(page)
+            last = int(page.minutes.max(initial=0))
+            parts.append(page.between(floor if parts else 0, last + 1))
+            floor = max(floor, last + 1)
+            if last >= end or only_latest or (since + size > stop and len(page) < _LEAST_CUT_PAGE):
+                break
+            # From a minute earlier, since some exchanges leave out the candle at `since`.
+            since = last - 1 if last - 1 > since else since + size
+        return Walk(Bars.joined(parts), True, only_latest)
+
+    def _plausible(self, bars: Bars) -> Bars:
+        return bars.between(0, self.now + _FUTURE_MINUTES)
+
+    def _is_only_latest(self, page: Bars, size: int) -> bool:
+        return len(page) >= size - 1 and bool(page.minutes[-1] >= self.now - _FRESH_MINUTES)
+
+    def _narrower(self, size: int, rows: int) -> int:
+        if size < _LEAST_CUT_PAGE:
+            raise VenueError(f"{self._client.rest.source} keeps sending parts of pages.")
+        return max(min(rows, size - 1), size // 2)
+
+
+async def once(request: Callable[[], Awaitable[Bars]]) -> Bars:
+    return await request()

@@ -70,9 +70,11 @@ class ReplayRequest:
         given = portfolio_settings({"venue": DEFAULT_VENUE[options.market or "crypto"], **values})
         if "aliases" in values:
             values["aliases"] = given.aliases
-        former = [old for old, new in present_names(given.aliases).items() if new in symbols]
+        renamed = present_names(given.aliases)
+        own = {renamed.get(symbol, symbol) for symbol in symbols}
+        others = {name for pair in renamed.items() if pair[1] in own for name in pair} - {*symbols}
         # As published, each day has its own symbols, so all are read.
-        read = () if as_published else (*symbols, *former)
+        read = () if as_published else (*symbols, *sorted(others))
         options = replace(options, symbols=read, bar_minutes=given.bar_minutes)
         if values.pop("venue", None):
             if options.market not in (None, given.market):

@@ -9,8 +9,11 @@ from datetime import date
 import pytest
 
 from replay.exchange.synthetic import synthetic_days
+from streamer.core.bars import CLOSE
 from tests.support.bar_files import write_parquet
 from tests.support.data import ROOT
+from tests.support.histories import backtest_of, history_of
+from tests.support.markets import D, Market
 from tests.support.processes import wait_until
 from tests.support.programs import require_program
 from tests.support.published import publish, publish_days, weights_of
@@ -67,4 +70,13 @@ def test_the_replay_prints_the_last_weights_and_every_strategy(tmp_path):
     command = [sys.executable, EXAMPLES / "replay_history.py", write_parquet(tmp_path, days)]
     output = subprocess.check_output(command, text=True)
     assert re.search(r"2025-03-05 +[01]\.\d+ +[01]\.\d+", output)
-    assert len(re.findall(r"(?m)^  \w+: -?\d", output)) == 7
+    assert len(re.findall(r"(?m)^  \w+: -?\d", output)) == 9
+
+
+def test_the_plug_in_buys_what_has_risen():
+    market = Market(days=60).rescale(D, 50, 0.85)
+    plugins = {"momentum": f"{EXAMPLES / 'momentum.py'}:momentum"}
+    backtest = backtest_of(history_of(market.days), plugins=plugins, paper_model=False)
+    risen = market.days[-1].values[CLOSE, -1] > market.days[-31].values[CLOSE, -1]
+    assert 0 < risen.sum() < 4
+    assert backtest.weights["momentum"].tolist() == [(risen / 4).tolist()]

@@ -81,3 +81,15 @@ def test_a_market_that_contradicts_the_portfolio_is_refused(config):
 def test_a_wrong_setting_is_named_before_any_file_is_read(assignment, words):
     with pytest.raises(InputError, match=words):
         checked(assignment)
+
+
+def test_set_takes_truth_values_none_tables_and_file_names():
+    given = ["guards=false", "capital=none", "max_weight.BRK.B=0.5", "max_weight.default=0.25"]
+    given += ['plugins={mine = "a:b", yours = "a:c"}', "splits=my, own.csv"]
+    assert single_values(parse_assignments(given)) == {
+        "guards": False,
+        "capital": None,
+        "max_weight": {"BRK.B": 0.5, "default": 0.25},
+        "plugins": {"mine": "a:b", "yours": "a:c"},
+        "splits": "my, own.csv",
+    }

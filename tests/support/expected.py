@@ -6,9 +6,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from replay.request import parse_assignments, single_values
 from tests.support.data import market_data
 
 DATA_SETS = {"binance-2": "crypto", "bitfinex-7": "crypto", "stocks-14": "stocks"}
+SEARCHED = ("enhanced_tmv", "enhanced_lamv")  # they rest on a likelihood search
+# managed, following enhanced LAMV, after costs: its turnover and its Sharpe ratio; then a target,
+# and the volatility that it gives.
+MANAGED = {
+    "binance-2": (0.026, 0.90, 0.3, 0.30),
+    "bitfinex-7": (0.022, -0.42, 0.3, 0.28),
+    "stocks-14": (0.030, 0.97, 0.15, 0.12),
+}
 
 
 class Check(NamedTuple):
@@ -45,7 +54,7 @@ def weight_checks(name, out):
     )
     errors = np.abs((ours[symbols] - expected[symbols]).to_numpy()).max(axis=1)
     aversion = [messages[day]["risk_aversion"] for day in expected.day] / expected.risk_aversion
-    enhanced = expected.strategy.str.startswith("enhanced").to_numpy()
+    enhanced = expected.strategy.isin(SEARCHED).to_numpy()
     return [
         Check("risk aversion, largest relative error", np.abs(aversion - 1).max(), 1e-4),
         Check(
@@ -69,7 +78,54 @@ def summary_checks(name, out):
     ]
     for strategy, sharpe in expected["sharpe"].items():
         found = ours["paper"][strategy]["sharpe"]
-        allowed = 0.05 if strategy.startswith("enhanced") else 0.005
+        allowed = 0.05 if strategy in SEARCHED else 0.005
         what = f"Sharpe of {strategy}: {found:.3f} against {sharpe:.3f}"
         checks.append(Check(what, abs(found - sharpe), allowed))
     return checks
+
+
+def managed_cases(name):
+    """Each case's label, and the settings that give it."""
+    cases = {}
+    for label in json.loads(market_data("expected", name, "managed.json").read_text()):
+        strategy, *assignments = label.split(", ")
+        cases[label] = {"strategy": strategy, **single_values(parse_assignments(assignments))}
+    return cases
+
+
+def managed_checks(name, label, out):
+    """Of a replay of the whole data set under that case's settings."""
+    lines = (out / "weights.jsonl").read_text().splitlines()
+    messages = {message["day"]: message for message in map(json.loads, lines)}
+    errors = []
+    for day, rows in expected_table(name, "risk.csv").groupby("day"):
+        risk = np.array(messages[day]["covariance"])
+        assert messages[day]["symbols"] == rows.symbol.tolist()
+        errors += [*(risk.diagonal() / rows.variance - 1), *(risk.mean(axis=1) / rows.row_mean - 1)]
+    checks = [Check(f"{label}: C, largest relative error", np.abs(errors).max(), 1e-8)]
+
+    weights = expected_table(name, "managed.csv").query("strategy == @label").set_index("day")
+    if len(weights):
+        ours = pd.DataFrame({day: messages[day]["weights"] for day in weights.index}).T
+        error = (ours - weights[ours.columns]).abs().to_numpy().max()
+        checks.append(Check(f"{label}: largest error in {len(ours)} rows of weights", error, 1e-3))
+    expected = json.loads(market_data("expected", name, "managed.json").read_text())[label]
+    net = json.loads((out / "summary.json").read_text())["net"][label.partition(",")[0]]
+    checks.append(Check(f"{label}: net Sharpe", abs(net["sharpe"] - expected["sharpe"]), 0.01))
+    return checks + [
+        Check(f"{label}: {key}, relative", abs(net[key] / expected[key] - 1), 0.02)
+        for key in ("volatility", "turnover")
+    ]
+
+
+def default_managed_checks(name, out):
+    net = json.loads((out / "summary.json").read_text())["net"]["managed"]
+    turnover, sharpe, *_ = MANAGED[name]
+    return [
+        Check(
+            f"managed: turnover {net['turnover']:.2%}, relative",
+            abs(net["turnover"] / turnover - 1),
+            0.2,
+        ),
+        Check(f"managed: net Sharpe {net['sharpe']:.3f}", abs(net["sharpe"] - sharpe), 0.05),
+    ]

@@ -14,6 +14,7 @@ from streamer.daemon.status import PortfolioStatus
 from streamer.daemon.supply import Supply
 from streamer.settings.portfolio import PortfolioSettings
 from streamer.storage.store import BarStore, DamagedFileError, read_day, read_info
+from streamer.support.errors import InputError
 from streamer.venues.adoption import claim_store, prepare_store
 from streamer.venues.backfill import closed_days, set_aside
 from streamer.venues.history import VenueHistory
@@ -117,6 +118,11 @@ class WarmUp:
         if not history.may_forget:
             await asyncio.to_thread(supply.require_window, wanted, self._status.name)
             return wanted
+        if served is None and not self._store.days():
+            raise InputError(
+                f"{history.status.venue} trades none of {', '.join(symbols)}: choose symbols that "
+                "it lists, perhaps in another quote currency."
+            )
         first = await asyncio.to_thread(supply.first_full_window, wanted)
         if first > calendar.last_closed(now):
             self._report_collecting(first, served)

@@ -52,6 +52,7 @@ class VenueHistory(ABC):
         self.status = status
         self._attempts = attempts
         self._patience_seconds = math.inf
+        self._answered_at = -math.inf
         self._stuck: dict[object, float] = {}  # since when each stuck request has been failing
 
     @property
@@ -101,6 +102,7 @@ class VenueHistory(ABC):
     ) -> _Result:
         """Repeat a request until it succeeds. Being told to slow down is not a failure."""
         backoff, failures, since = Backoff(0.2, 30), 0, math.inf
+        started = time.monotonic()
         try:
             while True:
                 try:
@@ -109,6 +111,10 @@ class VenueHistory(ABC):
                     raise
                 except RateLimitedError as error:
                     self.note_failure(error, topic)
+                    # On a small plan, one request can be turned away for long while others pass.
+                    idle_since = max(started, self._answered_at)
+                    if topic == "rest" and time.monotonic() - idle_since > LEAST_PATIENCE_SECONDS:
+                        self._show_stuck(request, idle_since, error)
                 except VenueError as error:
                     failures, since = failures + 1, min(since, time.monotonic())
                     if failures == self._attempts:
@@ -119,6 +125,8 @@ class VenueHistory(ABC):
                     await asyncio.sleep(backoff.next())
                 else:
                     self.note_success(topic)
+                    if topic == "rest":
+                        self._answered_at = time.monotonic()
                     return result
         finally:
             if self._stuck.pop(request, None) and not self._stuck:
@@ -126,18 +134,22 @@ class VenueHistory(ABC):
                 self.status.problems.resolve("stuck")
 
     def _note_wait(self, request: object, since: float, error: VenueError) -> None:
-        """Under a topic of its own, which the success of other requests does not clear."""
         waited = time.monotonic() - since
         if waited >= self._patience_seconds:
             raise GaveUpError(
                 f"{error} Gave up after {waited / 60:.0f} minutes; a new start goes on from here."
             ) from error
         if waited >= STUCK_SECONDS:
-            self._stuck[request], self.status.stuck = since, True
-            if since == min(self._stuck.values()):
-                # The text changes each minute, so the log repeats it.
-                how_long = f" for {waited // 60:.0f} min" if waited >= 60 else ""
-                self.status.problems.report("stuck", f"Fetching is stuck{how_long}. {error}")
+            self._show_stuck(request, since, error)
+
+    def _show_stuck(self, request: object, since: float, error: VenueError) -> None:
+        """Under a topic of its own, which the success of other requests does not clear."""
+        self._stuck[request], self.status.stuck = since, True
+        if since == min(self._stuck.values()):
+            # The text changes each minute, so the log repeats it.
+            minutes = (time.monotonic() - since) // 60
+            how_long = f" for {minutes:.0f} min" if minutes else ""
+            self.status.problems.report("stuck", f"Fetching is stuck{how_long}. {error}")
 
     def note_failure(self, error: VenueError, topic: str = "rest") -> None:
         self.status.rest_errors += 1

@@ -114,6 +114,14 @@ def test_a_coin_that_the_store_knows_sits_out_once_the_venue_does_not(tmp_path, 
     assert (list(info.bars.values()), info.gaps) == ([1440, 1440, 0], ())
 
 
+def test_a_default_list_of_which_the_venue_has_nothing_is_not_collected_for_a_year(tmp_path):
+    with (
+        served(at(12), Okx(Tape(sparse_days("crypto", PAIRS)))) as exchange,
+        pytest.raises(InputError, match="trades none of BTC/USDT, ETH/USDT"),
+    ):
+        warm_up(exchange, "ccxt:okx", ("BTC/USDT", "ETH/USDT"), tmp_path)
+
+
 def test_a_changed_venue_is_refused_also_for_a_store_that_recorded_none(tmp_path):
     days = sparse_days("crypto", PAIRS)
     for name in ("released", "seeded"):

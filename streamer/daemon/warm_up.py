@@ -44,7 +44,8 @@ class WarmUp:
     async def run(self, now_ms: int, settle_seconds: float) -> tuple[Session, Session]:
         """Decide the missed days. Gives the first day to decide, and the first open one."""
         calendar, status, store = self._calendar, self._status, self._store
-        unclaimed = await asyncio.to_thread(prepare_store, self._history, store, status.symbols)
+        symbols = self._settings.symbols
+        unclaimed = await asyncio.to_thread(prepare_store, self._history, store, symbols)
         origin, now = self._origin_day(), now_ms // MINUTE_MS
         last = self._last_whole_day(now_ms, settle_seconds)
         first_decision = await self._first_decision(origin, last, now)
@@ -52,7 +53,7 @@ class WarmUp:
             last = await self._before_forgotten_day(last, now)
         first = min(self._lead_day(first_decision), last)
         sessions = calendar.between(first.day, last.day)
-        status.warm_up_total = len(sessions) * len(status.symbols)
+        status.warm_up_total = len(sessions) * len(symbols)
         log.info(
             "%s warms up on %d days, %s to %s.", status.name, len(sessions), first.day, last.day
         )

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from streamer.core.calendars import DAY_MINUTES, Session, midnight
+from streamer.download.gaps import ask_again
 from streamer.settings.tables import Settings
 from streamer.storage.folder_lock import exclusive
 from streamer.storage.store import BarStore, DamagedFileError, read_info
@@ -37,23 +38,23 @@ async def download(
     history = settings.open_feed(venue, symbols, _ATTEMPTS).history
     store, settle_seconds = BarStore(folder), settings.of_venue(venue).settle_seconds
     try:
-        sessions = await _sessions(history, settle_seconds, first, last)
+        now_ms = await history.insist(history.clock_ms)
+        sessions = _sessions(history, history.last_settled(now_ms, settle_seconds), first, last)
         with exclusive(folder, "Wait for it to finish."):
             unclaimed = prepare_store(history, store, symbols)
             sessions = await _within_reach(history, store, symbols, sessions)
             if unclaimed:
                 claim_store(history, store)
-            await _fill(history, store, symbols, sessions)
+            await _fill(history, store, symbols, sessions, now_ms)
     finally:
         await history.close()
     return sessions
 
 
-async def _sessions(
-    history: VenueHistory, settle_seconds: float, first: date | int, last: date | None
+def _sessions(
+    history: VenueHistory, newest: Session, first: date | int, last: date | None
 ) -> list[Session]:
     calendar = history.calendar
-    newest = history.last_settled(await history.insist(history.clock_ms), settle_seconds)
     if last and last > newest.day:
         log.info("The venue's last settled day is %s: the download ends there.", newest.day)
     last = min(last or newest.day, newest.day)
@@ -87,11 +88,18 @@ async def _within_reach(
 
 
 async def _fill(
-    history: VenueHistory, store: BarStore, symbols: tuple[str, ...], sessions: list[Session]
+    history: VenueHistory,
+    store: BarStore,
+    symbols: tuple[str, ...],
+    sessions: list[Session],
+    now_ms: int,
 ) -> None:
     with ProgressBars() as bars:
         done = 0
-        async for _ in closed_days(history, store, symbols, sessions):
+        stored = set(store.days())
+        async for day in closed_days(history, store, symbols, sessions):
+            if day.gaps and day.session.day in stored:
+                await ask_again(history, store, day, now_ms)
             done += 1
             bars.show("Downloading", done, len(sessions))
     for symbol in symbols:

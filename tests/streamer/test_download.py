@@ -3,6 +3,7 @@ import json
 import re
 import signal
 import subprocess
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -12,7 +13,7 @@ from aiohttp import web
 
 from replay.exchange.spot.kraken import Kraken
 from replay.exchange.spot.okx import Okx
-from streamer.core.bars import CLOSE
+from streamer.core.bars import CLOSE, DayBars, Gap
 from streamer.download import download
 from streamer.storage.corporate_actions import Dividend, Split, payments
 from streamer.storage.store import BarStore, read_day
@@ -225,6 +226,18 @@ def test_an_exchange_that_keeps_less_than_a_day_says_so_at_once_with_the_choices
             fetch_pairs(exchange, tmp_path, "ccxt:kraken")
         assert len(paths(exchange, "OHLC")) <= 2 * len(PAIRS)
     assert not BarStore(tmp_path).days()
+
+
+def test_a_second_download_fills_as_much_of_a_gap_as_the_venue_still_has(tmp_path):
+    (true,) = pairs(1).between(at(-24) // 60_000, at(0) // 60_000)
+    start, end = true.session.start, true.session.end
+    day = replace(DayBars.empty(true.session, PAIRS), gaps=(Gap(PAIRS[1], start, end),))
+    (store := BarStore(tmp_path)).write(day, "crypto")
+    with served(at(6), Kraken(pairs(1))) as exchange:
+        fetch_pairs(exchange, tmp_path, "ccxt:kraken", 1)
+    after = read_day(store.path(true.session.day))
+    assert (after.gaps, after.revision) == ((Gap(PAIRS[1], start, end - 360),), 1)
+    np.testing.assert_array_equal(after.values[CLOSE, -360:, 1], true.values[CLOSE, -360:, 1])
 
 
 def test_a_folder_of_one_venue_is_refused_to_another(tmp_path):

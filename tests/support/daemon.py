@@ -11,7 +11,8 @@ import tomli_w
 from replay.exchange.alpaca.rest import KEY_ID, SECRET_KEY
 from replay.exchange.polygon.venue import API_KEY
 from streamer.venues.table import VENUES
-from tests.support.processes import LAMV, free_port, run_lamv, wait_until
+from tests.support.processes import LAMV, free_port, wait_until
+from tests.support.stores import replayed
 
 # Nothing listens on port 1. It stands in for each venue that a test does not serve.
 NOWHERE = {
@@ -131,11 +132,7 @@ class Daemon:
 
     def replay_store(self, name):
         """The messages that `lamv replay` makes of this daemon's store, as bytes."""
-        out = self.folder / f"replay-{name}"
-        options = ("--config", self.config, "--portfolio", name, "--name", name, "--jobs", 1)
-        done = run_lamv("replay", self.state_dir / "bars" / name, *options, "--out", out)
-        assert done.returncode == 0, done.stderr
-        return (out / "weights.jsonl").read_bytes().splitlines()
+        return replayed(self, name)[0]
 
     def __enter__(self):
         return self.start()

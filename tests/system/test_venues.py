@@ -23,6 +23,7 @@ from tests.support.daemon import Daemon, portfolio
 from tests.support.data import market_data
 from tests.support.live import served
 from tests.support.messages import WEIGHT_TOLERANCE, days_of, weight_gap
+from tests.support.stores import replayed
 
 PAIRS = {"BTCUSD": "BTC/USD", "ETHUSD": "ETH/USD", "NEOUSD": "NEO/USD"}  # NEO is thin
 STOCKS = ("AAPL", "SHOP", "TSLA")
@@ -38,7 +39,7 @@ def real_days(folder, market, symbols, live_day):
         return list(islice(history.days(), first, first + LIVE + 2))
 
 
-def replayed(daemon, name, path, *flags):
+def replay_of_files(daemon, name, path, *flags):
     options = ("--config", daemon.config, "--portfolio", name, "--name", name, "--jobs", 1)
     done = call_lamv("replay", path, *options, *flags, "--out", daemon.folder / "replay")
     assert done.returncode == 0, done.stderr
@@ -65,31 +66,27 @@ def test_each_venue_gives_the_weights_of_a_replay_of_the_same_bars(tmp_path, red
 
         daemon.wait_for(reached, f"minute {minutes} of {name}")
 
+    def problems(name):
+        with urllib.request.urlopen(f"{daemon.http_url}/status.json") as reply:
+            (report,) = (it for it in json.load(reply)["portfolios"] if it["name"] == name)
+        return " ".join(report["problems"])
+
     with ExitStack() as stack:
         spot = served((day.start + 600) * MINUTE_MS, *(it(tape) for it in EXCHANGES.values()))
         wall_street = served((session.start + 60) * MINUTE_MS, alpaca)
-        stack.enter_context(spot), stack.enter_context(wall_street)
+        for exchange in (spot, wall_street):
+            stack.enter_context(exchange)
         unpaced = {name: {"requests_per_minute": 1e6} for name in EXCHANGES}
         daemon = Daemon(
             tmp_path, spot, portfolios, redis_server.url, ccxt=unpaced, **wall_street.settings
         )
-        # The last days come from the venue, where it has them.
-        for name, days in {"okx": 60, "coinbase": 60, "kraken": 62}.items():
-            flags = (
-                "--config",
-                daemon.config,
-                "--portfolio",
-                name,
-                "--to",
-                coins[days - 1].session.day,
-            )
-            store = daemon.state_dir / "bars" / name
-            assert (
-                call_lamv(
-                    "download", "--from-files", files[name], *flags, "--out", store
-                ).returncode
-                == 0
-            )
+        # The last days come from the venue, where it has them. One store is a day short.
+        spans = {"okx": (0, 59), "coinbase": (0, 59), "kraken": (0, 61), "collecting": (3, 61)}
+        for name, span in spans.items():
+            first, last = (coins[index].session.day for index in span)
+            flags = ("--config", daemon.config, "--portfolio", name, "--from", first, "--to", last)
+            out = ("--out", daemon.state_dir / "bars" / name)
+            assert call_lamv("download", "--from-files", files["okx"], *flags, *out).returncode == 0
         stack.enter_context(daemon)
 
         daemon.wait_for(lambda: alpaca.subscribed, "Alpaca's delayed stream")
@@ -97,26 +94,25 @@ def test_each_venue_gives_the_weights_of_a_replay_of_the_same_bars(tmp_path, red
         for minutes in (600, 1200):
             for name in (*EXCHANGES, "collecting"):
                 wait_for_minutes(name, minutes - 12)
+            assert f"publish from {day.day} on" in problems("collecting")
+            assert not redis_server.weights("collecting")
             spot.run_until(
                 (day.start + minutes + 600 if minutes < 1200 else day.end + 15) * MINUTE_MS
             )
         daemon.wait_for(lambda: all(len(redis_server.weights(name)) == 2 for name in files))
-        with urllib.request.urlopen(f"{daemon.http_url}/status.json") as reply:
-            reports = {report["name"]: report for report in json.load(reply)["portfolios"]}
+        daemon.wait_for(lambda: redis_server.weights("collecting"))
+        daemon.wait_for(lambda: "Too little" not in problems("collecting"))
+        assert "Did you mean 'ETH/USD'?" in problems("typo")
         assert daemon.stop() == 0
 
-    assert reports["typo"]["state"] == "failed"
-    assert "Did you mean 'ETH/USD'?" in " ".join(reports["typo"]["problems"])
-    assert "publish from 2018-12-09 on" in " ".join(reports["collecting"]["problems"])
-    assert not redis_server.weights("collecting")
-    assert (
-        daemon.state_dir / "bars" / "collecting" / f"{coins[LIVE - 1].session.day}.parquet"
-    ).exists()
+    assert days_of(redis_server.weights("collecting")) == [str(day.day)]
+    for name in ("collecting", "kraken", "alpaca"):
+        assert replayed(daemon, name)[0] == redis_server.weights(name)
     expected = {}
     for name, path in files.items():
         published = redis_server.weights(name)
         if path not in expected:
-            expected[path] = replayed(daemon, name, path, "--from", days_of(published)[0])
+            expected[path] = replay_of_files(daemon, name, path, "--from", days_of(published)[0])
         assert days_of(published) == days_of(expected[path])
         for message, wanted in zip(published, expected[path], strict=True):
             plain = message.replace(b"/USD", b"USD")
@@ -125,5 +121,3 @@ def test_each_venue_gives_the_weights_of_a_replay_of_the_same_bars(tmp_path, red
             ours, theirs = json.loads(plain), json.loads(wanted)
             np.testing.assert_allclose(ours["covariance"], theirs["covariance"], rtol=1e-4)
             assert ours["warnings"] == theirs["warnings"]
-        if name in ("kraken", "alpaca"):
-            assert replayed(daemon, name, daemon.state_dir / "bars" / name) == published

@@ -7,15 +7,21 @@ from streamer.settings.reading import load_settings
 from tests.support.cli import call_lamv
 from tests.support.settings import as_in_file
 
+# These show an example, since TOML cannot write their default, which is none.
+EXAMPLES = ("target_volatility", "capital", "splits", "universe")
+
 
 def uncommented(text):
+    text = re.sub(rf"(?m)^# ({'|'.join(EXAMPLES)}) = .*", "", text)
     return re.sub(r'(?m)^# (?=\w+ = |\[|\]|    ")', "", text)
 
 
-def test_the_default_file_is_what_runs_without_one(tmp_path, monkeypatch):
+def test_the_default_file_is_what_runs_without_one_but_for_the_strategy(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "lamv run lamv.toml" in call_lamv("init").stdout
-    assert load_settings(tmp_path / "lamv.toml") == load_settings(None)
+    expected = as_in_file(load_settings(None))
+    expected["portfolios"]["crypto"]["strategy"] = "managed"
+    assert as_in_file(load_settings(tmp_path / "lamv.toml")) == expected
 
 
 @pytest.mark.parametrize("market", ["crypto", "stocks", "both"])
@@ -36,6 +42,8 @@ def test_every_setting_is_shown_with_its_default(tmp_path):
     for portfolio in defaults["portfolios"].values():
         portfolio["max_weight"] = 3 / len(portfolio["symbols"])
         del portfolio["bar_minutes"]  # a replay's
+        assert [portfolio.pop(name) for name in EXAMPLES] == [None] * len(EXAMPLES)
+    assert all(f"# {name} = " in path.read_text() for name in EXAMPLES)
     assert tomllib.loads(uncommented(path.read_text())) == defaults
 
 

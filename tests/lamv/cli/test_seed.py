@@ -3,7 +3,6 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-import pytest
 import tomli_w
 
 from replay.exchange.synthetic import synthetic_days
@@ -55,19 +54,17 @@ def test_stocks_bring_their_splits(tmp_path):
     assert "AAPL,2024-01-03,1.0,4.0" in (tmp_path / "store" / "splits.csv").read_text()
 
 
-@pytest.mark.parametrize("published", [False, True])
-def test_stored_bars_never_change_and_gaps_only_until_weights_were_published(tmp_path, published):
+def test_stored_bars_never_change_and_gaps_are_filled_as_a_revision(tmp_path):
     start, values = DAYS[0].session.start, 2 * DAYS[0].values
     values[:, :100, 0] = np.nan
     before = replace(DAYS[0], values=values, gaps=(Gap("ETHUSD", start, start + 100),))
     store = write_store(tmp_path / "store", [before], "crypto")
-    store.write_origin(FIRST if published else date(2024, 3, 1), 60)
     seeded(write_parquet(tmp_path / "files", DAYS[:2]), "--out", store.folder)
     after = read_day(store.path(FIRST))
-    if not published:
-        values[:, :100, 0] = DAYS[0].values[:, :100, 0]
+    values[:, :100, 0] = DAYS[0].values[:, :100, 0]
     np.testing.assert_array_equal(after.values, values)
-    assert (after.gaps, len(store.days())) == (before.gaps * published, 2)
+    assert (after.gaps, after.revision, len(store.days())) == ((), 1, 2)
+    assert read_day(store.superseded_path(FIRST, 0)).gaps == before.gaps
 
 
 def test_what_cannot_be_seeded_is_one_message(tmp_path):

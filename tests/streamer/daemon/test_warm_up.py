@@ -1,4 +1,4 @@
-"""The warm-up on real venues and a real store. What it hands to the decider is only noted."""
+"""The warm-up on real venues and a real store. What it hands on is only noted."""
 
 import asyncio
 from dataclasses import replace
@@ -17,7 +17,6 @@ from replay.exchange.spot.okx import Okx
 from replay.exchange.synthetic import synthetic_days
 from replay.exchange.tape import Tape
 from streamer.core.calendars import calendar_for, midnight
-from streamer.core.engine import Engine
 from streamer.daemon.status import PortfolioStatus
 from streamer.daemon.warm_up import COLLECTING, WarmUp
 from streamer.download.seed import seed
@@ -60,7 +59,7 @@ def warm_up(exchange, venue, symbols, folder, last=None, meanwhile=None):
         settings, table = settings_for(exchange), portfolio_settings(portfolio(venue, symbols))
         feed = settings.open_feed(venue, table.symbols)
         status, decider = PortfolioStatus("p", table.symbols, feed.status), Decisions(last)
-        engine = Engine(feed.history.calendar, table.symbols, 0)
+        engine = SimpleNamespace(run_day=lambda bars: bars)
         job = WarmUp(table, feed.history, BarStore(folder), engine, decider, status)
         try:
             watcher = meanwhile and asyncio.create_task(meanwhile(feed.status))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tests.support.data import market_data
 from tests.support.messages import WEIGHT_TOLERANCE, weight_gap
+from tests.support.stores import replayed
 from tests.support.streamed_stocks import SESSIONS, plain_replay, stream, volatility_gap
 
 
@@ -14,11 +15,11 @@ def main():
     print(f"{len(symbols)} stocks, {len(SESSIONS)} days from {SESSIONS[0].day}")
     agreed = True
     with tempfile.TemporaryDirectory() as name:
-        replayed, daily = plain_replay(Path(name, "plain"), symbols)
+        plain, daily = plain_replay(Path(name, "plain"), symbols)
         for channel in ("trades", "minutes"):
             daemon, published, closes = stream(Path(name, channel), symbols, channel)
-            gap = max(weight_gap(*pair) for pair in zip(published, replayed, strict=True))
-            same_bytes = daemon.replay_store("stocks") == published
+            gap = max(weight_gap(*pair) for pair in zip(published, plain, strict=True))
+            same_bytes = replayed(daemon, "stocks")[0] == published
             agreed &= same_bytes and gap <= WEIGHT_TOLERANCE
             print(
                 f"{channel}: weights within {gap:.1e} of the plain replay, intraday volatility "

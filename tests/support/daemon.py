@@ -11,8 +11,8 @@ import tomli_w
 from replay.exchange.alpaca.rest import KEY_ID, SECRET_KEY
 from replay.exchange.polygon.venue import API_KEY
 from streamer.venues.table import VENUES
+from tests.support.preloaded import Forked, can_fork
 from tests.support.processes import LAMV, free_port, wait_until
-from tests.support.stores import replayed
 
 # Nothing listens on port 1. It stands in for each venue that a test does not serve.
 NOWHERE = {
@@ -46,16 +46,26 @@ class Daemon:
     """`tables` add to the settings, as in `polygon={"channel": "minutes"}`.
 
     Without `redis_url` the daemon embeds Redis on a free port. Leaving a `with` block kills it,
-    and prints its log if the block failed.
+    and prints its log if the block failed. Under pytest it is forked from a Python that has loaded
+    everything, unless it is `cold`. In a benchmark it is cold, unless told otherwise.
     """
 
     def __init__(
-        self, folder, exchange, portfolios, redis_url=None, env=None, command=LAMV, **tables
+        self,
+        folder,
+        exchange,
+        portfolios,
+        redis_url=None,
+        env=None,
+        command=LAMV,
+        cold=None,
+        **tables,
     ):
         self.folder, self.state_dir = folder, folder / "state"
         self.config, self.log_path = folder / "lamv.toml", folder / "daemon.log"
         self.env = KEYS | (env or {})
         self._command = command
+        self.cold = "PYTEST_CURRENT_TEST" not in os.environ if cold is None else cold
         self.process, self._descendants = None, []
         http_port, redis_port = free_port(), free_port()
         self.http_url = f"http://127.0.0.1:{http_port}"
@@ -84,15 +94,15 @@ class Daemon:
 
     def start(self, *arguments):
         inherited = {name: text for name, text in os.environ.items() if name != "LAMV_REDIS_URL"}
+        command = [*self._command, "run", str(self.config), *arguments]
+        place = {"cwd": self.folder, "env": inherited | self.env}
         with self.log_path.open("ab") as log:
-            self.process = subprocess.Popen(
-                [*self._command, "run", str(self.config), *arguments],
-                stdout=log,
-                stderr=log,
-                cwd=self.folder,
-                env=inherited | self.env,
-                start_new_session=True,
-            )
+            if can_fork(command, self.env) and not self.cold:
+                self.process = Forked(command, log, **place)
+            else:
+                self.process = subprocess.Popen(
+                    command, stdout=log, stderr=log, start_new_session=True, **place
+                )
         return self
 
     @property
@@ -129,10 +139,6 @@ class Daemon:
     def restart(self):
         self.kill()
         return self.start()
-
-    def replay_store(self, name):
-        """The messages that `lamv replay` makes of this daemon's store, as bytes."""
-        return replayed(self, name)[0]
 
     def __enter__(self):
         return self.start()

@@ -17,6 +17,7 @@ from tests.support import streamed_stocks
 from tests.support.daemon import Daemon, portfolio
 from tests.support.data import market_data
 from tests.support.messages import WEIGHT_TOLERANCE, days_of, weight_gap
+from tests.support.stores import replayed
 from tests.support.streamed_stocks import SESSIONS
 
 # `python -m benchmarks.streamed_stocks` streams every day of all fourteen. These are the days on
@@ -50,7 +51,7 @@ def test_binance_ticks_give_one_message_a_day_which_the_store_replays_to(tmp_pat
     assert ids == [b"%d-0" % session.close_ms for session in sessions]
     assert redis_server.client.get(Keys("coins").latest_weights) == published[-1]
     assert b"missing_minutes" in published[2]
-    assert daemon.replay_store("coins") == published
+    assert replayed(daemon, "coins")[0] == published
     store = BarStore(daemon.state_dir / "bars" / "coins")
     for day in real_days:
         np.testing.assert_allclose(read_day(store.path(day.session.day)).values, day.values, 1e-9)
@@ -63,12 +64,12 @@ def plain_replay(tmp_path_factory):
 
 @pytest.mark.parametrize("channel", ["trades", "minutes"])
 def test_streamed_stocks_give_the_weights_of_a_plain_replay(channel, plain_replay, tmp_path):
-    replayed, daily = plain_replay
+    plain, daily = plain_replay
     streamed = [session for session in SESSIONS if f"{session.day:%m-%d}" in STREAMED]
     daemon, published, closes = streamed_stocks.stream(tmp_path, STOCKS, channel, streamed)
 
     assert days_of(published) == [str(session.day) for session in SESSIONS]
-    for message, expected in zip(published, replayed, strict=True):
+    for message, expected in zip(published, plain, strict=True):
         assert weight_gap(message, expected) < WEIGHT_TOLERANCE
         # Weights on a bound would hide a wrong bar.
         covariances = (json.loads(text)["covariance"] for text in (message, expected))
@@ -79,4 +80,4 @@ def test_streamed_stocks_give_the_weights_of_a_plain_replay(channel, plain_repla
     assert ends["2020-11-02"] == (390, "20:59")
     assert ends["2020-11-27"] == (210, "17:59")
     assert "AAPL,2020-08-31,1" in (daemon.state_dir / "bars/stocks/splits.csv").read_text()
-    assert daemon.replay_store("stocks") == published
+    assert replayed(daemon, "stocks")[0] == published

@@ -87,6 +87,7 @@ def test_each_venue_gives_the_weights_of_a_replay_of_the_same_bars(tmp_path, red
             flags = ("--config", daemon.config, "--portfolio", name, "--from", first, "--to", last)
             out = ("--out", daemon.state_dir / "bars" / name)
             assert call_lamv("download", "--from-files", files["okx"], *flags, *out).returncode == 0
+        daemon.cold = True  # so that its portfolios also import and compile side by side
         stack.enter_context(daemon)
 
         daemon.wait_for(lambda: alpaca.subscribed, "Alpaca's delayed stream")

@@ -23,6 +23,7 @@ from tests.support.live import COINS, STOCKS, at, coins, market
 from tests.support.messages import days_of
 from tests.support.network import reset
 from tests.support.processes import RedisServer, run_lamv, wait_until
+from tests.support.stores import replayed
 
 CRYPTO = {"crypto": portfolio("binance", COINS)}
 
@@ -85,7 +86,7 @@ def test_a_restart_mends_its_store_fetches_only_the_gap_and_publishes_missed_day
         files = {r.path[-14:-4] for r in exchange.requests if r.path.endswith(".zip")}
         assert files == {"2024-12-04", "2025-01-10", "2025-02-04", "2025-02-05", "2025-02-06"}
         assert all(int(r.query.get("startTime", at(0))) >= at(0) for r in exchange.requests)
-        assert d.replay_store("crypto") == published
+        assert replayed(d, "crypto")[0] == published
 
         # Even without its journal and with an empty Redis, it arrives at the same days.
         d.kill()
@@ -150,7 +151,7 @@ def test_a_gap_that_cannot_be_repaired_and_a_halt_are_published_as_warnings(tmp_
         ]
         exchange.run_until(at(0, 5, days=1))
         published = await_days(d, redis_server, 2)
-        assert d.replay_store("crypto") == published
+        assert replayed(d, "crypto")[0] == published
     warnings = {(w["code"], w["symbol"]): w["text"] for w in json.loads(published[1])["warnings"]}
     assert "23:49–23:53 UTC" in warnings.pop(("unrepaired_gap", "ETHUSDT"))
     assert "120 minutes (22:00–00:00 UTC)" in warnings.pop(("missing_minutes", "XRPUSDT"))
@@ -165,7 +166,7 @@ def test_a_first_day_that_holds_looks_back_through_the_lead_days(tmp_path, redis
         Daemon(tmp_path, exchange, CRYPTO, redis_server.url) as daemon,
     ):
         published = await_days(daemon, redis_server, 1)
-        assert daemon.replay_store("crypto") == published
+        assert replayed(daemon, "crypto")[0] == published
     message = json.loads(published[0])
     assert "held" in {warning["code"] for warning in message["warnings"]}
     assert 0 < sum(message["weights"].values()) <= 1
@@ -225,7 +226,7 @@ def test_what_the_venue_lacks_is_one_plain_message(tmp_path, symbols, history_da
 def test_a_redis_port_in_use_is_one_plain_message(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        with Daemon(tmp_path, None, CRYPTO, redis={"embedded_port": port}) as daemon:
+        with Daemon(tmp_path, None, CRYPTO, cold=True, redis={"embedded_port": port}) as daemon:
             code, message = failure_of(daemon)
     assert code == 2
     assert f"Port {port} is in use" in message

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import re
 from collections.abc import Sequence
 from datetime import date, datetime
@@ -25,6 +24,7 @@ from streamer.storage.corporate_actions import (
     store_actions,
 )
 from streamer.support.errors import InputError
+from streamer.support.secrets import key_from
 from streamer.venues.history import VenueHistory
 from streamer.venues.polygon.frames import Price, Shares, Stamp
 from streamer.venues.polygon.venue import API_KEY_VARIABLE, PolygonSettings
@@ -99,12 +99,7 @@ class _OutsidePlanError(RefusalError):
 
 
 def api_key() -> str:
-    key = os.environ.get(API_KEY_VARIABLE, "").strip()
-    if not key:
-        raise InputError(f"Polygon needs an API key: set the variable {API_KEY_VARIABLE}.")
-    if not (key.isascii() and key.isprintable()):
-        raise InputError(f"{API_KEY_VARIABLE} holds a character that no key has.")
-    return key
+    return key_from(API_KEY_VARIABLE, "Polygon")
 
 
 class PolygonHistory(VenueHistory):

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import Meta
 
-from streamer.core.markets import PAPER_STOCKS
+from streamer.core.markets import DEFAULT_STOCKS
 from streamer.support.urls import check_url
 from streamer.venues.status import FeedStatus
 from streamer.venues.venue import SOCKET, Seconds, Venue, VenueSettings
@@ -48,6 +48,7 @@ POLYGON = Venue(
     settings=PolygonSettings,
     spell=_spell,
     example="BRK.B",
-    default_symbols=PAPER_STOCKS,
+    default_symbols=DEFAULT_STOCKS,
+    key_variables=(API_KEY_VARIABLE,),
     open=_open,
 )

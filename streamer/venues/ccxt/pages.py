@@ -47,9 +47,12 @@ class Pages:
         """Whether a candle of this age has been seen."""
         return self.now - minute <= self._depth
 
-    async def page(self, symbol: str, since: int, limit: int) -> Bars:
-        """No bars if it is rejected for its age, or because the symbol is no longer traded."""
-        known = self._known.get(symbol)
+    async def page(self, symbol: str, since: int, limit: int, seen: int = 0) -> Bars:
+        """No bars if it is rejected for its age, or because the symbol is no longer traded.
+
+        `seen` is the minute of a candle that was served a moment ago.
+        """
+        known = (seen, self._known.get(symbol, 0))
         try:
             bars = await self._client.candles(symbol, since, limit)
         except RejectedError:
@@ -57,7 +60,7 @@ class Pages:
                 raise
             return Bars.joined([])
         if not len(bars):
-            if known and since <= known < since + limit and self.reaches(since):
+            if any(since <= minute < since + limit for minute in known) and self.reaches(since):
                 source = self._client.rest.source
                 raise VenueError(f"{source} sent an empty page in place of candles of {symbol}.")
             return bars
@@ -80,8 +83,7 @@ class Pages:
         """Back from a candle, the first of those since `floor` that are under a page apart."""
         while minute > floor:
             since = max(floor, minute - self.size + 1)
-            self._known[symbol] = minute
-            page = await ask(partial(self.page, symbol, since, minute - since + 1))
+            page = await ask(partial(self.page, symbol, since, minute - since + 1, minute))
             if not len(page) or page.minutes[0] >= minute:
                 break
             minute = int(page.minutes[0])
@@ -93,9 +95,10 @@ class Pages:
         known = self._known.get(symbol, start)
         since = min(known if known > start - size // 2 else start, start - _LEAD_MINUTES)
         floor, first_since = start, since  # every candle before the floor is in `parts`
+        seen = 0
         while since <= stop:
             try:
-                page = await ask(partial(self.page, symbol, since, size))
+                page = await self._insistent_page(symbol, since, size, seen, ask)
                 first = int(page.minutes[0]) if len(page) else floor
                 if first > floor == start and self._is_only_latest(page, size):
                     only_latest = True
@@ -109,17 +112,33 @@ class Pages:
             if len(page) and first < page.minutes[0]:
                 if first >= since:  # it keeps the newest of a window that is too wide for it
                     size = self._narrower(size, len(page))
-                since = first - 1
+                since, seen = first - 1, first
                 continue
             page = self._plausible(page)
             last = int(page.minutes.max(initial=0))
             parts.append(page.between(floor if parts else 0, last + 1))
-            floor = max(floor, last + 1)
+            floor, seen = max(floor, last + 1), last
             if last >= end or only_latest or (since + size > stop and len(page) < _LEAST_CUT_PAGE):
                 break
             # From a minute earlier, since some exchanges leave out the candle at `since`.
             since = last - 1 if last - 1 > since else since + size
         return Walk(Bars.joined(parts), True, only_latest)
+
+    async def _insistent_page(
+        self, symbol: str, since: int, size: int, seen: int, ask: Ask
+    ) -> Bars:
+        """In a silence longer than a page no candle can be repeated, so ask more than once."""
+        request = partial(self.page, symbol, since, size, seen)
+        page = await ask(request)
+        if len(page) or since + size > self.now or not self.reaches(since):
+            return page
+        known = self._known.get(symbol)
+        if known and self.reaches(known - 1):  # fails while every page is empty
+            await ask(partial(self.page, symbol, known - 1, 2))
+        for _ in range(2 if known else 1):
+            if len(page := await ask(request)):
+                break
+        return page
 
     def _plausible(self, bars: Bars) -> Bars:
         return bars.between(0, self.now + _FUTURE_MINUTES)

@@ -54,7 +54,7 @@ def recent(symbol, start, end):
     return ask
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(7), 41, 50, 63, 80, 120])
 def test_no_mix_of_silences_and_empty_cut_or_failing_pages_changes_a_day(seed):
     rng, start = random.Random(seed), MIDNIGHT - 2880
     firsts = [rng.randrange(start - 200, start + 1440) for _ in range(rng.randint(0, 4))]

@@ -53,6 +53,7 @@ def test_every_setting_is_shown_with_its_default(tmp_path):
         ("ccxt:okx", "crypto", "BTC/USDT", "then start"),
         ("ccxt:kraken", "crypto", "BTC/USD", "then start"),
         ("alpaca", "stocks", "AAPL", "APCA_API_SECRET_KEY"),
+        ("polygon", "stocks", "FITB", "POLYGON_API_KEY"),
     ],
 )
 def test_a_venue_gets_the_portfolio_of_its_market(tmp_path, venue, name, symbol, advice):

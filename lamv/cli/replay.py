@@ -102,7 +102,7 @@ def replay(
         if url:
             check_redis(url)
 
-    with shared.described_history(request) as history:
+    with shared.described_history(request, every_source=check) as history:
         if check:
             return
         with ProgressBars() as bars:

@@ -47,6 +47,7 @@ class BarBuilder:
         # The time and sequence of the trades that set the open and the close.
         self._order = np.zeros((end - start, width, 4), np.int64)
         self._whole = np.zeros((end - start, width), np.bool_)
+        self.touched = np.zeros_like(self._whole)  # the bars that changed; their reader clears it
 
     def add(self, trades: Trades) -> int:
         """Add the trades that fall in the span. Gives the earliest minute changed, else `end`."""
@@ -61,6 +62,7 @@ class BarBuilder:
             self._values,
             self._order,
             self._whole,
+            self.touched,
         )
 
     def replace(self, column: int, bars: Bars) -> int:
@@ -73,12 +75,18 @@ class BarBuilder:
         changed = (self._values[:, rows, column] != inside.values).any(axis=0)
         self._values[:, rows, column] = inside.values
         self._whole[rows, column] = True
+        self.touched[rows[changed], column] = True
         return int(inside.minutes[changed].min(initial=self.end))
 
     def grid(self, start: int, end: int) -> Floats:
         """(6, minutes, width), NaN where no trade set a price."""
         values = self._values[:, start - self.start : end - self.start]
         return np.where(present(values), values, np.nan)
+
+    def cells(self, rows: Ints, columns: Ints) -> Floats:
+        """(6, K) for K places in the grid, 0 where no trade set a price."""
+        values = self._values[:, rows, columns]
+        return np.where(present(values), np.nan_to_num(values), 0.0)
 
     def bars(self, column: int) -> Bars:
         values = self._values[:, :, column]
@@ -98,13 +106,14 @@ def _add_trades(
     values: Floats,
     order: Ints,
     whole: Mask,
+    touched: Mask,
 ) -> int:
     minutes = earliest = values.shape[1]
     for k in range(len(columns)):
         row, column = times[k] // MINUTE_MS - start, columns[k]
         if column < 0 or row < 0 or row >= minutes or whole[row, column]:
             continue
-        earliest = min(earliest, row)
+        earliest, touched[row, column] = min(earliest, row), True
         price, when = prices[k], (times[k], sequences[k])
         if updates[k] & SETS_LAST:
             unpriced = np.isnan(values[CLOSE, row, column])

@@ -1,17 +1,22 @@
 """Saves the sealed minutes of the open days, so that a restart fetches only its own gap."""
 
-import numpy as np
+import asyncio
 
-from estimators.arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
 from streamer.core.bars import CLOSE, Bars
 from streamer.storage.journal import Journal, MinuteRow
 from streamer.venues.open_days import OpenDay, OpenDays, Trust
+
+_PAUSE_SECONDS = 1
+_ROWS_AT_ONCE = 4096  # a whole day of a wide portfolio would hold up the feeds
 
 
 class Checkpoint:
     def __init__(self, journal: Journal, days: OpenDays) -> None:
         self._journal, self._days = journal, days
-        self._saved: dict[OpenDay, Floats] = {}
+        self._saved_trust: dict[OpenDay, NDArray[np.int8]] = {}
 
     def restore(self) -> None:
         for day in self._days.days:
@@ -23,22 +28,33 @@ class Checkpoint:
                     traded = (values[CLOSE] > 0) & (trust >= Trust.SEALED)
                     day.builder.replace(column, Bars(minutes[traded], values[:, traded]))
                     day.trust[minutes - day.session.start, column] = trust
-        self.changes()
+            day.builder.touched[:] = False
+            self._saved_trust[day] = day.trust.copy()
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(_PAUSE_SECONDS)
+            while rows := self.changes():
+                await asyncio.to_thread(self._journal.save_minutes, rows)
+                if len(rows) < _ROWS_AT_ONCE:
+                    break
 
     def changes(self) -> list[MinuteRow]:
-        """The rows that differ from the last call's."""
-        rows: list[MinuteRow] = []
-        current = {day: _sealed_part(day) for day in self._days.days}
-        for day, now in current.items():
-            before = self._saved.get(day, np.zeros_like(now))
-            for row, column in np.argwhere((now != before).any(axis=0)).tolist():
-                trust, *values = now[:, row, column].tolist()
-                rows.append((day.session.start + row, day.symbols[column], int(trust), *values))
-        self._saved = current
-        return rows
-
-
-def _sealed_part(day: OpenDay) -> Floats:
-    """(7, T, N): the trust, then the values; zero where a minute is not sealed or has no bar."""
-    values = np.nan_to_num(day.builder.grid(day.session.start, day.session.end))
-    return np.concatenate([day.trust[np.newaxis], values]) * (day.trust >= Trust.SEALED)
+        """The rows that differ from those given so far, up to a limit. An unsealed one is all 0."""
+        changed: list[MinuteRow] = []
+        saved = self._saved_trust
+        self._saved_trust = {day: saved.get(day, 0 * day.trust) for day in self._days.days}
+        for day, before in self._saved_trust.items():
+            sealed = day.trust >= Trust.SEALED
+            trust = day.trust * sealed
+            due = np.flatnonzero((trust != before) | (day.builder.touched & sealed))
+            at = np.divmod(due[: _ROWS_AT_ONCE - len(changed)], len(day.symbols))
+            before[at], day.builder.touched[at] = trust[at], False
+            changed += zip(
+                (at[0] + day.session.start).tolist(),
+                [day.symbols[column] for column in at[1].tolist()],
+                trust[at].tolist(),
+                *(day.builder.cells(*at) * sealed[at]).tolist(),
+                strict=True,
+            )
+        return changed

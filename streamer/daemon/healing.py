@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,12 +19,22 @@ from streamer.storage.store import BarStore, DamagedFileError, read_day, read_in
 from streamer.support.backoff import Backoff
 from streamer.support.problems import Problems
 from streamer.venues.feed import Feed
+from streamer.venues.history import PartialHistoryError
 from streamer.venues.rest import VenueError
 
 log = logging.getLogger(__name__)
 
 _BEFORE_CLOSE_SECONDS = 15
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 1, 900
+
+
+class _Answer(NamedTuple):
+    bars: Bars
+    start: int  # they are whole from this minute up to the next
+    until: int
+
+    def covered(self, gap: Gap) -> range:
+        return range(max(self.start, gap.start), min(self.until, gap.end))
 
 
 class Healer:
@@ -40,6 +51,7 @@ class Healer:
         self._feed, self._store, self._symbols = feed, store, symbols
         self._incomplete, self._problems = incomplete, problems
         self._turn = asyncio.Lock()
+        self._forgotten_until: dict[str, int] = {}  # the venue keeps no older minute of the symbol
         self.revisions: dict[date, int] = {}  # that this process has stored
         self.due = asyncio.Event()
 
@@ -79,39 +91,48 @@ class Healer:
 
     async def _heal(self, day: date) -> bool:
         stored = await asyncio.to_thread(read_info, self._store.path(day))
-        gaps = [gap for gap in stored.gaps if gap.symbol in self._symbols]
+        gaps = [gap for gap in stored.gaps if self._worth_asking(gap)]
         now_ms = await self._feed.clock.read() if gaps else 0
-        answers: dict[str, tuple[Bars, int]] = {}
+        answers: dict[str, _Answer] = {}
         try:
             for symbol in sorted({gap.symbol for gap in gaps}):
                 own = [gap for gap in gaps if gap.symbol == symbol]
-                span = min(gap.start for gap in own), max(gap.end for gap in own)
-                bars, whole_until = await self._feed.history.recent(symbol, *span, now_ms)
-                if whole_until > span[0]:
-                    answers[symbol] = bars, whole_until
+                start, end = min(gap.start for gap in own), max(gap.end for gap in own)
+                answer = await self._ask(symbol, start, end, now_ms)
+                if any(answer.covered(gap) for gap in own):
+                    answers[symbol] = answer
         finally:
             # Also after a failure, and not on a thread, where a timeout would leave it running.
             if answers:
-                self._store_revision(day, answers)
-        return all(gap.symbol in answers and gap.end <= answers[gap.symbol][1] for gap in gaps)
+                gaps = self._store_revision(day, answers)
+        return not any(map(self._worth_asking, gaps))
 
-    def _store_revision(self, day: date, answers: dict[str, tuple[Bars, int]]) -> None:
-        stored, gaps = read_day(self._store.path(day)), []
+    def _worth_asking(self, gap: Gap) -> bool:
+        return gap.symbol in self._symbols and gap.end > self._forgotten_until.get(gap.symbol, 0)
+
+    async def _ask(self, symbol: str, start: int, end: int, now_ms: int) -> _Answer:
+        try:
+            bars, until = await self._feed.history.recent(symbol, start, end, now_ms)
+        except PartialHistoryError as partial:
+            self._forgotten_until[symbol] = partial.start
+            return _Answer(partial.bars, partial.start, partial.until)
+        return _Answer(bars, start, until)
+
+    def _store_revision(self, day: date, answers: dict[str, _Answer]) -> list[Gap]:
+        """Gives the gaps that are left."""
+        stored, left = read_day(self._store.path(day)), []
         for gap in stored.gaps:
-            bars, whole_until = answers.get(gap.symbol, (Bars.joined([]), gap.start))
-            end, column = (
-                min(max(whole_until, gap.start), gap.end),
-                stored.symbols.index(gap.symbol),
-            )
+            if not (filled := gap.symbol in answers and answers[gap.symbol].covered(gap)):
+                left.append(gap)
+                continue
+            column, first = stored.symbols.index(gap.symbol), stored.session.start
             # The stream's part of those minutes is in the venue's bars too.
-            rows = slice(gap.start - stored.session.start, end - stored.session.start)
-            stored.values[:, rows, column] = np.nan
-            stored.put(column, bars.between(gap.start, end))
-            gaps += [Gap(gap.symbol, end, gap.end)] * (end < gap.end)
+            stored.values[:, filled.start - first : filled.stop - first, column] = np.nan
+            stored.put(column, answers[gap.symbol].bars.between(filled.start, filled.stop))
+            ends = (gap.start, filled.start), (filled.stop, gap.end)
+            left += [Gap(gap.symbol, start, end) for start, end in ends if start < end]
         market = self._feed.history.calendar.market
-        self.revisions[day] = self._store.revise(replace(stored, gaps=tuple(gaps)), market)
-        log.info(
-            "%s of %s was fetched again, and counts from the next decision.",
-            ", ".join(answers),
-            day,
-        )
+        self.revisions[day] = self._store.revise(replace(stored, gaps=tuple(left)), market)
+        names = ", ".join(answers)
+        log.info("%s of %s was fetched again, and counts from the next decision.", names, day)
+        return left

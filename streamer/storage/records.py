@@ -31,6 +31,7 @@ class Record(Struct, frozen=True, kw_only=True):
     previous: Book | None
     unanswered: dict[str, str]  # the plug-ins that ran out of time or died, and which it was
     adopted: bool = False  # the message is that of the other daemon of a pair
+    impact: list[float] = []  # see Decision; in the order of the settings' symbols
 
 
 class _File(Struct):

@@ -6,13 +6,15 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from replay.exchange.kraken import Kraken
 
+from replay.exchange.tape import synthetic_tape
 from streamer.core.bars import CLOSE, DayBars, Gap
 from streamer.core.calendars import MINUTE_MS
 from streamer.daemon.healing import Healer
 from streamer.storage.store import BarStore, read_day
 from streamer.support.problems import Problems
-from tests.support.live import TODAY, at, coins, followed_feed, market, settings_for, stocks
+from tests.support.live import TODAY, at, coins, followed_feed, market, served, settings_for, stocks
 
 YESTERDAY = TODAY - timedelta(1)
 
@@ -56,3 +58,27 @@ def test_a_hole_is_tried_until_it_is_filled_and_then_never_again(
     np.testing.assert_array_equal(
         read_day(store.superseded_path(YESTERDAY, 0)).values, holed.values
     )
+
+
+def test_of_a_venue_with_a_short_memory_it_takes_what_is_left_and_stops_asking(tmp_path):
+    symbols = ("BTC/USD", "ETH/USD")
+    tape = synthetic_tape("crypto", symbols, TODAY, 2, seed=1)
+    (true,) = tape.between(at(0, days=-1) // MINUTE_MS, at(0) // MINUTE_MS)
+    hole, store = Gap("BTC/USD", true.session.start, true.session.end), BarStore(tmp_path)
+    store.write(replace(DayBars.empty(true.session, symbols), gaps=(hole,)), "crypto")
+
+    async def heal(exchange):
+        feed = settings_for(exchange).open_feed("ccxt:kraken", symbols)
+        healer = Healer(feed, store, symbols, lambda: [YESTERDAY], Problems())
+        await healer.before_close(TODAY)
+        exchange.requests.clear()
+        await healer.before_close(TODAY)
+        await feed.history.close()
+
+    with served(at(2), Kraken(tape)) as exchange:
+        asyncio.run(heal(exchange))
+        assert not exchange.requests
+    healed = read_day(store.path(YESTERDAY))
+    (left,) = healed.gaps
+    assert (left.start, hole.end - left.end) == (hole.start, pytest.approx(600, abs=2))
+    np.testing.assert_allclose(healed.values[CLOSE, -598:, 0], true.values[CLOSE, -598:, 0])

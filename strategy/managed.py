@@ -9,13 +9,14 @@ little of a wild asset. Their directions are therefore known, and their sizes ar
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.arrays import Floats, Mask
 from estimators.matrices import square_root
 from estimators.search import FitError
 from strategy.mean_variance import CVXPY_LOCK, DECIMALS
@@ -106,25 +107,44 @@ class _Terms(NamedTuple):
 
 
 def _trades(terms: _Terms, *, targeted: bool) -> Floats:
-    import cvxpy as cp
-
     assets, sized = len(terms.side), bool(terms.impact.any())
-    with CVXPY_LOCK, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the status says what they would
-        if assets > _WIDEST_COMPILED:
-            problem = _problem(terms, sized, targeted)
-        else:
+    trades, free = terms.least.copy(), terms.most > terms.least
+    with CVXPY_LOCK:
+        if assets <= _WIDEST_COMPILED:
             problem, parameters = _compiled(assets, sized, targeted)
             for parameter, value in zip(parameters, terms, strict=True):
                 if parameter is not parameters.volatility or targeted:
                     parameter.value = value
-        for tolerance in _TOLERANCES:
-            options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
-            try:
-                # From cold, since a warm start would depend on what was solved before.
-                problem.solve(cp.CLARABEL, warm_start=False, direct_solve_method="qdldl", **options)
-            except cp.SolverError:
-                continue
+            return _solve(problem)
+        if free.any():
+            trades[free] = _solve(_problem(_narrowed(terms, free), sized, targeted))
+    return trades
+
+
+def _narrowed(terms: _Terms, free: Mask) -> _Terms:
+    """The same problem in the trades that have a choice, which in a wide portfolio are few."""
+    forced = np.where(free, 0.0, terms.least)
+    shifted = [it + terms.effect @ forced for it in (terms.distance, terms.exposure)]
+    # Only lengths matter, and a QR factorisation keeps them in far fewer numbers.
+    short: Any = np.linalg.qr(np.column_stack([terms.effect[:, free], *shifted]), mode="r")
+    return terms._replace(
+        effect=short[:, :-2],
+        distance=short[:, -2],
+        exposure=short[:, -1],
+        spare=terms.spare - terms.side @ forced,
+        **{name: getattr(terms, name)[free] for name in ("side", "least", "most", "impact")},
+    )
+
+
+def _solve(problem: Any) -> Floats:
+    import cvxpy as cp
+
+    for tolerance in _TOLERANCES:
+        options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
+        with suppress(cp.SolverError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the status says what they would
+            # From cold, since a warm start would depend on what was solved before.
+            problem.solve(cp.CLARABEL, warm_start=False, direct_solve_method="qdldl", **options)
             if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
                 return problem.variables()[0].value
     raise FitError("the solver found no solution")

@@ -6,8 +6,8 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from replay.exchange.spot.kraken import Kraken
 
+from replay.exchange.spot.kraken import Kraken
 from replay.exchange.tape import synthetic_tape
 from streamer.core.bars import CLOSE, DayBars, Gap
 from streamer.core.calendars import MINUTE_MS

@@ -1,8 +1,9 @@
 """`lamv.replay`."""
 
+import html
 import logging
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -13,20 +14,22 @@ import numpy as np
 import pandas as pd
 
 from replay.analysis.summary import summarise
-from replay.backtest.run import run_backtest
+from replay.backtest.run import ACCOUNTS, run_backtest
 from replay.output.files import REPLAY_FILES, check_writable, json_bytes, write_replay
-from replay.output.tables import daily_table, returns_table, weights_table
+from replay.output.tables import daily_table, performance_table, returns_table, weights_table
 from replay.parallel.executors import Workers
 from replay.progress import silent
 from replay.readers import open_history
 from replay.readers.options import read_options
 from replay.request import ReplayRequest
+from streamer.settings.validation import check_choice
+from streamer.support.printable import printable
 from streamer.wire.keys import check_name
 
 StrPath = str | PathLike[str]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ReplayResult:
     """What `lamv replay` writes, in memory."""
 
@@ -35,6 +38,30 @@ class ReplayResult:
     daily: pd.DataFrame  # as daily.csv
     returns: pd.DataFrame  # as returns.csv
     summary: dict[str, Any]  # as summary.json
+    # The main table: a row for each strategy, after costs.
+    performance: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def returns_of(self, strategy: str | None = None, account: str = "net") -> pd.Series:
+        """Daily returns by date, as QuantStats takes them. By default the chosen strategy's."""
+        name = self.summary["settings"]["strategy"] if strategy is None else strategy
+        check_choice(name, list(self.summary["net"]), "strategy")
+        check_choice(account, ACCOUNTS, "account")
+        own = self.returns[self.returns["strategy"] == name]
+        return own.set_index("day")[account].rename(name)
+
+    def __repr__(self) -> str:
+        table = self.performance.to_string(float_format="{:.3f}".format)
+        return "\n".join([*map(printable, self._findings()), table])
+
+    def _repr_html_(self) -> str:
+        findings = (f"<p>{html.escape(text)}</p>" for text in self._findings())
+        return "".join(findings) + self.performance.to_html(float_format="{:.3f}".format)
+
+    def _findings(self) -> list[str]:
+        faults = self.summary["data_faults"]
+        warning = [f"Data faults: {len(faults)}. The gravest: {it['text']}" for it in faults[:1]]
+        verdict = self.summary["chosen_verdict"] or self.summary["verdict"]
+        return [*warning, verdict["headline"]]
 
 
 def replay(
@@ -102,6 +129,7 @@ def replay(
         daily=daily_table(backtest.market_days),
         returns=returns_table(backtest),
         summary=msgspec.json.decode(json_bytes(summary)),
+        performance=performance_table(summary),
     )
 
 

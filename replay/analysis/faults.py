@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from datetime import date
+from itertools import product
 
 import numpy as np
 from msgspec import Struct
 
 from replay.backtest.closes import first_read
-from replay.backtest.run import Backtest
+from replay.backtest.run import ACCOUNTS, Backtest
 from strategy.day import LONGEST_PAUSE, Figures
 from strategy.guards import Finding, Screening, remedy, runaway_finding
 from strategy.table import strategy_named
@@ -67,14 +68,20 @@ def _findings(backtest: Backtest) -> Iterator[Finding]:
 def _of_accounts(backtest: Backtest) -> Iterator[DataFault]:
     symbols, days = backtest.market_days.symbols, backtest.earning_days
     moves = backtest.market_days.moves[backtest.earning]
-    accounts = [it for kind in backtest.accounts.values() for it in kind.items()]
-    held = np.array([np.maximum(account.before, account.after) for _, account in accounts])
+    sold, broken = ~moves.traded & (moves.silence == LONGEST_PAUSE), moves.net_break != 1
+    if not (sold.any() or broken.any()):
+        return
+    names = list(backtest.weights)
+    held, holders = np.zeros(sold.shape), np.zeros(sold.shape, int)
+    for kind, (number, name) in product(ACCOUNTS, enumerate(names)):
+        account = backtest.itemised(kind, name)
+        own = np.maximum(account.before, account.after)
+        holders[own > held], held = number, np.maximum(own, held)
 
     def largest(row: int, column: int) -> tuple[float, str]:
-        at = int(held[:, row, column].argmax())
-        return float(held[at, row, column]), strategy_named(accounts[at][0]).label
+        return float(held[row, column]), strategy_named(names[holders[row, column]]).label
 
-    for row, column in np.argwhere(~moves.traded & (moves.silence == LONGEST_PAUSE)).tolist():
+    for row, column in np.argwhere(sold).tolist():
         weight, holder = largest(row, column)
         if weight:
             price = float(backtest.market_days.days[backtest.earning[row]].last_close[column])
@@ -86,7 +93,7 @@ def _of_accounts(backtest: Backtest) -> Iterator[DataFault]:
             yield DataFault(
                 symbols[column], days[row], "sold_after_halt", text, price, price, weight
             )
-    for row, column in np.argwhere(moves.net_break != 1).tolist():
+    for row, column in np.argwhere(broken).tolist():
         # After a long pause the accounts had sold it, at a price that nobody could have got.
         since = max(row - max(int(moves.silence[row, column]) - LONGEST_PAUSE, 0), 0)
         weight, holder = max(largest(at, column) for at in (since, row))

@@ -8,7 +8,7 @@ from msgspec import Struct
 from scipy.optimize import brentq
 
 from estimators.arrays import Floats
-from replay.analysis.sharpe import sharpe, sharpe_tests
+from replay.analysis.sharpe import NEGLIGIBLE, sharpe, sharpe_tests
 from strategy.table import EQUAL_WEIGHT, STRATEGIES, twin
 from streamer.core.accounts import Account
 
@@ -19,7 +19,8 @@ PAIRS = tuple(
     if strategy.series == "adjusted"
     for rival in (twin(name, "regular"), EQUAL_WEIGHT)
 )
-_HIGHEST_COST_BPS = 10_000.0
+_COSTS_BPS = np.geomspace(1, 10_000, 25)
+_TAIL_PERCENT = 5
 
 
 class Year(Struct, rename={"total_return": "return"}):
@@ -31,9 +32,13 @@ class Year(Struct, rename={"total_return": "return"}):
 class Performance(Struct):
     sharpe: float
     sharpe_interval: list[float]
+    sortino: float
+    calmar: float
+    total_return: float
     annual_return: float  # compounded
     volatility: float
     worst_drawdown: float
+    cvar_95: float  # the mean return of the worst 5% of days
     turnover: float  # a day
     invested: float
     break_even_bps: float  # the cost at which the account would end where it began
@@ -56,7 +61,7 @@ def measure(
     """Each account, and the paper's six comparisons."""
     comparisons, intervals = compare(accounts, PAIRS, days_per_year)
     performances = {
-        name: _performance(account, interval, days, days_per_year)
+        name: performance(account, interval, days, days_per_year)
         for (name, account), interval in zip(accounts.items(), intervals, strict=True)
     }
     return performances, comparisons
@@ -106,22 +111,40 @@ def mean(values: Floats) -> float:
     return float(values.mean()) if len(values) else np.nan
 
 
-def _performance(
+def sortino(returns: Floats, days_per_year: int) -> float:
+    """As Sharpe's, over the root mean square of the losses, with a gain counted as 0."""
+    downside = mean(np.minimum(returns, 0) ** 2) ** 0.5
+    if len(returns) < 2 or downside < NEGLIGIBLE:
+        return np.nan
+    return mean(returns) / downside * days_per_year**0.5
+
+
+def conditional_value_at_risk(returns: Floats) -> float:
+    return mean(np.sort(returns)[: -(-len(returns) * _TAIL_PERCENT // 100)])
+
+
+def performance(
     account: Account, interval: Floats, days: Sequence[date], days_per_year: int
 ) -> Performance:
     returns = account.returns
     years = np.array([day.year for day in days])
     yearly = {year: returns[years == year] for year in sorted({day.year for day in days})}
     deviation = float(returns.std(ddof=1)) if len(returns) > 1 else np.nan
+    annual = annual_return(returns, days_per_year)
+    deepest = float(drawdown(returns).min()) if len(returns) else np.nan
     return Performance(
         sharpe=sharpe(returns, days_per_year),
         sharpe_interval=interval.tolist(),
-        annual_return=annual_return(returns, days_per_year),
+        sortino=sortino(returns, days_per_year),
+        calmar=annual / -deepest if deepest < -NEGLIGIBLE else np.nan,
+        total_return=float(growth(returns)[-1] - 1) if len(returns) else np.nan,
+        annual_return=annual,
         volatility=deviation * days_per_year**0.5,
-        worst_drawdown=float(drawdown(returns).min()) if len(returns) else np.nan,
+        worst_drawdown=deepest,
+        cvar_95=conditional_value_at_risk(returns),
         turnover=mean(account.turnover),
         invested=mean(account.invested),
-        break_even_bps=_break_even(lambda cost: growth(account.returns_at(cost))[-1] - 1),
+        break_even_bps=first_zero(lambda cost: growth(account.returns_at(cost))[-1] - 1),
         by_year={
             year: Year(len(part), float(growth(part)[-1] - 1), sharpe(part, days_per_year))
             for year, part in yearly.items()
@@ -130,18 +153,18 @@ def _performance(
 
 
 def _lead_break_even(account: Account, rival: Account) -> float:
-    return _break_even(
+    return first_zero(
         lambda cost: sharpe(account.returns_at(cost), 1) - sharpe(rival.returns_at(cost), 1)
     )
 
 
-def _break_even(gain: Callable[[float], float]) -> float:
-    """The cost at which `gain` first falls to zero: 0 if there is none, NaN if it never does."""
+def first_zero(gain: Callable[[float], float], steps: Floats = _COSTS_BPS) -> float:
+    """Where `gain` first falls to zero: 0 if there is none, NaN if it lasts all the steps."""
     free = gain(0.0)
     if not free > 0:
         return 0.0 if free <= 0 else np.nan
     low = 0.0
-    for high in np.geomspace(1, _HIGHEST_COST_BPS, 25):
+    for high in steps:
         if gain(high) <= 0:
             return float(brentq(gain, low, high, xtol=1e-9))
         low = high

@@ -20,6 +20,7 @@ from replay.analysis.paper_tables import (
 )
 from replay.analysis.performance import Comparison, Performance, compare, measure
 from replay.analysis.sharpe import RESAMPLES, SEED, block_days
+from replay.analysis.tear_sheet import TearSheet, tear_sheet
 from replay.analysis.verdict import Verdict, judge, judge_chosen
 from replay.backtest.run import Backtest
 from replay.backtest.warning_tally import WarningKind
@@ -70,6 +71,7 @@ class Summary(Struct, kw_only=True):
     # Where the published strategy is not one of the paper's: it against equal weight, after costs.
     chosen_verdict: Verdict | None
     chosen_comparison: Comparison | None
+    published: TearSheet | None  # None without a day of returns
     paper: dict[str, Performance]
     net: dict[str, Performance]
     comparisons: dict[str, list[Comparison]]  # by account
@@ -82,6 +84,12 @@ class Summary(Struct, kw_only=True):
     data_warnings: tuple[str, ...]
     warnings: list[WarningKind]
     assumptions: list[str]
+
+    @property
+    def strategies(self) -> list[str]:
+        """Those that are results: without the paper's model, its six only hold cash."""
+        off = () if self.settings.paper_model else PAPER_STRATEGIES
+        return [name for name, it in self.net.items() if name not in off or it.invested > 0]
 
 
 def summarise(backtest: Backtest) -> Summary:
@@ -110,6 +118,7 @@ def summarise(backtest: Backtest) -> Summary:
         verdict=judge(settings, net, net_comparisons, *grounds),
         chosen_verdict=judge_chosen(chosen, net, *grounds) if chosen else None,
         chosen_comparison=chosen,
+        published=tear_sheet(backtest, net) if earning else None,
         paper=paper,
         net=net,
         comparisons={"paper": paper_comparisons, "net": net_comparisons},

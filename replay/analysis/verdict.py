@@ -36,6 +36,12 @@ def label(strategy: str) -> str:
     return strategy_named(strategy).label
 
 
+def plain_name(strategy: str) -> str:
+    """For a reader who does not know the paper's abbreviations."""
+    kinds = {"adjusted": "liquidity-adjusted", "regular": "mean-variance", None: label(strategy)}
+    return f"the {kinds[strategy_named(strategy).series]} portfolio"
+
+
 def judge(
     settings: ModelSettings,
     net: Mapping[str, Performance],
@@ -131,13 +137,13 @@ def _stands(comparison: Comparison) -> bool:
 
 
 def _rival(comparison: Comparison) -> str:
-    return "equal weight" if comparison.rival == EQUAL_WEIGHT else "its TMV twin"
+    return "equal weight" if comparison.rival == EQUAL_WEIGHT else "its unadjusted twin"
 
 
 def _answer(own: Sequence[Comparison]) -> tuple[Answer, str]:
-    subject = f"After costs, {label(own[0].strategy)}"
+    subject = f"After costs, {plain_name(own[0].strategy)}"
     if all(math.isnan(it.difference) for it in own):
-        return "unknown", f"No verdict: {label(own[0].strategy)} was never invested."
+        return "unknown", f"No verdict: {plain_name(own[0].strategy)} was never invested."
     proven = [_rival(it) for it in own if _stands(it)]
     unproven = [_rival(it) for it in own if not _stands(it)]
     unbeaten = [_rival(it) for it in own if not _ahead(it)]
@@ -178,5 +184,5 @@ def _others(others: Sequence[Comparison]) -> str:
         if _stands(it)
     ]
     if standing:
-        return f"Of the other LAMV portfolios, {' and '.join(standing)}."
-    return "Neither of the other LAMV portfolios beat a rival by more than chance explains."
+        return f"Of the other adjusted portfolios, {' and '.join(standing)}."
+    return "Neither of the other adjusted portfolios beat a rival by more than chance explains."

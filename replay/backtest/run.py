@@ -25,7 +25,7 @@ from replay.request import ReplayRequest
 from strategy.book import Book, opening_book
 from strategy.decision import Decision
 from strategy.table import PAPER_STRATEGIES
-from streamer.core.accounts import Account, net_account, paper_account
+from streamer.core.accounts import Account, ItemisedAccount, net_account, paper_account
 from streamer.core.actions import present_names
 from streamer.core.calendars import calendar_for
 from streamer.core.engine import ClosedDay, EngineSettings
@@ -36,6 +36,7 @@ from streamer.wire.messages import Flag, WeightsMessage
 
 # A plug-in that always hangs would otherwise cost its time limit on each of thousands of days.
 PLUGIN_PATIENCE = 3
+ACCOUNTS = ("paper", "net")
 _ADDED_FIELDS = ("aim", "turnover", "volatility", "frozen", "flagged")
 
 
@@ -52,6 +53,7 @@ class Backtest:
     weights: dict[str, Floats]  # strategy → (decisions, N)
     published: Floats  # (decisions, N) each message's `weights`
     impact: Floats  # (decisions, N) see Decision
+    volatility: Floats  # (decisions,) each message's forecast; NaN where it has none
     forecasts: ForecastLosses
     messages: list[bytes] = field(default_factory=list)
     fits: list[FitRecord] = field(default_factory=list)
@@ -82,14 +84,19 @@ class Backtest:
     @cached_property
     def accounts(self) -> dict[str, dict[str, Account]]:
         """paper and net → strategy → its account over the earning days."""
-        moves, days = self.market_days.moves[self.earning], len(self.earning)
-        costs = self.settings.cost_bps, self.impact[:days], self.settings.capital
         return {
-            "paper": {it: paper_account(rows[:days], moves) for it, rows in self.weights.items()},
-            "net": {
-                it: net_account(rows[:days], moves, *costs) for it, rows in self.weights.items()
-            },
+            kind: {name: self.itemised(kind, name).totals() for name in self.weights}
+            for kind in ACCOUNTS
         }
+
+    def itemised(self, kind: str = "net", strategy: str | None = None) -> ItemisedAccount:
+        """By default that of the published weights."""
+        moves, days = self.market_days.moves[self.earning], len(self.earning)
+        weights = (self.published if strategy is None else self.weights[strategy])[:days]
+        if kind == "paper":
+            return paper_account(weights, moves)
+        settings = self.settings
+        return net_account(weights, moves, settings.cost_bps, self.impact[:days], settings.capital)
 
     def enter(self, row: int, decision: Decision, message: WeightsMessage, payload: bytes) -> None:
         at, symbols = row - self.schedule.decided.start, self.market_days.symbols
@@ -100,6 +107,8 @@ class Backtest:
             self.weights[name][at] = [book.strategies[name].get(symbol, 0.0) for symbol in symbols]
         impact = dict(zip(decision.symbols, decision.impact.tolist(), strict=True))
         self.impact[at] = [impact.get(symbol, 0.0) for symbol in symbols]
+        if message.volatility is not None:
+            self.volatility[at] = message.volatility
         self.fits += record_fits(decision)
         self.forecasts.score(row, decision)
         self.warnings.add(message.day, message.warnings)
@@ -138,6 +147,7 @@ def run_backtest(
         weights,
         np.zeros(shape),
         np.zeros(shape),
+        np.full(len(terms), np.nan),
         ForecastLosses(market_days, shown.paper_model),
     )
     run = _Run(backtest, conditions, by_engine, request, workers, progress)

@@ -8,11 +8,16 @@ import pandas as pd
 
 from estimators.liquidity import asset_betas
 from replay.analysis.ranking import SweepSummary
+from replay.analysis.summary import Summary
 from replay.backtest.market_days import MarketDays
 from replay.backtest.run import Backtest
 
 DAILY_COLUMNS = (
     *("return", "adjusted_return", "volatility", "adjusted_volatility", "jump", "diffusion"),
+)
+_FIGURES = (
+    *("total_return", "annual_return", "volatility", "sharpe", "sortino", "calmar"),
+    *("worst_drawdown", "cvar_95", "turnover", "invested"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -38,6 +43,12 @@ def returns_table(backtest: Backtest) -> pd.DataFrame:
         for kind, accounts in backtest.accounts.items()
     }
     return pd.DataFrame(columns, _by_strategy(backtest.earning_days, backtest)).reset_index()
+
+
+def performance_table(summary: Summary) -> pd.DataFrame:
+    """A row for each strategy, after costs."""
+    rows = [[getattr(summary.net[name], it) for it in _FIGURES] for name in summary.strategies]
+    return pd.DataFrame(rows, pd.Index(summary.strategies, name="strategy"), _FIGURES)
 
 
 def weights_table(backtest: Backtest) -> pd.DataFrame:

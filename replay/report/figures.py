@@ -1,5 +1,6 @@
 """The pieces from which plotly figures are built, as the plain data that plotly.js takes."""
 
+import base64
 import html
 from collections.abc import Sequence
 from typing import Any
@@ -10,25 +11,27 @@ from estimators.arrays import Floats
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
+Values = Sequence[Any] | Floats
+Views = dict[str, Figure]  # of one chart, which the page switches between
 
 BLUE, GREEN, ORANGE, PURPLE, GREY = "#2f62d6", "#13896a", "#d9761a", "#8a52c7", "#6b7385"
-PALE = "#dfe3ea"
+RED, INK, PALE = "#c8414d", "#1a2030", "#dfe3ea"
 PALETTE = (
     *(BLUE, ORANGE, GREEN, PURPLE, "#d4495b", "#2aa7c9"),
     *("#c9a820", "#8c5f45", "#e08bc0", "#7fae3d", "#1d3a78", "#f0b27a"),
 )
-_DIGITS = 5
 
 
 def figure(traces: Sequence[Trace], **layout: Any) -> Figure:
     return {"data": list(traces), "layout": layout}
 
 
-def line(name: str, x: Sequence[Any], y: Floats, colour: str, **style: Any) -> Trace:
+def line(name: str, x: Values | str, y: Floats, colour: str, **style: Any) -> Trace:
+    """`x` may be the name of a run of days that the page holds once."""
     return {
         "name": plain(name),
         "x": x,
-        "y": rounded(y),
+        "y": np.asarray(y),
         "mode": "lines",
         "line": {"color": colour, "width": 1.6, **style},
     }
@@ -39,9 +42,10 @@ def plain(text: str) -> str:
     return html.escape(text, quote=False)
 
 
-def rounded(values: Floats) -> list[float]:
-    """Enough digits for a picture, in a third of the space."""
-    return [float(f"{value:.{_DIGITS}g}") for value in np.asarray(values).tolist()]
+def packed(values: Floats) -> dict[str, str]:
+    """An array as plotly.js reads it: enough digits for a picture, in a quarter of the space."""
+    with np.errstate(over="ignore"):
+        return {"dtype": "f4", "bdata": base64.b64encode(values.astype("<f4").tobytes()).decode()}
 
 
 def log_axis(values: Floats, **axis: Any) -> dict[str, Any]:

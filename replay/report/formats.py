@@ -18,6 +18,22 @@ def percent(value: float | None, decimals: int = 1) -> str:
     return number(value, f".{decimals}%")
 
 
+def signed_percent(value: float | None, decimals: int = 1) -> str:
+    text = percent(value, decimals)
+    return f"+{text}" if text[0].isdigit() and text.strip("0.%") else text
+
+
+def amount(value: float | None) -> str:
+    """To two digits, as in "1.2 million"."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    value = float(f"{value:.2g}")
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if value >= size:
+            return f"{value / size:g} {word}"
+    return f"{value:,g}"
+
+
 def p_value(value: float | None) -> str:
     return "<0.001" if value is not None and value < 0.001 else number(value, ".3f")
 

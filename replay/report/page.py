@@ -1,5 +1,6 @@
 """Renders a page that needs no network: its style, its script and plotly are inside it."""
 
+from datetime import date
 from importlib import resources
 from typing import Any
 
@@ -14,23 +15,34 @@ from replay.analysis.summary import Summary
 from replay.analysis.verdict import label
 from replay.backtest.run import Backtest
 from replay.report import formats
-from replay.report.charts import replay_charts
+from replay.report.figures import Views, packed
+from replay.report.published_charts import ROLLING_DAYS, published_charts
+from replay.report.study_charts import day_axes, study_charts
 from replay.report.sweep_chart import ranking_chart
+from replay.report.wording import wording
 
 
 def report_page(backtest: Backtest, summary: Summary) -> str:
-    settings = msgspec.structs.asdict(summary.settings)
+    charts = published_charts(backtest, summary) | study_charts(backtest, summary)
     return _render(
-        "report.html", replay_charts(backtest, summary), s=summary, settings=settings, cap=CAP
+        "report.html",
+        charts,
+        day_axes(backtest),
+        s=summary,
+        settings=msgspec.structs.asdict(summary.settings),
+        cap=CAP,
+        rolling_days=ROLLING_DAYS,
+        **wording(summary),
     )
 
 
 def sweep_page(summary: SweepSummary) -> str:
-    return _render("sweep.html", {"ranking": {"": ranking_chart(summary)}}, s=summary)
+    return _render("sweep.html", {"ranking": {"": ranking_chart(summary)}}, {}, s=summary)
 
 
-def _render(template: str, charts: dict[str, Any], **values: Any) -> str:
-    """`charts` maps each chart's name to its plotly figures, one for each view."""
+def _render(
+    template: str, charts: dict[str, Views], axes: dict[str, list[date]], **values: Any
+) -> str:
     from plotly.offline import get_plotlyjs  # only a page needs it, and it is slow to import
 
     environment = jinja2.Environment(
@@ -41,10 +53,11 @@ def _render(template: str, charts: dict[str, Any], **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["label"] = label
-    for name in ("number", "percent", "p_value", "interval"):
+    for name in ("number", "percent", "signed_percent", "amount", "p_value", "interval"):
         environment.filters[name] = _typeset(getattr(formats, name))
     # No "<" may stand in a script element, whatever a symbol is called.
-    data = msgspec.json.encode(charts).decode().replace("<", "\\u003c")
+    encoded = msgspec.json.encode({"charts": charts, "axes": axes}, enc_hook=packed)
+    data = encoded.decode().replace("<", "\\u003c")
     static = resources.files("replay.report") / "static"
     return environment.get_template(template).render(
         level=LEVEL,

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from replay.analysis.ranking import SweepSummary, setting_name
 from replay.analysis.summary import Summary
 from replay.report.formats import interval, number, percent
-from strategy.table import PAPER_STRATEGIES
 from streamer.support.printable import printable
 
 ONE_SYMBOL = "One symbol gets daily statistics but no weights: a portfolio needs two or more."
@@ -22,8 +21,10 @@ def replay_text(summary: Summary) -> str:
     verdict = summary.verdict
     if not summary.decisions:
         return "\n\n".join(
-            [*_faults(summary), _paragraphs((summary.chosen_verdict or verdict).details)]
+            [*_faults(summary), paragraphs((summary.chosen_verdict or verdict).details)]
         )
+    shown = {name: summary.net[name] for name in summary.strategies}
+    terms = "tmv is traditional mean-variance, lamv its liquidity-adjusted twin. "
     header = (
         *("strategy", "paper Sharpe", "net Sharpe", "95% interval"),
         *("return", "drawdown", "turnover", "invested"),
@@ -36,23 +37,22 @@ def replay_text(summary: Summary) -> str:
             interval(net.sharpe_interval),
             *map(percent, (net.annual_return, net.worst_drawdown, net.turnover, net.invested)),
         )
-        for name, net in summary.net.items()
+        for name, net in shown.items()
     ]
     lead = (
         f"Decisions: {summary.decisions}, from {summary.first_decision} to "
-        f"{summary.last_decision}. tmv is traditional mean-variance, lamv its liquidity-adjusted "
-        "twin. The paper Sharpe ratio is before costs; all else pays "
+        f"{summary.last_decision}. {terms * summary.settings.paper_model}"
+        "The paper Sharpe ratio is before costs; all else pays "
         f"{summary.settings.cost_bps:g} bps. The return is a year's, the turnover a day's."
     )
-    parts = [*_faults(summary), _paragraphs([lead]), _table(header, rows)]
-    off = () if summary.settings.paper_model else PAPER_STRATEGIES
-    if any(net.invested == 0 for name, net in summary.net.items() if name not in off):
-        parts.append(_paragraphs([_ALL_CASH if len(summary.coverage) > 1 else ONE_SYMBOL]))
+    parts = [*_faults(summary), paragraphs([lead]), table(header, rows)]
+    if any(net.invested == 0 for net in shown.values()):
+        parts.append(paragraphs([_ALL_CASH if len(summary.coverage) > 1 else ONE_SYMBOL]))
     for it in filter(None, (summary.chosen_verdict, verdict)):
-        parts.append(_paragraphs([it.headline, *it.details]))
+        parts.append(paragraphs([it.headline, *it.details]))
     if summary.warnings:
         kinds = ", ".join(f"{kind.code} {kind.days}" for kind in summary.warnings)
-        parts.append(_paragraphs([f"Days with a warning: {kinds}."]))
+        parts.append(paragraphs([f"Days with a warning: {kinds}."]))
     return "\n\n".join(parts)
 
 
@@ -60,7 +60,7 @@ def _faults(summary: Summary) -> list[str]:
     lines = [f"{it.code}: {it.text}" for it in summary.data_faults[:_FAULTS_SHOWN]]
     if more := len(summary.data_faults[_FAULTS_SHOWN:]):
         lines.append(f"And {more} more, which the report lists.")
-    return [_paragraphs(["Data faults:", *lines])] if lines else []
+    return [paragraphs(["Data faults:", *lines])] if lines else []
 
 
 def sweep_text(summary: SweepSummary) -> str:
@@ -79,10 +79,10 @@ def sweep_text(summary: SweepSummary) -> str:
         f"{summary.earlier.last_day}, checked on {summary.later.first_day} to "
         f"{summary.later.last_day}."
     )
-    return "\n\n".join([_paragraphs([lead]), _table(header, rows), _paragraphs(summary.findings)])
+    return "\n\n".join([paragraphs([lead]), table(header, rows), paragraphs(summary.findings)])
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     """The first column is set left, the others right."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     return "\n".join(
@@ -91,6 +91,6 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def _paragraphs(texts: Sequence[str]) -> str:
+def paragraphs(texts: Sequence[str]) -> str:
     lines = (textwrap.fill(printable(it), _WIDTH, break_on_hyphens=False) for it in texts)
     return "\n".join(lines)

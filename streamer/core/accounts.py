@@ -5,8 +5,7 @@ to the money that is free. After a pause too long for it to come back, it is sol
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -18,45 +17,56 @@ from streamer.core.moves import Moves
 
 @dataclass(frozen=True)
 class Account:
-    """One strategy's days. It starts in cash."""
+    """One strategy's days, each (D,). It starts in cash."""
 
-    growth: Floats  # (D,) of the account's value, before costs
-    before: Floats  # (D, N) the weights just before the day's trade
-    after: Floats  # (D, N) and just after it
-    gains: Floats  # (D, N) of each asset, over the account's value; they add up to growth − 1
-    impacts: Floats  # (D, N) the market impact of each trade, for a capital of 1
+    growth: Floats  # of its value, before costs
+    turnover: Floats  # bought plus sold, over its value at the time of the trade
+    invested: Floats
+    impact: Floats  # of the day's trades, for a capital of 1
     cost_bps: float = 0.0
     capital: float | None = None
-
-    @property
-    def trades(self) -> Floats:
-        """(D, N) as shares of the account's value at the time of the trade."""
-        return np.abs(self.after - self.before)
-
-    @cached_property
-    def turnover(self) -> Floats:
-        return self.trades.sum(axis=1)
-
-    @property
-    def invested(self) -> Floats:
-        return self.after.sum(axis=1)
 
     @property
     def returns(self) -> Floats:
         return self.returns_at(self.cost_bps)
 
     def returns_at(self, cost_bps: float) -> Floats:
-        impact = math.sqrt(self.capital or 0) * self.impacts.sum(axis=1)
-        kept = np.maximum(1 - cost_bps * BASIS_POINT * self.turnover - impact, 0)
-        return self.growth * kept - 1
+        return self.growth * np.maximum(1 - self._paid(cost_bps, self.turnover, self.impact), 0) - 1
+
+    def _paid(self, cost_bps: float, traded: Floats, impact: Floats) -> Floats:
+        return cost_bps * BASIS_POINT * traded + math.sqrt(self.capital or 0) * impact
 
 
-def paper_account(weights: Floats, moves: Moves) -> Account:
+@dataclass(frozen=True, kw_only=True)
+class ItemisedAccount(Account):
+    """With each asset's part, (D, N)."""
+
+    before: Floats  # the weights just before the day's trade
+    after: Floats  # and just after it
+    gains: Floats  # over the account's value; they add up to growth − 1
+    impacts: Floats
+
+    @property
+    def trades(self) -> Floats:
+        return np.abs(self.after - self.before)
+
+    @property
+    def costs(self) -> Floats:
+        """Over the account's value. The gains less these add up to the day's return."""
+        paid = self._paid(self.cost_bps, self.trades, self.impacts)
+        return paid * (self.growth / np.maximum(paid.sum(axis=1), 1))[:, None]
+
+    def totals(self) -> Account:
+        """Without the parts, which are nearly all of its size."""
+        return Account(*(getattr(self, it.name) for it in fields(Account)))
+
+
+def paper_account(weights: Floats, moves: Moves) -> ItemisedAccount:
     """Traded at the deciding close, at no cost."""
     earned, still = moves.last + moves.dividend, np.ones_like(weights)
     stuck = moves.silence > 0, moves.silence > LONGEST_PAUSE
     after, before = _positions(weights, *stuck, still, still, moves.last, earned)
-    return Account(_growth(after, earned), before, after, after * (earned - 1), 0 * after)
+    return _itemised(_growth(after, earned), before, after, after * (earned - 1))
 
 
 def net_account(
@@ -65,7 +75,7 @@ def net_account(
     cost_bps: float,
     impact: Floats | float = 0.0,
     capital: float | None = None,
-) -> Account:
+) -> ItemisedAccount:
     """Traded at the close of the next day's first bar; until then the old holdings earn.
 
     A trade of x of the account costs impact · sqrt(capital) · x^1.5, with `impact` (D, N).
@@ -76,9 +86,18 @@ def net_account(
     held = _carried(after, rest_of_day, rest_of_day)
     early = _growth(held, overnight)
     gains = held * (overnight - 1) + early[:, None] * after * (rest_of_day - 1)
-    impacts = impact * np.abs(after - before) ** 1.5
     growth = early * _growth(after, rest_of_day)
-    return Account(growth, before, after, gains, impacts, cost_bps, capital)
+    account = _itemised(growth, before, after, gains, impact)
+    return replace(account, cost_bps=cost_bps, capital=capital)
+
+
+def _itemised(
+    growth: Floats, before: Floats, after: Floats, gains: Floats, impact: Floats | float = 0.0
+) -> ItemisedAccount:
+    trades = np.abs(after - before)
+    impacts = impact * trades**1.5
+    totals = growth, trades.sum(axis=1), after.sum(axis=1), impacts.sum(axis=1)
+    return ItemisedAccount(*totals, before=before, after=after, gains=gains, impacts=impacts)
 
 
 def _positions(

@@ -27,6 +27,19 @@ def test_the_result_holds_what_the_files_hold(bars, tmp_path):
         written = pd.read_csv(tmp_path / f"{name}.csv", parse_dates=["day"])
         pd.testing.assert_frame_equal(table, written, check_dtype=False, rtol=1e-12)
 
+    returns, net = result.returns_of(), result.summary["net"]["intraday_lamv"]
+    assert (returns.name, list(returns.index.date)) == ("intraday_lamv", [day(62), day(63)])
+    assert (1 + returns).prod() - 1 == pytest.approx(net["total_return"])
+    paper = result.returns_of("equal_weight", "paper")
+    assert (1 + paper).prod() - 1 == pytest.approx(
+        result.summary["paper"]["equal_weight"]["total_return"]
+    )
+    with pytest.raises(lamv.InputError, match="strategy must be"):
+        result.returns_of("equal")
+    assert result.performance.loc["intraday_lamv", "total_return"] == net["total_return"]
+    result.summary["data_faults"].append({"text": "<b>"})
+    assert all(it in result._repr_html_() for it in ("<th>sortino</th>", "&lt;b&gt;", "No verdict"))
+
 
 def test_too_little_history_gives_empty_weights_a_warning_and_no_files(
     bars, tmp_path, monkeypatch, caplog
@@ -34,6 +47,8 @@ def test_too_little_history_gives_empty_weights_a_warning_and_no_files(
     monkeypatch.chdir(tmp_path)
     result = lamv.replay(bars.iterdir(), symbols=SYMBOLS[:2])
     assert (result.weights.shape, len(result.returns), len(result.daily)) == ((0, 2), 0, 128)
+    assert result.returns_of().empty
+    assert "No verdict" in repr(result)
     assert "365 whole trading days are needed" in caplog.text
     assert not list(tmp_path.iterdir())
 

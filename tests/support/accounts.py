@@ -1,4 +1,4 @@
-"""Accounts of one asset with given returns."""
+"""Accounts with given returns."""
 
 import numpy as np
 
@@ -9,6 +9,5 @@ PORTFOLIOS = (*PAPER_STRATEGIES, EQUAL_WEIGHT)
 
 
 def account_with(returns, turnover=0.0, invested=1.0):
-    gains = np.array(returns, float)[:, None]
-    after = np.broadcast_to(invested, len(gains))[:, None]
-    return Account(1 + gains[:, 0], after - turnover, after, gains, 0 * gains)
+    zeros = np.zeros(len(returns))
+    return Account(1 + np.array(returns, float), zeros + turnover, zeros + invested, zeros)

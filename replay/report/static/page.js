@@ -1,14 +1,18 @@
 "use strict";
 
-const charts = JSON.parse(document.getElementById("chart-data").textContent);
+const { charts, axes } = JSON.parse(document.getElementById("chart-data").textContent);
 const touch = matchMedia("(hover: none)").matches;
 
-function draw(element, view) {
+const selectOf = (element) => document.querySelector(`select[data-views="${element.dataset.chart}"]`);
+
+function draw(element) {
   const views = charts[element.dataset.chart];
-  const { data, layout } = structuredClone(views[view ?? Object.keys(views)[0]]);
+  const { data, layout } = structuredClone(views[selectOf(element)?.value ?? Object.keys(views)[0]]);
+  for (const trace of data) if (typeof trace.x === "string") trace.x = axes[trace.x];
   const axis = {
     gridcolor: "#eceef2",
     zeroline: false,
+    zerolinecolor: "#aab1c0",
     automargin: true,
     ticklabelstandoff: 4,
     fixedrange: touch, // so that a finger scrolls the page
@@ -26,9 +30,18 @@ function draw(element, view) {
 
 for (const element of document.querySelectorAll("[data-chart]")) {
   draw(element);
+  selectOf(element)?.addEventListener("change", () => draw(element));
 }
 
-for (const select of document.querySelectorAll("select[data-views]")) {
-  const element = document.querySelector(`[data-chart="${select.dataset.views}"]`);
-  select.addEventListener("change", () => draw(element, select.value));
+// A chart is as wide as it was last drawn, so the page takes the paper's width before it prints.
+function fit(printing) {
+  document.body.classList.toggle("printing", printing);
+  for (const details of document.querySelectorAll("details")) details.open = printing;
+  for (const element of document.querySelectorAll("[data-chart]")) {
+    Plotly.purge(element);
+    draw(element);
+  }
 }
+
+addEventListener("beforeprint", () => fit(true));
+addEventListener("afterprint", () => fit(false));

@@ -15,7 +15,7 @@ DAYS = 300
 
 @pytest.fixture(autouse=True)
 def quicker(monkeypatch):
-    monkeypatch.setattr(performance, "_break_even", lambda gain: np.nan)  # no verdict uses it
+    monkeypatch.setattr(performance, "first_zero", lambda gain: np.nan)  # no verdict uses it
     monkeypatch.setattr(performance, "sharpe_tests", partial(sharpe_tests, resamples=99))
 
 
@@ -45,11 +45,15 @@ def test_with_no_edge_one_is_claimed_about_as_rarely_as_the_stated_level():
 @pytest.mark.parametrize(
     ("means", "answer", "words"),
     [
-        ((0, 4, 0), "yes", "beat its TMV twin and equal weight by more than chance"),
-        ((0, 4, 5), "partly", "beat its TMV twin by more than chance explains, but not equal"),
+        ((0, 4, 0), "yes", "beat its unadjusted twin and equal weight by more than chance"),
+        (
+            (0, 4, 5),
+            "partly",
+            "beat its unadjusted twin by more than chance explains, but not equal",
+        ),
         ((0, 0.3, 0), "unproven", "chance could explain it"),
         ((0, 0.3, 1), "no", "did not beat equal weight"),
-        ((0, -1, 1), "no", "beat neither its TMV twin nor equal weight"),
+        ((0, -1, 1), "no", "beat neither its unadjusted twin nor equal weight"),
     ],
 )
 def test_each_answer_is_given_where_it_is_due(means, answer, words):

@@ -44,7 +44,7 @@ def test_all_five_files_are_written_however_little_history_there_is(
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_single_symbol_stays_in_cash_and_the_summary_says_why(tmp_path):
     summary = written(tmp_path, history_of(market_days(95, ("AAAUSDT",))))
-    assert summary["verdict"]["headline"] == "No verdict: enhanced LAMV was never invested."
+    assert summary["verdict"]["headline"].endswith("adjusted portfolio was never invested.")
     assert (summary["warnings"][0]["code"], summary["warnings"][0]["days"]) == ("held", 36)
     assert summary["net"]["equal_weight"]["invested"] == 1
 

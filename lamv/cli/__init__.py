@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from lamv import __version__
-from lamv.cli import demo, download, init, replay, run, status, subscribe, sweep
+from lamv.cli import demo, download, explain, init, replay, run, status, subscribe, sweep
 from streamer.support.errors import InputError, LamvError
 from streamer.support.printable import printable
 from streamer.support.secrets import redact
@@ -29,6 +29,7 @@ for command in (
     subscribe.subscribe,
     replay.replay,
     sweep.sweep,
+    explain.explain,
     download.download,
 ):
     app.command()(command)

@@ -62,3 +62,10 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.portfolio }} used a simpler model or held its weights. Read the warnings."
+
+      # It lasts until those days leave the window, are listed as splits, or get their bars.
+      - alert: LamvFlaggedDays
+        expr: lamv_flagged_days > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The weights of {{ $labels.portfolio }} rest on faulty data. `lamv status` names the days."

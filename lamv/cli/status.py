@@ -17,7 +17,7 @@ def status(
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print the daemon's /status.json.")] = False,
 ) -> None:
-    """Ask a running daemon how it is.
+    """Ask a running daemon how it is, and what its weights have earned.
 
     Exits with 0 if it is ready, and with 1 if it is not, or does not answer.
 

@@ -1,18 +1,22 @@
 """Messages as plain text for a terminal."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
 from streamer.support.printable import printable
 from streamer.wire.messages import (
+    Flag,
     IntradayMessage,
     LiquidityMeasures,
     MessageWarning,
     WeightsMessage,
 )
-from streamer.wire.status_report import PortfolioReport, StatusReport
+from streamer.wire.status_report import PortfolioReport, ProfitReport, StatusReport
 
 _BAR_CELLS = 40
+_LISTED = 8
+_LEAST_SHOWN = 0.0005
 
 
 def format_weights(weights: WeightsMessage) -> str:
@@ -50,6 +54,8 @@ def format_intraday(message: IntradayMessage) -> str:
 def format_summary(summary: StatusReport) -> str:
     """The verdict, and then a paragraph for each portfolio."""
     verdict = "Ready." if summary.ready else " ".join(["Not ready.", *summary.reasons])
+    if summary.ready and (flagged := [it.name for it in summary.portfolios if it.flagged]):
+        verdict = f"Ready, but with flagged days in {', '.join(flagged)}."
     return "\n\n".join([_text(verdict), *map(_portfolio, summary.portfolios)])
 
 
@@ -64,9 +70,57 @@ def _portfolio(portfolio: PortfolioReport) -> str:
         f"  last minute  {_time(portfolio.last_sealed_minute)}",
         f"  next close   {_time(portfolio.next_close)}",
         f"  weights of   {portfolio.last_day or 'no day yet'}",
+        *_forecast(portfolio),
+        *(_profit(portfolio.profit) if portfolio.profit else ()),
+        *_provisional(portfolio),
+        *_flagged(portfolio.flagged),
         *(f"  problem: {problem}" for problem in portfolio.problems),
         *map(_warning, portfolio.warnings),
     )
+
+
+def _forecast(portfolio: PortfolioReport) -> Iterator[str]:
+    if portfolio.volatility is not None:
+        target = portfolio.target_volatility
+        limit = f", with a target of {target:.1%}" if target else ""
+        yield f"  volatility   {portfolio.volatility:.1%} a year forecast{limit}"
+
+
+def _profit(profit: ProfitReport) -> Iterator[str]:
+    own, equal = profit.published, profit.equal_weight
+    periods = [
+        ("today so far", own.today, equal.today),
+        (f"on {profit.through}", own.last_day, equal.last_day),
+        (f"since {profit.since}", own.total, equal.total),
+    ]
+    heading = "paper profit"
+    for period, earned, rival in periods:
+        if earned is not None:
+            yield f"  {heading:<12} {earned:+z.2%} {period} (equal weight {rival:+z.2%})"
+            heading = ""
+    if profit.traded_on:
+        trades = _largest(profit.trades, "+.1%") or "none of note"
+        yield f"  last trades  {profit.traded_on}: {trades}"
+
+
+def _provisional(portfolio: PortfolioReport) -> Iterator[str]:
+    if portfolio.provisional_minute:
+        held = _largest(portfolio.provisional_weights, ".1%") or "all cash"
+        yield f"  provisional  {_time(portfolio.provisional_minute)}: {held}"
+
+
+def _largest(shares: Mapping[str, float], spec: str) -> str:
+    visible = [it for it in shares.items() if abs(it[1]) >= _LEAST_SHOWN]
+    named = [f"{it} {share:{spec}}" for it, share in sorted(visible, key=lambda it: -abs(it[1]))]
+    more = len(named[_LISTED:])
+    return ", ".join(named[:_LISTED]) + f" and {more} more" * (more > 0)
+
+
+def _flagged(flags: Sequence[Flag]) -> Iterator[str]:
+    for flag in sorted(flags, key=lambda it: it.day, reverse=True)[:_LISTED]:
+        yield f"  flagged ({flag.code}): {flag.symbol} on {flag.day}"
+    if more := len(flags[_LISTED:]):
+        yield f"  flagged: {more} more, which --json lists"
 
 
 def _time(time: datetime | None) -> str:

@@ -2,14 +2,14 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from estimators.arrays import Floats, Mask
 from strategy.day import BREAK, Figures, reaches
-from streamer.core.actions import Dividend
+from streamer.core.actions import Alias, Dividend, name_on, present_names
 from streamer.core.day_prices import Prices
 from streamer.core.engine import ClosedDay
 
@@ -67,6 +67,17 @@ def price_moves(
     dividend_yield = np.divide(cash, prices.previous, out=cash, where=cash != 0)
     last = prices.last * np.minimum(net_break, 1)
     return Moves(prices.fill, last, dividend_yield, net_break, bars > 0, silence)
+
+
+def own_dividends(dividends: Iterable[Dividend], aliases: tuple[Alias, ...]) -> list[Dividend]:
+    """Under each asset's present name. One of an earlier owner of that name is not its own."""
+    names = present_names(aliases)
+    renamed = ((it, names.get(it.ticker, it.ticker)) for it in dividends)
+    return [
+        it._replace(ticker=name)
+        for it, name in renamed
+        if it.ticker == name_on(name, it.ex_dividend_date, aliases)
+    ]
 
 
 def _shares(day: ClosedDay, dividend: Dividend) -> float:

@@ -161,6 +161,7 @@ class Decider:
             outside=self._listings.outside(today.session.day),
             previous=None if follows else previous,
             unanswered=unanswered,
+            impact=decision.impact.tolist(),
         )
         return weights_message(name, self._calendar, settings, today, decision, previous), record
 

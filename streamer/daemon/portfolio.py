@@ -9,6 +9,7 @@ from typing import Any
 
 import msgspec
 
+from strategy.table import MANAGED
 from streamer.core.calendars import MINUTE_MS
 from streamer.daemon.actions_refresh import ActionsRefresh
 from streamer.daemon.checkpoint import Checkpoint
@@ -16,6 +17,7 @@ from streamer.daemon.decider import Decider
 from streamer.daemon.delivery import Delivery
 from streamer.daemon.healing import Healer
 from streamer.daemon.ledger import Ledger
+from streamer.daemon.profit import Profit
 from streamer.daemon.provisional import Provisional
 from streamer.daemon.repair import Repairer
 from streamer.daemon.status import PortfolioStatus
@@ -63,6 +65,8 @@ class Portfolio:
         self._provisional = Provisional(settings.provisional_minutes, decider, delivery, status)
         self._wake = asyncio.Event()
         self._late_reported = 0
+        if settings.strategy == MANAGED:
+            status.target_volatility = settings.target_volatility
 
     async def run(self) -> None:
         try:
@@ -103,6 +107,7 @@ class Portfolio:
         )
 
     def _jobs(self) -> list[Coroutine[Any, Any, None]]:
+        parts = self._store, self._decider, self._days, self._healer.revisions
         return [
             self._follow(),
             self._repairer.run(),
@@ -110,6 +115,7 @@ class Portfolio:
             self._report_status(),
             self._healer.run(),
             self._provisional.run(),
+            Profit(self._settings, *parts, self.status).run(),
         ]
 
     async def _follow(self) -> None:
@@ -140,9 +146,11 @@ class Portfolio:
         while (minute := engine.next_minute) < sealed_until:
             self._amend(day)
             engine.push(day.builder.grid(minute, minute + 1))
+            so_far = engine.so_far()
             message = intraday_message(
-                self.status.name, day.session, self._settings.symbols, engine.so_far()
+                self.status.name, day.session, self._settings.symbols, so_far
             )
+            self.status.trace_volatility(day.session, so_far)
             self.status.intraday = message
             self.status.sealed_until_ms = (minute + 1) * MINUTE_MS
             self._delivery.offer_intraday((minute + 1) * MINUTE_MS, msgspec.json.encode(message))

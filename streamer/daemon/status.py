@@ -2,12 +2,37 @@
 
 from collections import Counter, deque
 from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
 
+import numpy as np
+
+from estimators.arrays import Floats
+from estimators.intraday import DayStatistics
+from streamer.core.calendars import Session
 from streamer.support.problems import Problems
 from streamer.venues.status import FeedStatus
 from streamer.wire.messages import IntradayMessage, ProvisionalMessage, State, WeightsMessage
+from streamer.wire.status_report import ProfitReport
 
 HISTORY_DAYS = 120
+
+
+class ProfitCurve(NamedTuple):
+    """The return since the first decision, at each close and then now."""
+
+    days: list[date]
+    published: Floats
+    equal_weight: Floats
+
+
+@dataclass
+class VolatilityCurve:
+    """The open day's volatility so far, after each of its minutes: regular, and adjusted."""
+
+    session: Session
+    of_equal_weight: bool  # and not of the published weights, as those are all cash
+    points: list[tuple[float, float]] = field(default_factory=list)
 
 
 @dataclass
@@ -24,6 +49,10 @@ class PortfolioStatus:
     intraday: IntradayMessage | None = None
     provisional: ProvisionalMessage | None = None
     weights: deque[WeightsMessage] = field(default_factory=lambda: deque(maxlen=HISTORY_DAYS))
+    target_volatility: float | None = None  # of the published weights
+    volatility_curve: VolatilityCurve | None = None
+    profit: ProfitReport | None = None
+    profit_curve: ProfitCurve | None = None
     repairs: int = 0  # REST fetches that filled minutes which the stream had not
     late_amended: int = 0  # times that late data changed a sealed minute
     late_dropped: int = 0  # ticks or bars for a day already decided
@@ -32,6 +61,20 @@ class PortfolioStatus:
     warnings: Counter[str] = field(default_factory=Counter)  # published, by code
     outbox_depth: int = 0  # decided days that are not yet in Redis
     problems: Problems = field(default_factory=Problems)
+
+    def trace_volatility(self, session: Session, so_far: DayStatistics) -> None:
+        """The engine has just been given a minute."""
+        held = self.weights[-1].weights if self.weights else {}
+        weights = np.array([held.get(symbol, 0.0) for symbol in self.symbols])
+        if in_cash := not weights.any():
+            weights += 1 / len(weights)
+        if self.volatility_curve is None or self.volatility_curve.session != session:
+            self.volatility_curve = VolatilityCurve(session, in_cash)
+        regular, adjusted = (
+            max(float(weights @ it @ weights), 0.0) ** 0.5
+            for it in (so_far.covariance, so_far.adjusted_covariance)
+        )
+        self.volatility_curve.points.append((regular, adjusted))
 
 
 @dataclass

@@ -5,9 +5,30 @@ from typing import Literal
 
 from msgspec import Struct
 
-from streamer.wire.messages import MessageWarning, State
+from streamer.wire.messages import Flag, MessageWarning, State
 
 FeedState = Literal["connected", "connecting", "rest_only", "idle", "down"]
+
+
+class Earned(Struct, frozen=True, kw_only=True):
+    """One account's returns after costs, as fractions."""
+
+    today: float | None  # so far; None before the day's first minute is sealed
+    last_day: float | None  # the last closed one
+    closed: float  # from the first day to the last close, as a replay of the store has it
+    total: float  # the same with today
+
+
+class ProfitReport(Struct, frozen=True, kw_only=True):
+    """The backtest's net account, kept live."""
+
+    since: date  # the first decision
+    through: date  # the last close
+    cost_bps: float
+    published: Earned
+    equal_weight: Earned
+    traded_on: date | None
+    trades: dict[str, float]  # of that day, as shares of the account; a sale is negative
 
 
 class PortfolioReport(Struct, frozen=True, kw_only=True):
@@ -26,6 +47,14 @@ class PortfolioReport(Struct, frozen=True, kw_only=True):
     outbox_depth: int
     problems: list[str]
     warnings: list[MessageWarning]
+    # Version 0.1 wrote none of the following.
+    flagged: list[Flag] = []
+    strategy: str | None = None
+    volatility: float | None = None
+    target_volatility: float | None = None
+    profit: ProfitReport | None = None
+    provisional_minute: datetime | None = None
+    provisional_weights: dict[str, float] = {}
 
 
 class StatusReport(Struct, frozen=True, kw_only=True):

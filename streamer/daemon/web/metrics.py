@@ -56,6 +56,18 @@ _OF_PORTFOLIO: _Table = {
         "When the newest weights expire, in Unix time.",
         lambda it: it.weights[-1].valid_until.timestamp() if it.weights else None,
     ),
+    "flagged_days": (
+        "Days of a symbol in the window that a guard changed, or that lack bars.",
+        lambda it: len({(f.symbol, f.day) for f in it.weights[-1].flagged}) if it.weights else None,
+    ),
+    "forecast_volatility_ratio": (
+        "The volatility a year that is forecast for the newest weights.",
+        lambda it: it.weights[-1].volatility if it.weights else None,
+    ),
+}
+_OF_ACCOUNT: _Table = {
+    "paper_return_ratio": ("The return after costs since the first day.", lambda it: it.total),
+    "paper_return_today_ratio": ("The return after costs today so far.", lambda it: it.today),
 }
 
 
@@ -78,6 +90,13 @@ class _StatusCollector(Collector):
         yield from _families(_OF_PORTFOLIO, ["portfolio"], portfolios)
         problems = ("Things that are wrong just now.", lambda it: len(status.problems_of(it)))
         yield from _families({"problems": problems}, ["portfolio"], portfolios)
+        accounts: dict[tuple[str, ...], Any] = {
+            (it.name, account): getattr(it.profit, account)
+            for it in status.portfolios
+            for account in ("published", "equal_weight")
+            if it.profit
+        }
+        yield from _families(_OF_ACCOUNT, ["portfolio", "account"], accounts)
         yield _states(status.portfolios)
         yield _warnings(status.portfolios)
 

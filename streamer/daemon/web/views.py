@@ -7,13 +7,14 @@ from typing import Any
 import msgspec
 
 from streamer.core.calendars import MINUTE_MS
-from streamer.daemon.status import DaemonStatus, PortfolioStatus
+from streamer.daemon.status import DaemonStatus, PortfolioStatus, ProfitCurve, VolatilityCurve
 from streamer.support.printable import printable
 from streamer.support.secrets import redact
 from streamer.venues.status import FeedStatus
 from streamer.wire.messages import SCHEMA
 from streamer.wire.status_report import FeedState, PortfolioReport, StatusReport
 
+_CHART_POINTS = 360
 _UNREADY_STATES = {
     "warming_up": "is warming up",
     "repairing": "is fetching minutes that it missed",
@@ -65,7 +66,8 @@ def page_data(status: DaemonStatus) -> dict[str, Any]:
         shown |= {
             "venue_time": _time(portfolio.feed.clock_ms),
             "intraday": portfolio.intraday,
-            "strategy": newest and newest.strategy,
+            "profit_curve": _profit_curve(portfolio.profit_curve),
+            "volatility_curve": _volatility_curve(portfolio.volatility_curve),
             "history": [
                 {"day": day.day, "weights": day.weights, "cash": day.cash}
                 for day in portfolio.weights
@@ -75,7 +77,38 @@ def page_data(status: DaemonStatus) -> dict[str, Any]:
     return data
 
 
+def _profit_curve(curve: ProfitCurve | None) -> dict[str, Any] | None:
+    if curve is None:
+        return None
+    rows = _thinned(len(curve.days))
+    return {
+        "at": rows,
+        "days": [curve.days[row] for row in rows],
+        "lines": [it[rows].round(6).tolist() for it in (curve.published, curve.equal_weight)],
+    }
+
+
+def _volatility_curve(curve: VolatilityCurve | None) -> dict[str, Any] | None:
+    if curve is None:
+        return None
+    rows = _thinned(len(curve.points))
+    return {
+        "at": rows,
+        "start": _time(curve.session.start * MINUTE_MS),
+        "minutes": curve.session.minutes,
+        "of_equal_weight": curve.of_equal_weight,
+        "lines": [[round(curve.points[row][line], 6) for row in rows] for line in (0, 1)],
+    }
+
+
+def _thinned(points: int) -> list[int]:
+    """No more than a chart can show, with the first and the last."""
+    return [*range(0, points - 1, -(-points // _CHART_POINTS)), points - 1]
+
+
 def _reason_not_ready(portfolio: PortfolioStatus) -> str | None:
+    if portfolio.state == "warming_up" and portfolio.feed.stuck:
+        return "is stuck in its warm-up: its venue keeps failing"
     if portfolio.state in ("live", "repairing") and _feed_state(portfolio) == "down":
         return "has lost its feed"
     if portfolio.state in _UNREADY_STATES:
@@ -98,7 +131,9 @@ def _feed_state(portfolio: PortfolioStatus) -> FeedState:
 
 def _portfolio_summary(status: DaemonStatus, portfolio: PortfolioStatus) -> PortfolioReport:
     newest = portfolio.weights[-1] if portfolio.weights else None
-    sealed_until = portfolio.sealed_until_ms
+    sealed_until, early = portfolio.sealed_until_ms, portfolio.provisional
+    if early and newest and early.day <= newest.day:
+        early = None  # its day has been decided
     return PortfolioReport(
         name=portfolio.name,
         venue=portfolio.feed.venue,
@@ -115,6 +150,13 @@ def _portfolio_summary(status: DaemonStatus, portfolio: PortfolioStatus) -> Port
         outbox_depth=portfolio.outbox_depth,
         problems=[printable(redact(text)) for text in status.problems_of(portfolio)],
         warnings=newest.warnings if newest else [],
+        flagged=newest.flagged if newest else [],
+        strategy=newest.strategy if newest else None,
+        volatility=newest.volatility if newest else None,
+        target_volatility=portfolio.target_volatility,
+        profit=portfolio.profit,
+        provisional_minute=early.minute if early else None,
+        provisional_weights=early.weights if early else {},
     )
 
 

@@ -25,6 +25,9 @@ export const cardHeading = (title, note) => html("header", {}, html("h3", {}, ti
 
 export const swatch = (colour) => html("i", { class: "swatch", style: { background: colour } });
 
+export const tile = (kind, label, value, note) =>
+  html("div", { class: `tile ${kind}` }, muted(label), html("b", {}, value), muted(note));
+
 export function bar(share, colour) {
   const width = `${100 * Math.min(Math.max(share, 0), 1)}%`;
   return html("div", { class: "bar" }, html("i", { style: { width, background: colour } }));

@@ -11,6 +11,11 @@ export function signed(value, digits) {
   return Number(size) === 0 ? size : `${value > 0 ? "+" : "−"}${size}`;
 }
 
+export const gain = (share, digits = 2) => (Number.isFinite(share) ? `${signed(100 * share, digits)}%` : UNKNOWN);
+
+// The class that colours a change, by the text that shows it.
+export const direction = (text) => ({ "+": "up", "−": "down" })[text[0]] ?? "same";
+
 export function ratio(value) {
   if (!Number.isFinite(value)) return UNKNOWN;
   return value === 0 || (value >= 0.01 && value < 1000) ? value.toFixed(2) : value.toExponential(1);

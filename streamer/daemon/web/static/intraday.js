@@ -1,6 +1,7 @@
 // The open day as it builds up: volatility, correlation and the liquidity measures.
 
 import { bar, cardHeading, html, muted, placeholder, swatch, table } from "./dom.js";
+import { lineChart } from "./lines.js";
 import { UNKNOWN, clock, percent, ratio, signed } from "./format.js";
 
 const NONE_YET = "No minute of the day has been sealed yet.";
@@ -30,6 +31,25 @@ export function volatilityCard({ intraday }) {
   return [
     cardHeading("Volatility today", soFar(intraday)),
     html("div", { class: "scroll" }, table("bars paired", headings, rows)),
+  ];
+}
+
+export function volatilityCurveCard({ volatility_curve: curve }) {
+  const title = "Volatility through the day";
+  if (!curve) return [cardHeading(title), placeholder(NONE_YET)];
+  const time = (minutes) => clock(new Date(Date.parse(curve.start) + 60_000 * minutes).toISOString());
+  return [
+    cardHeading(title, `of ${curve.of_equal_weight ? "equal weight, as nothing is held" : "the weights"}, since the day began`),
+    lineChart({
+      lines: [
+        { name: "Regular", colour: "var(--regular)", values: curve.lines[0] },
+        { name: "Adjusted", colour: "var(--adjusted)", values: curve.lines[1] },
+      ],
+      at: curve.at.map((row) => (row + 1) / curve.minutes),
+      labels: curve.at.map(time),
+      ticks: [0, 0.25, 0.5, 0.75, 1].map((share) => time(share * curve.minutes)),
+      write: percent,
+    }),
   ];
 }
 

@@ -2,8 +2,9 @@
 
 import { html } from "./dom.js";
 import { duration } from "./format.js";
-import { correlationCard, liquidityCard, volatilityCard } from "./intraday.js";
-import { heading, notices, tiles } from "./overview.js";
+import { correlationCard, liquidityCard, volatilityCard, volatilityCurveCard } from "./intraday.js";
+import { heading, notices, vitals } from "./overview.js";
+import { profitCard, tiles, tradesCard } from "./profit.js";
 import { historyCard, weightsCard } from "./weights.js";
 
 const POLL_MS = 1000;
@@ -11,14 +12,18 @@ const PATIENCE_MS = 5000;
 
 // A part's class, how it is drawn, and which fields it depends on (all of them, if none is named).
 const PARTS = [
-  ["heading", heading, ["name", "venue", "symbols", "strategy", "state"]],
+  ["heading", heading, ["name", "venue", "symbols", "strategy", "state", "flagged"]],
+  ["vitals", vitals, []],
   ["notices", notices, []],
-  ["tiles", tiles, []],
-  ["card weights", weightsCard, ["history", "valid_until"]],
+  ["tiles", tiles, ["profit", "volatility", "target_volatility"]],
+  ["card weights", weightsCard, ["history", "valid_until", "provisional_minute"]],
+  ["card profit", profitCard, ["profit_curve"]],
+  ["card trades", tradesCard, ["profit"]],
   ["card history", historyCard, ["history"]],
   ["card volatility", volatilityCard, ["intraday"]],
-  ["card correlation", correlationCard, ["intraday"]],
+  ["card volatility-curve", volatilityCurveCard, ["volatility_curve"]],
   ["card liquidity", liquidityCard, ["intraday", "liquidity", "last_day"]],
+  ["card correlation", correlationCard, ["intraday"]],
 ];
 
 const main = document.querySelector("main");
@@ -33,6 +38,8 @@ function drawPart(node, draw, fields, portfolio) {
   if (drawnFrom.get(node) === source) return;
   drawnFrom.set(node, source);
   const fresh = html("div", { class: node.className }, draw(portfolio));
+  const unfolded = [...node.querySelectorAll("details")].map((it) => it.open);
+  fresh.querySelectorAll("details").forEach((it, index) => it.toggleAttribute("open", Boolean(unfolded[index])));
   if (!fresh.isEqualNode(node)) node.replaceChildren(...fresh.childNodes);
 }
 
@@ -45,7 +52,9 @@ function show(status) {
     const nodes = main.children[index].children;
     PARTS.forEach(([, draw, fields], part) => drawPart(nodes[part], draw, fields, portfolio));
   });
-  if (status.ready) showDaemon("Ready", "good");
+  const flagged = status.portfolios.some((it) => it.flagged.length);
+  if (status.ready && flagged) showDaemon("Ready, with flagged days", "warn");
+  else if (status.ready) showDaemon("Ready", "good");
   else if (status.redis_connected) showDaemon("Not ready", "warn");
   else showDaemon("No Redis", "bad");
   daemon.title = status.reasons.join("\n");

@@ -1,7 +1,7 @@
-// The top of a portfolio: its state, what is wrong, and the four figures that say it is alive.
+// The top of a portfolio: its state, what is wrong, and the figures that say it is alive.
 
 import { bar, html, muted } from "./dom.js";
-import { UNKNOWN, clock, dayAndClock, duration, percent, secondsBetween } from "./format.js";
+import { clock, duration, percent, secondsBetween } from "./format.js";
 
 const STATES = {
   warming_up: ["Warming up", "warn"],
@@ -17,13 +17,21 @@ const FEEDS = {
   idle: "Idle",
   down: "Down",
 };
+const FLAGS = {
+  price_break: "a price break, so the day is set aside. If it was a split or a real move, list it in the splits file.",
+  new_listing: "it counts as a new instrument, and waits a window. If it was a split, list it in the splits file.",
+  runaway_adjustment: "a suspect print, so the day's regular return replaces its adjusted one.",
+  unrepaired_gap: "bars are missing. They are asked for again before each close.",
+};
+const FLAGS_SHOWN = 3;
 const WARNINGS_SHOWN = 4;
 
-export function heading({ name, venue, symbols, strategy, state }) {
+export function heading({ name, venue, symbols, strategy, state, flagged }) {
   const [text, tone] = STATES[state];
   return [
     html("h2", {}, name),
     html("span", { class: `pill state ${tone}` }, text),
+    flagged.length > 0 && html("span", { class: "pill warn" }, "Flagged days"),
     muted([venue, `${symbols.length} symbols`, strategy].filter(Boolean).join(" · ")),
   ];
 }
@@ -42,11 +50,22 @@ export function notices(portfolio) {
       notice("warn", `The weights of ${last_day} have expired, and the next are not yet decided.`),
     outbox_depth > 0 && notice("warn", `Decided days waiting for Redis: ${outbox_depth}.`),
     portfolio.state === "warming_up" && warmUp(portfolio),
+    portfolio.flagged.length > 0 && flaggedDays(portfolio.flagged),
     warned.map((text) => notice("warn", html("b", {}, `${last_day}: `), text)),
     more.length > 0 &&
       html("details", { class: "notice warn" },
         html("summary", {}, `${more.length} more of ${last_day}`), html("ul", {}, more)),
   ];
+}
+
+function flaggedDays(flagged) {
+  const items = flagged.toSorted((a, b) => b.day.localeCompare(a.day)).map(({ symbol, day, code }) =>
+    html("li", {}, html("b", {}, `${symbol} on ${day}: `), FLAGS[code] ?? code));
+  const more = items.splice(FLAGS_SHOWN);
+  return html("div", { class: "notice warn flagged" },
+    "The weights rest on a window with flagged days, which show here until they leave it.",
+    html("ul", {}, items),
+    more.length > 0 && html("details", {}, html("summary", {}, `${more.length} more`), html("ul", {}, more)));
 }
 
 function warmUp({ warm_up_ratio }) {
@@ -55,18 +74,17 @@ function warmUp({ warm_up_ratio }) {
   return html("div", { class: "notice progress" }, text, bar(share, "var(--adjusted)"));
 }
 
-export function tiles(portfolio) {
+export function vitals(portfolio) {
   const { feed, silent_seconds, last_sealed_minute, next_close, venue_time } = portfolio;
   const silence = silent_seconds === null ? "no frame yet" : `last frame ${duration(silent_seconds)} ago`;
   const untilClose = secondsBetween(venue_time, next_close);
   return [
-    tile(`feed ${feed}`, "Feed", FEEDS[feed], silence),
-    tile("lag", "Lag", duration(portfolio.lag_seconds), "not yet sealed"),
-    tile("minute", "Last minute", clock(last_sealed_minute), last_sealed_minute?.slice(0, 10)),
-    tile("close", "Next close", untilClose < 0 ? "Settling" : duration(untilClose), dayAndClock(next_close)),
+    vital(`feed ${feed}`, "Feed", FEEDS[feed], silence),
+    vital("lag", "Lag", duration(portfolio.lag_seconds)),
+    vital("minute", "Last minute", clock(last_sealed_minute), last_sealed_minute?.slice(0, 10)),
+    vital("close", "Next close", untilClose < 0 ? "Settling" : duration(untilClose), next_close && `at ${clock(next_close)}`),
   ];
 }
 
-function tile(kind, label, value, note) {
-  return html("div", { class: `tile ${kind}` }, muted(label), html("b", {}, value), muted(note || UNKNOWN));
-}
+const vital = (kind, label, value, note) =>
+  html("span", { class: `vital ${kind}` }, muted(label), html("b", {}, value), note && muted(note));

@@ -1,7 +1,7 @@
 // The newest weights with their change, and the weights over time.
 
 import { bar, cardHeading, html, muted, placeholder, svg, swatch, table } from "./dom.js";
-import { colour, dayAndClock, percent, signed } from "./format.js";
+import { clock, colour, dayAndClock, direction, percent, signed } from "./format.js";
 
 const NONE_YET = "No day has been decided yet.";
 
@@ -16,28 +16,34 @@ function holdings(history) {
   return [...series, { name: "Cash", colour: "var(--cash)", shares: history.map(({ cash }) => cash) }];
 }
 
-export function weightsCard({ history, valid_until }) {
+export function weightsCard({ history, valid_until, provisional_minute, provisional_weights }) {
   if (!history.length) return [cardHeading("Weights"), placeholder(NONE_YET)];
   const series = holdings(history);
   const largest = Math.max(...series.map(({ shares }) => shares.at(-1)));
-  const rows = series.map(({ name, colour, shares }) => [
+  const early = new Map(Object.entries(provisional_weights));
+  const earlyCash = Math.max(1 - [...early.values()].reduce((sum, it) => sum + it, 0), 0);
+  const rows = series.map(({ name, colour, shares }, index) => [
     [swatch(colour), name],
     bar(shares.at(-1) / largest, colour),
     percent(shares.at(-1)),
     change(shares.at(-1) - shares.at(-2)),
+    ...(provisional_minute ? [percent(index === series.length - 1 ? earlyCash : (early.get(name) ?? 0))] : []),
   ]);
+  const headings = ["", "", "Weight", "Change", ...(provisional_minute ? ["Provisional"] : [])];
   const previous = history.at(-2);
   return [
     cardHeading(`Weights of ${history.at(-1).day}`, `valid until ${dayAndClock(valid_until)}`),
-    html("div", { class: "scroll" }, table("bars", ["", "", "Weight", "Change"], rows)),
-    previous && html("p", { class: "note muted" }, `Change in percentage points since ${previous.day}.`),
+    html("div", { class: "scroll" }, table("bars", headings, rows)),
+    html("p", { class: "note muted" },
+      previous && `Change in percentage points since ${previous.day}. `,
+      provisional_minute && `Provisional: what a close at ${clock(provisional_minute)} would have decided.`),
   ];
 }
 
 function change(difference) {
   if (Number.isNaN(difference)) return muted("new");
   const text = signed(100 * difference, 1);
-  return html("span", { class: Number(text) === 0 ? "same" : difference > 0 ? "up" : "down" }, text);
+  return html("span", { class: direction(text) }, text);
 }
 
 export function historyCard({ history }) {

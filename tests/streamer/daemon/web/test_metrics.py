@@ -1,12 +1,14 @@
 import re
+from datetime import date
 
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamer.daemon.status import DaemonStatus, PortfolioStatus
 from streamer.venues.status import FeedStatus
+from streamer.wire.messages import Flag
 from tests.support.data import ROOT
-from tests.support.status import get, ready_status, served
+from tests.support.status import amend_weights, get, ready_status, served
 
 
 def scrape(url):
@@ -26,6 +28,8 @@ def test_metrics_follow_the_status():
         vars(portfolio).update(repairs=3, late_amended=4, late_dropped=5, fit_seconds=0.25)
         portfolio.outbox_depth = 6
         portfolio.warnings.update(["held", "constant_correlation", "dust_minute"])
+        codes = [("A", "price_break"), ("A", "unrepaired_gap"), ("B", "price_break")]
+        amend_weights(portfolio, flagged=[Flag(it, date(2025, 3, 1), code) for it, code in codes])
         samples = scrape(url)
     expected = {
         ("lamv_ready",): 0,
@@ -40,6 +44,10 @@ def test_metrics_follow_the_status():
         ("lamv_warnings_total", "dust_minute", "crypto"): 1,
         ("lamv_outbox_depth", "crypto"): 6,
         ("lamv_weights_age_seconds", "crypto"): 3605,
+        ("lamv_flagged_days", "crypto"): 2,
+        ("lamv_forecast_volatility_ratio", "crypto"): 0.284,
+        ("lamv_paper_return_ratio", "published", "crypto"): 0.0149,
+        ("lamv_paper_return_today_ratio", "equal_weight", "crypto"): 0.01,
         ("lamv_state", "crypto", "live"): 1,
         ("lamv_state", "crypto", "failed"): 0,
     }
@@ -52,6 +60,7 @@ def test_what_is_not_yet_known_is_absent_and_not_zero():
         names = {name for name, *_ in scrape(url)}
     assert "lamv_outbox_depth" in names
     assert not names & {"lamv_weights_age_seconds", "lamv_lag_seconds", "lamv_fit_seconds"}
+    assert not names & {"lamv_paper_return_ratio", "lamv_flagged_days"}
 
 
 def test_the_alert_rules_and_the_manual_name_the_metrics_that_exist():

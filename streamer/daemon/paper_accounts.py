@@ -1,0 +1,247 @@
+"""The backtest's net account of the published weights and of equal weight, kept from the store.
+
+The last days are worked out afresh each time, since a false close is mended with hindsight. Older
+ones are settled into a file, so that a start reads only a few weeks of bars. That file is a cache:
+if it is lost, or what it rests on changes, the accounts are rebuilt from the first day.
+"""
+
+import csv
+import hashlib
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from importlib.metadata import version
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+
+from estimators.arrays import Floats
+from strategy.book import Book
+from strategy.day import LONGEST_PAUSE
+from strategy.table import EQUAL_WEIGHT
+from streamer.core.accounts import Account, ItemisedAccount, net_account
+from streamer.core.actions import Dividend, Split, present_names
+from streamer.core.bars import DayBars
+from streamer.core.calendars import Session, calendar_for, midnight
+from streamer.core.engine import ClosedDay, Engine
+from streamer.core.moves import own_dividends, price_moves
+from streamer.settings.portfolio import PortfolioSettings
+from streamer.storage.corporate_actions import DIVIDENDS_FILE, SPLITS_FILE, payments
+from streamer.storage.files import write_atomically
+from streamer.storage.lists import merged_splits, read_splits
+from streamer.storage.published import Published
+from streamer.storage.store import RECORD_FOLDER, BarStore, read_day, read_info
+from streamer.support.errors import InputError, LamvError
+
+log = logging.getLogger(__name__)
+
+# Of days after the settled ones, and of bars before them: a halt is followed to its end.
+MARGIN_DAYS = LONGEST_PAUSE + 2
+_STEP_DAYS = 16  # of a rebuild, between which the daemon may stop
+
+
+class _Settled(Struct, frozen=True):
+    basis: str  # a digest of all else that it rests on
+    symbols: tuple[str, ...]  # all that were ever published
+    day: date  # the last that is settled; at first the first decision's
+    holdings: list[list[float]]  # of both accounts, after that day's trade
+    last_bars: dict[str, date]  # each symbol's, before the days that a start reads
+    days: list[date]
+    figures: list[list[list[float]]]  # for each of these, both accounts' four: see Account
+
+
+class _Message(Struct):
+    weights: dict[str, float]
+    strategies: dict[str, dict[str, float]]
+    symbols: list[str]
+
+
+class _Orders(NamedTuple):
+    """Of one decision, by symbol."""
+
+    published: dict[str, float]
+    equal: dict[str, float]
+    impact: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Statement:
+    """Of both accounts, the published weights' first."""
+
+    closes: list[date]  # the first decision, and then each day that they earned on
+    returns: Floats  # (2, days)
+    trades: dict[str, float]  # of the last day, as shares of the published weights' account
+
+
+class PaperAccounts:
+    """It reads files and runs an engine of its own, so call it on a thread."""
+
+    def __init__(self, settings: PortfolioSettings, store: BarStore, first: date) -> None:
+        self._settings, self._store, self._first = settings, store, first
+        self._calendar, self._published = calendar_for(settings.market), Published(store.folder)
+        self._path = store.folder / RECORD_FOLDER / "profit.json"
+        try:
+            self._begin(msgspec.json.decode(self._path.read_bytes(), type=_Settled))
+        except (OSError, ValueError):
+            self._begin_anew(settings.symbols)
+
+    def step(self, last: date, splits: Sequence[Split], undelivered: int = 0) -> bool:
+        """Toward the `last` decision; true once there. Undelivered days may yet be replaced."""
+        self._read_inputs(splits)
+        settled = self._settled
+        if settled.day > last or settled.basis != self._basis(settled):
+            if settled.days:
+                log.info("The paper profit is worked out anew, as what it rests on has changed.")
+            self._begin_anew(self._settings.symbols)
+        margin = MARGIN_DAYS + undelivered
+        end = min(self._shift(self._settled.day, margin + _STEP_DAYS).day, last)
+        sessions = self._calendar.between(self._settled.day, end)
+        self._orders = [self._read_orders(session) for session in sessions]
+        named = {symbol for it in self._orders for symbol in it.published}
+        if not named <= {*self._settled.symbols}:
+            self._begin_anew(tuple(sorted({*named, *self._settled.symbols})))
+            return False
+        self._run_days(end)
+        if (count := len(sessions) - 1 - margin) > 0:
+            self._settle(count)
+        return end == last
+
+    def statement(self, today: DayBars | None = None, minutes: int = 0) -> Statement:
+        """Up to the last decision, or with the first `minutes` of the day after it."""
+        days, settled, settings = self._days, self._settled, self._settings
+        if today:
+            self._engine.open(today.session, self._columns)
+            self._engine.push(today.select(self._columns).values[:, :minutes])
+            days = [*days, self._engine.provisional()]
+        accounts = self._accounts(days)
+        figures = np.concatenate([self._figures, _figures(accounts)])
+        costs = settings.cost_bps, settings.capital
+        returns = [
+            Account(growth, turnover, invested, impact, *costs).returns
+            for growth, turnover, invested, impact in figures.transpose(1, 2, 0)
+        ]
+        changes = (accounts[0].after - accounts[0].before)[1:][-1:].ravel().tolist()
+        return Statement(
+            [self._first, *settled.days, *(it.session.day for it in days[MARGIN_DAYS + 1 :])],
+            np.array(returns),
+            {symbol: it for symbol, it in zip(settled.symbols, changes, strict=False) if it},
+        )
+
+    def _begin_anew(self, symbols: tuple[str, ...]) -> None:
+        self._begin(_Settled("", symbols, self._first, [[0.0] * len(symbols)] * 2, {}, [], []))
+
+    def _begin(self, settled: _Settled) -> None:
+        settings = msgspec.structs.replace(self._settings, symbols=settled.symbols)
+        self._engine, self._columns = Engine(settings.engine), settings.sources
+        self._days: list[ClosedDay] = []
+        self._take(settled)
+
+    def _take(self, settled: _Settled) -> None:
+        self._settled, self._figures = settled, np.array(settled.figures).reshape(-1, 2, 4)
+
+    def _basis(self, settled: _Settled) -> str:
+        if not settled.days:
+            return ""
+        inputs = (
+            *(version("lamv"), self._first, self._settings.engine),
+            [it for it in self._splits if it.execution_date <= settled.day],
+            [it for it in self._dividends if it.ex_dividend_date <= settled.day],
+            sorted(it for it in self._superseded if it[0] <= settled.day),
+        )
+        return hashlib.sha256(msgspec.json.encode(inputs)).hexdigest()
+
+    def _read_inputs(self, listed: Sequence[Split]) -> None:
+        """The venue's file also has the splits of symbols that were removed since."""
+        path = self._store.folder / SPLITS_FILE
+        self._splits = merged_splits(read_splits(path, str) if path.exists() else (), listed)
+        self._dividends = own_dividends(payments(self._read_dividends()), self._settings.aliases)
+        self._superseded = self._store.superseded()
+
+    def _read_dividends(self) -> Iterator[Dividend]:
+        path = self._store.folder / DIVIDENDS_FILE
+        lines = path.read_text("utf-8-sig", "replace").splitlines() if path.exists() else []
+        try:
+            for ticker, day, cash, *words in filter(None, csv.reader(lines[1:])):
+                yield Dividend(ticker, date.fromisoformat(day), float(cash), *words[:2])
+        except (ValueError, csv.Error) as error:
+            raise InputError(f"{path} is damaged ({error}). Delete it, and restart.") from None
+
+    def _read_orders(self, session: Session) -> _Orders:
+        if (found := self._published.on(session)) is None:
+            raise LamvError(f"Neither the store nor the journal has the weights of {session.day}.")
+        record, message = found[0], msgspec.json.decode(found[1], type=_Message)
+        # Version 0.1 published no equal weight, and recorded no impact.
+        even = {symbol: 1 / len(message.symbols) for symbol in message.symbols}
+        impact = (
+            dict(zip(record.settings["symbols"], record.impact, strict=False)) if record else {}
+        )
+        parts = message.weights, message.strategies.get(EQUAL_WEIGHT, even), impact
+        names = present_names(self._settings.aliases)
+        return _Orders(*(Book(it).renamed(names).weights for it in parts))
+
+    def _run_days(self, end: date) -> None:
+        engine, first = self._engine, self._shift(self._settled.day, -MARGIN_DAYS).day
+        engine.splits, sessions = self._splits, self._calendar.between(first, end)
+        del self._days[len(sessions) :]
+        if self._days:
+            self._days = [
+                it.aged() for it in engine.revised(self._days, self._revision, self._bars)
+            ]
+        else:
+            for day in sorted({*self._settled.last_bars.values()}):
+                engine.run_day(self._bars(self._shift(day, 0)))
+        for session in sessions[len(self._days) :]:
+            self._days.append(engine.run_day(self._bars(session)).aged())
+
+    def _revision(self, session: Session) -> int:
+        path = self._store.path(session.day)
+        return read_info(path).revision if path.exists() else 0
+
+    def _bars(self, session: Session) -> DayBars:
+        path, columns = self._store.path(session.day), self._columns
+        return read_day(path).select(columns) if path.exists() else DayBars.empty(session, columns)
+
+    def _accounts(self, days: Sequence[ClosedDay]) -> list[ItemisedAccount]:
+        """Their first row only buys the holdings of the last settled day."""
+        symbols = self._settled.symbols
+        moves = price_moves(days, symbols, self._dividends)[range(MARGIN_DAYS, len(days))]
+        moves.traded[0] = True
+        orders = self._orders[: len(days) - MARGIN_DAYS - 1]
+        rows = [[[part.get(it, 0.0) for it in symbols] for part in day] for day in orders]
+        opening = [*self._settled.holdings, [0.0] * len(symbols)]
+        *weights, impact = np.array([opening, *rows]).swapaxes(0, 1)
+        return [net_account(it, moves, 0, impact) for it in weights]
+
+    def _settle(self, count: int) -> None:
+        settled, accounts = self._settled, self._accounts(self._days)
+        last_bars = {
+            symbol: day.session.day
+            for day in self._days[:count]
+            for symbol, bars in zip(settled.symbols, day.statistics.bars.tolist(), strict=True)
+            if bars
+        }
+        days = [it.session.day for it in self._days[MARGIN_DAYS + 1 :][:count]]
+        settled = msgspec.structs.replace(
+            settled,
+            day=days[-1],
+            holdings=[it.after[count].tolist() for it in accounts],
+            last_bars=settled.last_bars | last_bars,
+            days=settled.days + days,
+            figures=settled.figures + _figures(accounts)[:count].tolist(),
+        )
+        settled = msgspec.structs.replace(settled, basis=self._basis(settled))
+        write_atomically(self._path, msgspec.json.encode(settled))
+        self._take(settled)
+        del self._days[:count], self._orders[:count]
+
+    def _shift(self, day: date, sessions: int) -> Session:
+        return self._calendar.shift(self._calendar.at(midnight(day)), sessions)
+
+
+def _figures(accounts: Sequence[Account]) -> Floats:
+    """(days, 2, 4), without the first row."""
+    columns = [(it.growth, it.turnover, it.invested, it.impact) for it in accounts]
+    return np.array(columns).transpose(2, 0, 1)[1:]

@@ -1,16 +1,21 @@
 """How fast files are read, beside pyarrow in the same run: `python -m benchmarks.reading`.
 
 Each figure comes from a fresh process, so that its peak memory is its own. The files are made
-from a seed; `--bars FOLDER` times your own Parquet files of crypto bars as well.
+from a seed; `--bars FOLDER` times your own Parquet files of crypto bars as well. `--small-files`
+times Binance's daily zips and JSON through the readers alone, beside `--base CHECKOUT` if given.
 """
 
 import argparse
+import json
 import multiprocessing
 import resource
+import subprocess
 import sys
 import tempfile
+import zipfile
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +33,20 @@ from streamer.core.engine import Engine
 SYMBOLS, DAYS, TICKS = 8, 2242, 10_000_000
 START_MS = 1_547_683_200_000  # 2019-01-17
 TICKS_A_DAY = 1_000_000
+SMALL_DAYS = 200
+# Uses only what every version has, so that another checkout can run it.
+READERS_ALONE = """
+import pathlib, statistics, sys, time
+from replay.readers import ReadOptions, open_history
+
+seconds = []
+for _ in range(1 + int(sys.argv[2])):
+    start = time.process_time()
+    with open_history([pathlib.Path(sys.argv[1])], ReadOptions()) as history:
+        bars = sum(int((day.values[4] > 0).sum()) for day in history.days())
+    seconds.append(time.process_time() - start)
+print(bars, statistics.median(seconds[1:]))
+"""
 
 
 class Measure(NamedTuple):
@@ -67,6 +86,72 @@ def write_ticks(folder: Path, count: int) -> None:
             ]
             options = arrow_csv.WriteOptions(include_header=False, quoting_style="none")
             arrow_csv.write_csv(pa.table(columns, names=list("apqflTmM")), file, options)
+
+
+def candles() -> list[list[Any]]:
+    random, count = np.random.default_rng(0), SMALL_DAYS * DAY_MINUTES
+    path = np.round(40_000 * np.exp(np.cumsum(random.normal(0, 5e-4, count + 1))), 2)
+    opens, closes = path[:-1], path[1:]
+    prices = (opens, np.maximum(opens, closes), np.minimum(opens, closes), closes)
+    volume = np.round(random.lognormal(2, 1, count), 5)
+    columns = (START_MS + np.arange(count) * MINUTE_MS, *prices, volume)
+    return list(map(list, zip(*(column.tolist() for column in columns), strict=True)))
+
+
+def write_daily_zips(folder: Path) -> None:
+    lines = [
+        f"{start},{first:.8f},{high:.8f},{low:.8f},{close:.8f},{size:.8f},{start + 59_999},"
+        f"{size * close:.8f},{int(90 * size)},{size / 2:.8f},{size * close / 2:.8f},0\n"
+        for start, first, high, low, close, size in candles()
+    ]
+    for day in range(SMALL_DAYS):
+        name = f"BTCUSDT-1m-{np.datetime64(START_MS, 'ms').astype('datetime64[D]') + day}"
+        with zipfile.ZipFile(folder / f"{name}.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr(f"{name}.csv", "".join(lines[day * DAY_MINUTES :][:DAY_MINUTES]))
+
+
+def write_json(shape: str, folder: Path) -> None:
+    rows: Any = candles()
+    if shape != "lists":
+        rows = [dict(zip("tohlcv", row, strict=True)) for row in rows]
+    value = {"results": rows} if shape == "reply" else rows
+    (folder / "BTC_USDT-1m.json").write_text(json.dumps(value, separators=(",", ":")))
+
+
+def unzip(folder: Path) -> None:
+    for path in folder.iterdir():
+        with zipfile.ZipFile(path) as archive:
+            archive.read(archive.namelist()[0])
+
+
+def compare_small_files(base: Path | None, runs: int) -> None:
+    sides = {"lamv": (Path(sys.executable), Path.cwd())}
+    if base:
+        sides["base"] = base.absolute() / ".venv" / "bin" / "python", base
+    cases = {
+        "Daily kline zips": write_daily_zips,
+        "JSON, a list of lists": partial(write_json, "lists"),
+        "JSON, a list of objects": partial(write_json, "objects"),
+        "JSON, objects inside one reply": partial(write_json, "reply"),
+    }
+    rows = SMALL_DAYS * DAY_MINUTES
+    for name, write in cases.items():
+        with tempfile.TemporaryDirectory() as folder:
+            write(Path(folder))
+            times = {}
+            for side, (python, checkout) in sides.items():
+                command = [str(python), "-c", READERS_ALONE, folder, str(runs)]
+                bars, seconds = subprocess.check_output(command, cwd=checkout).split()
+                if int(bars) != rows:
+                    raise SystemExit(f"{name}: {side} read {int(bars):,} bars of {rows:,}")
+                times[side] = float(seconds)
+            if write is write_daily_zips:
+                times["unzipping alone"] = median_cpu(partial(unzip, Path(folder)), runs)[0]
+        print(f"{name}, {rows:,} rows")
+        for side, taken in times.items():
+            print(
+                f"  {side:16}{taken:6.2f} s {rows / taken / 1e6:6.2f} million a second", flush=True
+            )
 
 
 def replay(folder: Path) -> tuple[int, float]:
@@ -127,8 +212,13 @@ def main() -> None:
         "--runs", type=int, default=3, help="timed runs, of which the median counts"
     )
     parser.add_argument("--bars", type=Path, help="a folder of Parquet files, one a symbol")
+    parser.add_argument("--small-files", action="store_true", help="daily zips and JSON instead")
+    parser.add_argument("--base", type=Path, help="another checkout, with its own .venv")
     arguments = parser.parse_args()
     print(f"CPU seconds, the median of {arguments.runs} runs")
+    if arguments.small_files:
+        compare_small_files(arguments.base, arguments.runs)
+        return
     if arguments.bars:
         compare(f"Bars of {arguments.bars.name}", arguments.bars, read_parquet, arguments.runs)
     cases = [

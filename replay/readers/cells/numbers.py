@@ -130,7 +130,9 @@ def _cleaned(cells: pa.Array) -> pa.Array:
 
 
 def _floats(column: pa.Array) -> Floats:
-    return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    if column.type != pa.float64():
+        column = column.cast(pa.float64(), safe=False)
+    return column.to_numpy(zero_copy_only=False)
 
 
 def _mask(column: pa.Array) -> Mask:

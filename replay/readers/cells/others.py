@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import PurePath
 
 from replay.readers.cells.shapes import Sample
@@ -63,18 +64,19 @@ def other_data(path: PurePath, names: Sequence[str], sample: Sample, kind: Kind 
     name = re.sub(r"^[A-Z]+(?![a-z])", "", path.name)
     if re.search(r"(?<![a-z])(agg)?trades(?![a-z])", name.lower()):
         name = ""
+    folders = path.parts[-_FOLDERS_ASKED - 1 : -1]
     for other in _OTHERS:
         if (kind is None or kind in other.beats) and (
-            (other.column and _has(other.column, keys))
+            (other.column and _has(other.column, tuple(keys)))
             or (other.name and re.search(rf"(?<![a-z])({other.name})(?![a-z])", name.lower()))
-            or (other.folder and _has(other.folder, path.parts[-_FOLDERS_ASKED - 1 : -1]))
+            or (other.folder and _has(other.folder, folders))
         ):
             return other.holds
     roles = roles_of(names).keys() if kind != "bars" else {}.keys()
     if kind == "trades" and name and "id" not in roles:
         for column, cells in _BOOK_CELLS.items():
             found = [at for at, key in enumerate(keys) if re.fullmatch(column, key)]
-            if any(_has(cells, sample.column(at)) for at in found):
+            if any(_has(cells, tuple(sample.column(at))) for at in found):
                 return BOOK
         if "orderid" in keys:
             return "orders"
@@ -82,5 +84,6 @@ def other_data(path: PurePath, names: Sequence[str], sample: Sample, kind: Kind 
     return "metadata" if listing and not re.search("split|dividend", name.lower()) else ""
 
 
-def _has(pattern: str, texts: Sequence[str]) -> bool:
+@lru_cache(maxsize=256)
+def _has(pattern: str, texts: tuple[str, ...]) -> bool:
     return any(re.fullmatch(pattern, text.lower()) for text in texts)

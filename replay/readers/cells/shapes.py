@@ -11,7 +11,8 @@ from replay.readers.cells.dates import looks_like_clock, looks_like_time
 from replay.readers.cells.numbers import looks_like_number
 from replay.readers.tables import Row, cell_text, trimmed
 
-_ROWS_SHAPED = 5
+_ROWS_SHAPED = 3
+_SHORT_NUMBER = re.compile(r"[0-9]{1,7}(\.[0-9]*)?")  # too short for any time
 _PLAIN_NUMBER = re.compile(r"[0-9]{1,20}([.,][0-9]+)?([eE][-+]?[0-9]{1,2})?")
 
 
@@ -87,7 +88,10 @@ def fits(stated: Floats, expected: Floats) -> bool:
 
 
 def texts(cells: Sequence[object]) -> list[str]:
-    return [cell_text(cell).strip() for cell in cells]
+    return [
+        (cell if isinstance(cell, str) and cell.isascii() else cell_text(cell)).strip()
+        for cell in cells
+    ]
 
 
 def _is_price_beside_size(prices: Floats, sizes: Floats) -> bool:
@@ -104,6 +108,8 @@ def _letter(cell: str) -> str:
 
     m: date with seconds. c: time of day. b: true or false. e: empty. s: other text.
     """
+    if _SHORT_NUMBER.fullmatch(cell):
+        return "f" if "." in cell else "i"
     if looks_like_number(cell) and not re.search(r"\d{8}\s+\d{4}|\.\d\d?\.\d\d", cell):
         return "t" if len(cell) > 8 and looks_like_time(cell) else "i" if cell.isdigit() else "f"
     if looks_like_time(cell):

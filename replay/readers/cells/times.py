@@ -1,6 +1,7 @@
 """A table's times as milliseconds of UTC, whatever their type, unit or zone."""
 
 import re
+from bisect import bisect_left
 from datetime import date
 
 import numpy as np
@@ -28,6 +29,7 @@ from streamer.support.errors import InputError
 _EARLIEST = midnight(date(limits.FIRST_YEAR, 1, 1)) * MINUTE_MS
 _LATEST = midnight(date(limits.LAST_YEAR + 1, 1, 1)) * MINUTE_MS
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_EPOCH_SIZES = (1e11, 1e14, 1e17)  # the years allowed are so few that size alone tells the unit
 _SERIAL_OF_1970 = 25_569  # spreadsheets count days from 1899-12-30
 _PACKED = r"^(19|20)\d{6}(\d{4}|\d{6})?$"  # 202501311430, which is no plausible epoch
 _DECIMAL = r"^-?\d+([.,]\d*)?([eE][-+]?\d+)?$"
@@ -139,10 +141,10 @@ class Times:
             return parse_times(
                 chunk, role, pa.array(numbers.astype(np.int64)).cast(pa.string()), lambda: "dmy"
             )
-        per_second = _epoch_unit(np.array([least, most]))
-        if per_second[0] == per_second[1]:
-            return _to_ms(numbers, int(per_second[0])), None
-        units, times = _epoch_unit(numbers), np.empty(len(numbers), np.int64)
+        if (size := bisect_left(_EPOCH_SIZES, least)) == bisect_left(_EPOCH_SIZES, most):
+            return _to_ms(numbers, 1000**size), None
+        units = 1000 ** np.searchsorted(_EPOCH_SIZES, numbers)
+        times = np.empty(len(numbers), np.int64)
         for unit in np.unique(units):  # Binance changed its unit, so joined files mix them
             times[units == unit] = _to_ms(numbers[units == unit], int(unit))
         return times, None
@@ -236,11 +238,6 @@ def _with(chunk: Chunk, role: str, column: pa.Array) -> Chunk:
 def _of_timestamps(column: pa.Array) -> tuple[Ints, Mask | None]:
     times = _to_ms(column.cast(pa.int64()).to_numpy(), _PER_SECOND[column.type.unit])
     return times, None if column.type.tz else np.ones(len(times), np.bool_)
-
-
-def _epoch_unit(epochs: Floats) -> Ints:
-    """Units a second. The years allowed are so few that size alone tells."""
-    return 1000 ** np.searchsorted([1e11, 1e14, 1e17], epochs)
 
 
 def _to_ms(times: Ints | Floats, per_second: int) -> Ints:

@@ -1,4 +1,4 @@
-"""CSV and its kin. Arrow parses each regular block; only a block with oddities goes row by row."""
+"""CSV and its kin. Each block goes to the fastest parser that takes it; the last goes by rows."""
 
 import csv
 import re
@@ -13,14 +13,13 @@ from replay.readers.cells.headings import SAMPLE_ROWS, Heading, Hints, find_head
 from replay.readers.cells.numbers import looks_like_number, matches
 from replay.readers.cells.synonyms import roles_of
 from replay.readers.cells.wide import role_in
+from replay.readers.formats.regular import FLOAT_ROLES, INTEGER_ROLES, WORTH_IT_BYTES, Cells
 from replay.readers.formats.sources import HEAD_BYTES, Source
 from replay.readers.formats.text import CODE_PAGES, blocks, decoded
 from replay.readers.tables import Chunk, Place, Row, Table, chunks_of_rows, trimmed
 from streamer.support.errors import InputError
 
 _DELIMITERS = "\t;|,"  # a comma is the likeliest to stand inside a cell
-_FLOATS = ("open", "high", "low", "close", "price", "volume", "amount", "vwap")
-_INTEGERS = ("time", "end", "id", "sequence", "correction", "exchange", "facility")
 _REMARKS = ("#", "//", "```", "\x1a")
 
 
@@ -47,7 +46,7 @@ class _Reader:
     def __init__(self, source: Source, encoding: str, hints: Hints) -> None:
         self.place = Place(source.label)
         self._source, self._encoding = source, encoding
-        lines = self._first_lines()
+        lines = self._first_lines(decoded(source.head, encoding))
         self.delimiter = _delimiter(lines)
         sample = list(islice(self._sample(lines), SAMPLE_ROWS))
         self.heading: Heading = find_heading(self.place, sample, hints)
@@ -60,6 +59,7 @@ class _Reader:
             self._width = max(self._width, len(trimmed(first)))
         self._regular_width = len(first) if len(trimmed(first)) <= self._width <= len(first) else 0
         self._types = self._likely_types(first)
+        self._is_plain = self.delimiter == "," and self._regular_width == self._width
 
     def chunks(self) -> Iterator[Chunk]:
         start, filler = self._start, f" \n{self.delimiter}".encode()
@@ -69,14 +69,14 @@ class _Reader:
                 line, count, block = line + passed, count - passed, block.split(b"\n", passed)[-1]
             if not block.lstrip(filler):
                 continue
-            if chunk := self._regular(line, count, block):
+            if chunk := self._plain(line, count, block) or self._regular(line, count, block):
                 yield chunk
             else:
                 yield from chunks_of_rows(self.place, self.heading.layout, self._rows(line, block))
 
-    def _first_lines(self) -> list[str]:
+    def _first_lines(self, head: str) -> list[str]:
         """Whole lines only, and enough of them also where the head of the file holds few."""
-        lines = decoded(self._source.head, self._encoding).split("\n")
+        lines = head.split("\n", 4 * SAMPLE_ROWS)
         if len(lines) > 4 * SAMPLE_ROWS or len(self._source.head) < HEAD_BYTES:
             return lines[: 4 * SAMPLE_ROWS]
         _, _, block = next(blocks(self._source, self._encoding), (1, 0, b""))
@@ -86,20 +86,35 @@ class _Reader:
         for number, text in enumerate(lines, 1):
             cells = _cells(text, self.delimiter)
             if any(cells):
-                yield number, [cells[0].lstrip("#").strip(), *cells[1:]]
+                cells[0] = cells[0].lstrip("#").strip()
+                yield number, cells
 
     def _likely_types(self, first: Sequence[str]) -> dict[str, pa.DataType]:
         """Parsing straight into numbers is fastest, and safe where commas part the cells."""
         types = {}
         for role, position in self.heading.layout.columns.items():
             cell = first[position] if position < len(first) else ""
-            if role_in(role) in _FLOATS and self.delimiter == ",":
+            if role_in(role) in FLOAT_ROLES and self.delimiter == ",":
                 types[str(position)] = pa.float64()
-            elif role in _INTEGERS and re.fullmatch("[1-9][0-9]{0,18}|0", cell):
+            elif role in INTEGER_ROLES and re.fullmatch("[1-9][0-9]{0,18}|0", cell):
                 types[str(position)] = pa.int64()
             else:
                 types[str(position)] = pa.string()
         return types
+
+    def _plain(self, line: int, count: int, block: bytes) -> Chunk | None:
+        """None unless each line is one row of unquoted cells between commas."""
+        if not self._is_plain or len(block) < WORTH_IT_BYTES:
+            return None
+        cells = Cells(block, [b"", *[b","] * (self._width - 1), b"\n"], b"", count)
+        self._is_plain = cells.rows == count  # one odd block is likely to have more
+        if not self._is_plain:
+            return None
+        positions = self.heading.layout.columns
+        columns = {role: cells.column(at, role_in(role)) for role, at in positions.items()}
+        if _may_hold_header(columns["time"]):
+            return None
+        return Chunk(self.place, np.arange(line, line + count), columns)
 
     def _regular(self, line: int, count: int, block: bytes) -> Chunk | None:
         """None unless each line is empty or one row of data."""
@@ -183,14 +198,15 @@ def _delimiter(lines: list[str]) -> str:
     if hint := re.fullmatch(r'"?sep=([ -~\t])"?\s*', lines[0], re.IGNORECASE):
         return hint[1] if hint[1] in _DELIMITERS else ","
     some = [line for line in lines[:SAMPLE_ROWS] if not line.startswith("#")]
-    rows = {mark: sum(line.count(mark) > 1 for line in some) for mark in _DELIMITERS}
-    if most := max(rows.values()):
-        return next(mark for mark in _DELIMITERS if 2 * rows[mark] >= most)
-    return next((mark for mark in _DELIMITERS if any(mark in line for line in some)), " ")
+    marks = list(filter("".join(some).__contains__, _DELIMITERS))
+    if len(marks) < 2:
+        return marks[0] if marks else " "
+    rows = {mark: sum(line.count(mark) > 1 for line in some) for mark in marks}
+    return next(mark for mark in marks if 2 * rows[mark] >= max(rows.values()))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    if '"' not in line and " " not in line and line.isprintable():
+    if '"' not in line and " " not in line and "\t" not in line and line.isascii():
         return line.split(delimiter)
     try:
         cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])

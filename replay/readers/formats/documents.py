@@ -1,10 +1,10 @@
 """JSON tables: lists of candles or of objects, bare or inside a venue's reply."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ import pyarrow as pa
 from replay.readers.cells.headings import SAMPLE_ROWS, Hints, find_heading, layout_of_columns
 from replay.readers.cells.others import BOOK
 from replay.readers.cells.vendors import certain_vendor
+from replay.readers.cells.wide import role_in
+from replay.readers.formats.json_records import Address, RegularRecords
 from replay.readers.formats.json_values import json_runs
 from replay.readers.formats.nesting import POLYGON_KEYS, WRAPPERS, Series, saved_error, series_in
 from replay.readers.formats.sources import Source
@@ -33,12 +35,22 @@ from streamer.support.errors import InputError
 from streamer.support.printable import printable
 
 _KEYS_FROM_ROWS = 1000
+_RUNS_KEPT = 2
 # Polygon leaves these out of a trade where they have no value.
 _TRADE_DEFAULTS = {"conditions": None, "correction": 0, "trf_id": 0}
 _PARTS_OF_A_RECORD = ("hd", "mid", "ohlc")  # objects whose keys count as the record's own
 
 _Keys = tuple[str, ...]
-_Cells = Callable[[list[Any], int], Sequence[Any]]  # one column of some records, by its position
+
+
+@dataclass(frozen=True)
+class _Form:
+    """How a table's records are laid out."""
+
+    layout: Layout
+    addresses: Sequence[Address]  # of each column
+    width: int | None = None  # of lists; None for objects
+    skipped: int = 0  # records above the data
 
 
 class Document:
@@ -48,10 +60,9 @@ class Document:
         self._source, self._encoding = source, encoding
         self._keys: list[_Keys] = []  # of the tables met so far
         self._reply: dict[str, Any] = {}  # the first value
-        runs = json_runs(source, encoding)
-        start = list(islice(runs, 2))
-        # A lone value is in memory whole anyway, and need not be decoded again.
-        self._whole = list(self._series_of(iter(start))) if len(start) < 2 else None
+        # A lone value is in memory whole anyway, and is not decoded again.
+        start = list(islice(json_runs(source, encoding), _RUNS_KEPT))
+        self._start, self._is_whole = list(self._series_of(start)), len(start) < _RUNS_KEPT
         if start and isinstance(start[0][0], dict):
             self._reply = start[0][0]
 
@@ -87,11 +98,10 @@ class Document:
             ledger.leave_out(label, why, kind="not data")
 
     def _series(self) -> Iterator[Series]:
-        if self._whole is not None:
-            return iter(self._whole)
-        return self._series_of(json_runs(self._source, self._encoding))
+        runs = () if self._is_whole else json_runs(self._source, self._encoding)
+        return chain(self._start, self._series_of(islice(runs, _RUNS_KEPT, None)))
 
-    def _series_of(self, runs: Iterator[list[Any]]) -> Iterator[Series]:
+    def _series_of(self, runs: Iterable[Sequence[Any]]) -> Iterator[Series]:
         for values in runs:
             if said := saved_error(values[0]):
                 raise InputError(
@@ -111,13 +121,10 @@ class Document:
             return (series for series in self._series() if series.keys == keys)
 
         first, sample = _start_of(own())
-        if isinstance(sample[0], list):
-            layout, cells, skipped, width = _of_lists(place, sample, hints)
-        elif isinstance(sample[0], dict):
-            (layout, cells), skipped, width = _of_objects(place, sample, hints), 0, None
-        else:
+        if not isinstance(sample[0], list | dict):
             raise NotDataError(f"{place.label} holds no list of bars or trades. Leave it out.")
-        chunks = partial(_chunks, place, layout, own, cells, skipped, width)
+        form = (_of_lists if isinstance(sample[0], list) else _of_objects)(place, sample, hints)
+        layout, chunks = form.layout, partial(_chunks, place, form, own)
         if first.symbol and "symbol" not in layout.columns:
             layout = replace(layout, columns={**layout.columns, "symbol": -1})
         with suppress(InputError):
@@ -131,94 +138,97 @@ class Document:
 
 
 def _start_of(found: Iterator[Series]) -> tuple[Series, list[Any]]:
-    """The first series, and the first records."""
+    """The first series, and enough records to show all keys."""
     first = next(found)
-    sample = first.rows[:_KEYS_FROM_ROWS]
-    while len(sample) < _KEYS_FROM_ROWS and (series := next(found, None)):
+    sample: list[Any] = []
+    for series in chain([first], found):
         if series.symbol != first.symbol and isinstance(sample[0], list):
             break  # another symbol's prices would not follow on
-        sample += series.rows[:_KEYS_FROM_ROWS]
+        alike = isinstance(series.rows, RegularRecords)
+        sample += series.rows[: SAMPLE_ROWS if alike else _KEYS_FROM_ROWS]
+        if len(sample) >= _KEYS_FROM_ROWS or len(series.rows) >= _KEYS_FROM_ROWS:
+            break
     return first, sample
 
 
-def _of_lists(place: Place, sample: list[Any], hints: Hints) -> tuple[Layout, _Cells, int, int]:
-    """With the number of records above the data, and the length of each."""
+def _of_lists(place: Place, sample: list[Any], hints: Hints) -> _Form:
     lists = [row for row in enumerate(sample[:SAMPLE_ROWS], 1) if isinstance(row[1], list)]
     heading = find_heading(place, lists, hints)
     start, first = heading.rows[0] if heading.rows else (len(sample) + 1, [])
     width = max(len(first), max(heading.layout.columns.values()) + 1)
-    return heading.layout, lambda rows, at: [row[at] for row in rows], start - 1, width
+    return _Form(heading.layout, [(at,) for at in range(width)], width, start - 1)
 
 
-def _of_objects(place: Place, sample: list[Any], hints: Hints) -> tuple[Layout, _Cells]:
+def _of_objects(place: Place, sample: list[Any], hints: Hints) -> _Form:
     records = [record for record in sample if isinstance(record, dict)]
-    keys = list({key: None for record in records for key in record})
-    defaults = _TRADE_DEFAULTS if "sip_timestamp" in keys else {}
-    keys += [key for key in defaults if key not in keys]
-    parts = {
-        key: part
-        for part in _PARTS_OF_A_RECORD
-        if isinstance(records[0].get(part), dict)
-        for key in records[0][part]
-        if key not in keys
-    }
-    keys += parts
-
-    def cells(rows: list[Any], at: int) -> list[Any]:
-        key = keys[at]
-        if key in parts:
-            inner = (row.get(parts[key]) for row in rows)
-            return [part.get(key) if isinstance(part, dict) else None for part in inner]
-        if defaults and key == "decimal_size":
-            return [row.get(key, row.get("size")) for row in rows]
-        default = defaults.get(key)
-        return [row.get(key, default) for row in rows]
-
-    columns = (cells(records[:SAMPLE_ROWS], at) for at in range(len(keys)))
+    found: dict[str, Address] = {key: (key,) for record in records for key in record}
+    if "sip_timestamp" in found:
+        found |= {key: (key,) for key in _TRADE_DEFAULTS}
+    for part in _PARTS_OF_A_RECORD:
+        if isinstance(records[0].get(part), dict):
+            found |= {key: (part, key) for key in records[0][part] if key not in found}
+    columns = (_cells(records[:SAMPLE_ROWS], address) for address in found.values())
     rows = list(enumerate(zip(*columns, strict=True), 1))
-    return layout_of_columns(place, keys, rows, hints), cells
+    return _Form(layout_of_columns(place, list(found), rows, hints), list(found.values()))
 
 
-def _chunks(
-    place: Place,
-    layout: Layout,
-    found: Callable[[], Iterator[Series]],
-    cells: _Cells,
-    skipped: int,
-    width: int | None,
-) -> Iterator[Chunk]:
-    """`width` is None for objects."""
+def _cells(rows: Sequence[Any], address: Address) -> list[Any]:
+    key = address[0]
+    if isinstance(key, int):
+        return [row[key] for row in rows]
+    if len(address) > 1:
+        parts = (row.get(key) for row in rows)
+        return [part.get(address[1]) if isinstance(part, dict) else None for part in parts]
+    if key == "decimal_size":
+        return [row.get(key, row.get("size")) for row in rows]
+    default = _TRADE_DEFAULTS.get(key)
+    return [row.get(key, default) for row in rows]
+
+
+def _chunks(place: Place, form: _Form, found: Callable[[], Iterator[Series]]) -> Iterator[Chunk]:
     start = 1
     for rows, symbols in _batches(found()):
-        passed = min(max(skipped + 1 - start, 0), len(rows))
-        rows, symbols, start = rows[passed:], symbols[passed:], start + passed
-        _check_alike(place, start, rows, width)
-        columns = {role: column_of(cells(rows, at)) for role, at in layout.columns.items()}
+        if passed := min(max(form.skipped + 1 - start, 0), len(rows)):
+            rows, symbols, start = rows[passed:], symbols[passed:] or symbols, start + passed
+        columns = _columns(place, start, rows, form)
         if symbols and symbols[0] and "symbol" not in columns:
-            columns["symbol"] = column_of(symbols) if len(set(symbols)) > 1 else _repeated(symbols)
+            names = column_of(symbols)
+            columns["symbol"] = names if len(symbols) > 1 else pa.repeat(names[0], len(rows))
         yield Chunk(place, np.arange(start, start + len(rows)), columns)
         start += len(rows)
 
 
-def _repeated(symbols: list[str | None]) -> pa.Array:
-    return pa.repeat(column_of(symbols[:1])[0], len(symbols))
+def _columns(place: Place, start: int, rows: Sequence[Any], form: _Form) -> dict[str, pa.Array]:
+    addresses = {role: form.addresses[at] for role, at in form.layout.columns.items()}
+    columns = {}
+    if isinstance(rows, RegularRecords):
+        _check_alike(place, start, [rows[0]], form.width)
+        columns = {role: rows.column(it, role_in(role)) for role, it in addresses.items()}
+    if rest := [role for role in addresses if columns.get(role) is None]:
+        _check_alike(place, start, rows, form.width)
+        columns |= {role: column_of(_cells(rows, addresses[role])) for role in rest}
+    return columns
 
 
-def _batches(found: Iterator[Series]) -> Iterator[tuple[list[Any], list[str | None]]]:
-    """Records, and each one's symbol."""
+def _batches(found: Iterator[Series]) -> Iterator[tuple[Sequence[Any], list[str | None]]]:
+    """Records, and the symbols that they stand under: one for each, or one for all."""
     rows: list[Any] = []
     symbols: list[str | None] = []
     for series in found:
-        rows += series.rows
-        symbols += [series.symbol] * len(series.rows)
-        if len(rows) >= CHUNK_ROWS:
+        regular = isinstance(series.rows, RegularRecords)
+        if not regular:
+            rows += series.rows
+            symbols += [series.symbol] * len(series.rows)
+        if rows and (regular or len(rows) >= CHUNK_ROWS):
             yield rows, symbols
             rows, symbols = [], []
+        if regular:
+            yield series.rows, [series.symbol]
     if rows:
         yield rows, symbols
 
 
-def _check_alike(place: Place, start: int, rows: list[Any], width: int | None) -> None:
+def _check_alike(place: Place, start: int, rows: Sequence[Any], width: int | None) -> None:
     kind = dict if width is None else list
     if set(map(type, rows)) <= {kind} and (width is None or set(map(len, rows)) <= {width}):
         return

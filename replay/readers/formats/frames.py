@@ -85,7 +85,7 @@ _LAYOUTS: dict[type, Layout] = {
 
 
 def holds_frames(head: str) -> bool:
-    return _EVENT.search(head) is not None
+    return '"' in head and _EVENT.search(head) is not None
 
 
 def frame_tables(

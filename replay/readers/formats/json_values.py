@@ -3,10 +3,14 @@
 import codecs
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+import msgspec
+
 from replay.readers import limits
+from replay.readers.formats.json_records import RegularRecords, reply_of
+from replay.readers.formats.regular import WORTH_IT_BYTES
 from replay.readers.formats.sources import Source
 from replay.readers.formats.text import utf8_pieces
 from streamer.support.errors import InputError
@@ -18,7 +22,7 @@ _BULK = 65_536
 _decode = json.JSONDecoder().raw_decode
 
 
-def json_runs(source: Source, encoding: str) -> Iterator[list[Any]]:
+def json_runs(source: Source, encoding: str) -> Iterator[Sequence[Any]]:
     """The values at the top, some at a time. A list of lists or objects gives its elements."""
     return (values for _, values in _Scanner(source, encoding).runs(in_bulk=True))
 
@@ -34,13 +38,23 @@ class _Scanner:
         self._pieces = codecs.iterdecode(utf8_pieces(source, encoding), "utf-8", "replace")
         self._text, self._at, self._line, self._ended = "", 0, 1, False
 
-    def runs(self, in_bulk: bool) -> Iterator[tuple[int, list[Any]]]:
-        in_list = False
+    def runs(self, in_bulk: bool) -> Iterator[tuple[int, Sequence[Any]]]:
+        if in_bulk and self._next_character() == "{" and (reply := self._lone_reply()):
+            yield self._line, [reply]
+            return
+        in_list, regular = False, in_bulk
         while character := self._next_character():
             if in_list and character == "]":
                 in_list, self._at = False, self._at + 1
             elif not in_list and character == "[" and not _FLAT_LIST.match(self._text, self._at):
                 in_list, self._at = True, self._at + 1
+            elif regular and len(self._text) - self._at >= WORTH_IT_BYTES:
+                line = self._line
+                records = RegularRecords.at_start_of(self._text[self._at :], in_list)
+                regular = records is not None
+                if records:
+                    self._at, self._line = self._at + records.size, line + records.line_ends
+                    yield line, records
             else:
                 line = self._line
                 values = self._elements(character) if in_list and in_bulk else None
@@ -53,9 +67,22 @@ class _Scanner:
         while True:
             if between := _BETWEEN.match(self._text, self._at):
                 self._advance(between.end())
-            if self._ended or len(self._text) - self._at >= _LOOK_AHEAD:
+            if self._ended or len(self._text) - self._at >= _BULK:
                 return self._text[self._at : self._at + 1]
-            self._read(_LOOK_AHEAD)
+            self._read(_BULK)
+
+    def _lone_reply(self) -> dict[str, Any] | None:
+        """The file's one object, if it is long. Any fault is left for the general way to name."""
+        while WORTH_IT_BYTES <= (held := len(self._text) - self._at) <= limits.JSON_VALUE_BYTES:
+            try:
+                if self._ended:
+                    return reply_of(self._text[self._at :])
+                msgspec.json.decode(self._text[self._at :], type=msgspec.Raw)
+            except (ValueError, RecursionError) as error:
+                if self._ended or "truncated" not in str(error):
+                    return None
+            self._read(min(4 * held, limits.JSON_VALUE_BYTES + 1))
+        return None
 
     def _elements(self, opening: str) -> list[Any] | None:
         """Many in one call, if they end where the last closing bracket in view suggests."""

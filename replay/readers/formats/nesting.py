@@ -1,12 +1,13 @@
 """Finds the tables in a JSON value, at any depth, with the symbol that stands beside or above."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from replay.readers.cells.dates import looks_like_time
 from replay.readers.cells.synonyms import plain, role_of, roles_of
+from replay.readers.formats.json_records import RegularRecords
 from replay.readers.names import holds_pair, is_like_symbol, says_nothing
 
 WRAPPERS = ("results", "result", "data", "bars", "candles", "klines", "values", "list", "trades")
@@ -16,19 +17,21 @@ _NO_SYMBOL = re.compile(
 )
 _SYMBOL_KEY = re.compile(r"\d?(symbol|ticker|pair|instrument(name)?|instid|productid)")
 _DEEPEST = 8
+_LISTS = (list, RegularRecords)
+_NESTED = (dict, *_LISTS)
 
 
 class Series(NamedTuple):
     keys: tuple[str, ...]  # those that lead to it, less the symbols
     symbol: str | None
     zone: str | None
-    rows: list[Any]
+    rows: Sequence[Any]
 
 
 TOP = Series((), None, None, [])
 
 
-def series_in(values: list[Any]) -> Iterator[Series]:
+def series_in(values: Sequence[Any]) -> Iterator[Series]:
     """`values` stand side by side at the top of a file."""
     if not isinstance(values[0], dict) or _is_record(values[0]):
         yield TOP._replace(rows=values)
@@ -58,7 +61,7 @@ def saved_error(reply: Any) -> Any:
 
 
 def _tables(value: Any, above: Series, depth: int) -> list[Series]:
-    if isinstance(value, list):
+    if isinstance(value, _LISTS):
         if not value or not isinstance(value[0], list | dict):
             return []
         if (
@@ -73,7 +76,7 @@ def _tables(value: Any, above: Series, depth: int) -> list[Series]:
     above = _described(value, above)
     if rows := _rows_of_frame(value):
         return [above._replace(rows=rows)]
-    inner = {key: part for key, part in value.items() if isinstance(part, list | dict) and part}
+    inner = {key: part for key, part in value.items() if isinstance(part, _NESTED) and part}
     unknown = [
         key
         for key, part in inner.items()
@@ -91,8 +94,8 @@ def _tables(value: Any, above: Series, depth: int) -> list[Series]:
 
 def _is_record(value: dict[str, Any]) -> bool:
     """A bar or a trade, whatever lists it carries along."""
-    scalars = tuple(key for key, cell in value.items() if not isinstance(cell, list | dict))
-    wraps = any(isinstance(value.get(key), list) for key in WRAPPERS)
+    scalars = tuple(key for key, cell in value.items() if not isinstance(cell, _NESTED))
+    wraps = any(isinstance(value.get(key), _LISTS) for key in WRAPPERS)
     return not wraps and _name_a_price_and_a_size(scalars)
 
 
@@ -137,7 +140,7 @@ def _rows_of_frame(value: dict[str, Any]) -> list[Any]:
         return _rows_of_split_frame(value)
     if value and all(isinstance(part, dict) for part in value.values()):
         key, first = next(iter(value.items()))
-        if any(isinstance(cell, list | dict) for cell in first.values()):
+        if any(isinstance(cell, _NESTED) for cell in first.values()):
             return []
         if key.isdigit() or looks_like_time(key):
             return [{"index": at} | row for at, row in value.items()]

@@ -73,6 +73,7 @@ class Source:
         self.path = path  # runs on through archives, for the symbol
         self._open, self._parent = opener, parent
         self._spent = 0
+        self._content: list[bytes] | None = None  # of a small source, so that it is unpacked once
         self.depth: int = parent.depth + 1 if parent else 0
         self.allowance: Allowance
         if parent:
@@ -83,6 +84,9 @@ class Source:
             )
 
     def pieces(self) -> Iterator[bytes]:
+        if self._content is not None:
+            yield from self._content
+            return
         position = 0
         try:
             with self._open() as file:
@@ -99,16 +103,19 @@ class Source:
     @cached_property
     def head(self) -> bytes:
         """Damage further on is left to the reader, which can name its line."""
-        head = b""
+        pieces, size = [], 0
         try:
             for piece in self.pieces():
-                head += piece[:HEAD_BYTES]
-                if len(head) >= HEAD_BYTES:
+                pieces.append(piece)
+                size += len(piece)
+                if size >= max(HEAD_BYTES, _PIECE_BYTES):
                     break
+            else:
+                self._content = pieces
         except DamagedError:
-            if head.count(b"\n") < 2:
+            if size < HEAD_BYTES and b"".join(pieces).count(b"\n") < 2:
                 raise
-        return head[:HEAD_BYTES]
+        return b"".join(piece[:HEAD_BYTES] for piece in pieces)[:HEAD_BYTES]
 
     @contextmanager
     def seekable(self) -> Iterator[Any]:

@@ -40,7 +40,7 @@ def known_encoding(head: bytes, given: str | None) -> str | None:
 
 def decoded(head: bytes, encoding: str) -> str:
     text = codecs.getincrementaldecoder(encoding)("replace").decode(head)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def utf8_pieces(source: Source, encoding: str) -> Iterator[bytes]:

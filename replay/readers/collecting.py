@@ -19,6 +19,7 @@ from replay.readers.ledger import Ledger
 from replay.readers.names import (
     instrument_named,
     instrument_of_path,
+    is_like_symbol,
     named_pair,
     says_nothing,
     symbol_by_pattern,
@@ -200,6 +201,8 @@ def _own_instrument(file: Found, path: PurePath, table: Table, context: Context)
         own = instrument_named(name, market, traits_of_path(path, market))
     else:
         own = instrument_of_path(path, market)
+        if table.layout.titled and not is_like_symbol(own.symbol):
+            own = instrument_named(table.layout.titled, market, traits_of_path(path, market))
     return Instrument(*map(printable, own))
 
 
@@ -224,7 +227,7 @@ def _check_market(reader: TableReader) -> None:
 
 def _with_settled_kind(table: Table, own: Instrument, context: Context) -> Table:
     """A time, a price and a volume are trades, unless all are on the minute: then they are bars."""
-    plain = table.layout.columns.keys() <= {"time", "date", "symbol", "price", "volume"}
+    plain = table.layout.columns.keys() <= {"time", "date", "symbol", "detail", "price", "volume"}
     if table.layout.kind != "trades" or not plain:
         return table
     probe = TableReader(table, own, replace(context, ledger=Ledger(context.notes)))

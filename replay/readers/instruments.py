@@ -27,6 +27,7 @@ class Instrument(NamedTuple):
     symbol: str
     exchange: str = ""  # empty: unknown, and so perhaps the same as any other
     variant: str = ""  # empty: the plain one
+    detail: str = ""  # such as an expiry, from a column; empty: unknown
 
 
 def traits_of_path(path: PurePath, market: Market) -> Instrument:
@@ -45,7 +46,7 @@ def on_exchange(instrument: Instrument, name: str) -> Instrument:
     if not exchange:
         return instrument
     variant = next((_VARIANTS[word] for word in rest if word in _VARIANTS), instrument.variant)
-    return Instrument(instrument.symbol, _RENAMED.get(exchange, exchange), variant)
+    return instrument._replace(exchange=_RENAMED.get(exchange, exchange), variant=variant)
 
 
 def final_names(instruments: Iterable[Instrument]) -> dict[Instrument, str]:
@@ -57,8 +58,10 @@ def final_names(instruments: Iterable[Instrument]) -> dict[Instrument, str]:
     for symbol, group in namesakes.items():
         by_exchange = len({it.exchange for it in group} - {""}) > 1
         by_variant = len({it.variant for it in group}) > 1
+        by_detail = len({it.detail for it in group} - {""}) > 1
         for it in group:
-            tag = "-".join(filter(None, (it.exchange * by_exchange, it.variant * by_variant)))
+            tags = it.exchange * by_exchange, it.variant * by_variant, it.detail * by_detail
+            tag = "-".join(filter(None, tags))
             names[it] = f"{symbol}{MARK}{tag}" if tag else symbol
     return names
 

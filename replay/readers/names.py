@@ -48,7 +48,7 @@ _WORD = (
     r"aggtrades|aggs|trades?|ticks?|klines?|candles?|candlesticks?|bars|ohlcvt?|ohlc|minutes?|min|"
     r"data|prices|history|historical|intraday|export|splits|dividends|copy|old|new|part-?\d*|"
     r"page-?\d*|chunk-?\d*|\(\d+\)|full|sample|raw|clean|cleaned|processed|(?:un)?adjusted|adj|"
-    r"extended|rth|last|stocks?|equity|equities|csv|parquet|json|files|archive|output"
+    r"extended|rth|scid|last|stocks?|equity|equities|csv|parquet|json|files|archive|output"
 )
 _STOCK_EXCHANGES = "nasdaq|nyse|nysearca|amex|arca|bats|cboe|otc|xnas|xnys"
 _VENDORS = "|".join((*EXCHANGES, _STOCK_EXCHANGES, "polygon|massive|alpaca|yahoo|ibkr|iex"))

@@ -15,10 +15,6 @@ _TOO_SMALL_TO_SEE = 1.2
 _LONGEST_PAUSE_DAYS = 7  # after a longer one, any price is plausible
 
 
-def ratio_of(split: Split) -> float:
-    return split.split_to / split.split_from
-
-
 def check_splits(
     symbol: str,
     days: Sequence[tuple[date, float, float]],
@@ -56,7 +52,7 @@ def check_splits(
 def _is_absorbed(fall: float, expected: float, adjusted: bool) -> bool:
     if adjusted:
         return abs(fall) < abs(fall - expected) or abs(expected) < math.log(_TOO_SMALL_TO_SEE)
-    return abs(expected) >= math.log(_TOO_SMALL_TO_SEE) and fall / expected < 0.5
+    return abs(expected) >= math.log(_TOO_SMALL_TO_SEE) and abs(fall / expected) < 0.5
 
 
 def _is_like_split(jump: float) -> bool:
@@ -81,5 +77,5 @@ def _jump_text(symbol: str, day: date, close: float, opening: float, listed: lis
 
 def _on_adjusted_basis(dividend: Dividend, absorbed: list[Split]) -> Dividend:
     later = [split for split in absorbed if split.execution_date > dividend.ex_dividend_date]
-    shares = math.prod(map(ratio_of, later))
+    shares = math.prod(split.ratio for split in later)
     return dividend._replace(cash_amount=dividend.cash_amount / shares)

@@ -57,16 +57,14 @@ class Layout:
     usual_zone: str | None = None  # unless the user names one
     scale: int = 1  # what prices are to be divided by
     day: date | None = None  # of times of day that have no date beside them
+    clock_in_ms: bool = False  # its times count from midnight
+    titled: str | None = None  # the symbol that a line above the header names
     by_user: bool = False  # from --columns
     warning: str = ""  # follows the table's name
 
     @property
     def certain(self) -> bool:
         return bool(self.vendor and self.vendor.certain)
-
-    @property
-    def clock_in_ms(self) -> bool:
-        return bool(self.vendor and self.vendor.clock_in_ms)
 
     @property
     def polygon(self) -> bool:

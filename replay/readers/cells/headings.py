@@ -1,6 +1,8 @@
 """Finds a table's header and its first row of data, below whatever stands above them."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
@@ -25,6 +27,7 @@ from streamer.support.errors import InputError
 SAMPLE_ROWS = 60
 _NUMBER_ROWS_IN_TITLE = 3
 _ROWS_UNDER_HEADER = 3  # of units, or the further levels of a pandas header
+_TITLE = re.compile(r"(?i:symbol|ticker|instrument|pair)[ :=]+(\S{1,30})|(\S{1,9} U[SNWQ] Equity)")
 # No order is proposed: one that was followed blindly would swap columns without a trace.
 _NAMES = (
     "The names are time, date, symbol, open, high, low, close, volume and quote_volume, or price "
@@ -68,7 +71,8 @@ def find_heading(place: Place, sample: Sequence[Row], hints: Hints) -> Heading:
             around = [*sample[index + 1 : start], *sample[max(index - 1, 0) : index]]
             beside, rows = [texts(it) for _, it in around], Sample(sample[start:])
             if known := _by_names(place.at(line), names, beside, rows, hints):
-                return Heading(_chosen(place, names, rows, known, hints) or known, names, rows.rows)
+                layout = _chosen(place, names, rows, known, hints) or known
+                return Heading(replace(layout, titled=_titled(sample[:index])), names, rows.rows)
             if any(map(looks_like_time, rows.first)):
                 unclear = index
     if data:
@@ -115,11 +119,23 @@ def _by_names(
     split = split_names(names, beside)
     wide = wide_layout(where, split, sample, hints.path) if split else None
     try:
-        return wide or layout_named(where, names, sample, hints.path)
+        if layout := wide or layout_named(where, names, sample, hints.path):
+            return layout
     except InputError:
         if _names_each_column(hints, sample):
             return None
         raise
+    if beside and len(beside[0]) == len(names):  # `Open` may stand above `Time`
+        joined = [f"{upper} {lower}" for upper, lower in zip(names, beside[0], strict=True)]
+        with suppress(InputError):
+            return layout_named(where, joined, sample, hints.path)
+    return None
+
+
+def _titled(above: Sequence[Row]) -> str | None:
+    lines = (" ".join(filter(None, texts(cells))) for _, cells in above)
+    found = next(filter(None, map(_TITLE.fullmatch, lines)), None)
+    return (found[1] or found[2]) if found else None
 
 
 def _without_known_header(place: Place, rows: Sequence[Row], start: int, hints: Hints) -> Heading:

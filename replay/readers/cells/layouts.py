@@ -17,16 +17,17 @@ from replay.readers.cells.vendors import VENDORS, Vendor
 from replay.readers.names import holds_pair
 from replay.readers.notes import quoted
 from replay.readers.tables import Kind, Layout
+from streamer.core.calendars import MINUTE_MS
 from streamer.support.errors import InputError
 
 _ROLES: dict[Kind, tuple[str, ...]] = {
     "bars": (
-        *("time", "date", "end", "symbol", "exchange", "open", "high", "low", "close"),
+        *("time", "date", "end", "symbol", "exchange", "detail", "open", "high", "low", "close"),
         *("volume", "more_volume", "amount", "vwap", "finished"),
     ),
     "trades": (
         *("time", "date", "symbol", "price", "volume", "id"),
-        *("conditions", "correction", "sequence", "exchange", "facility"),
+        *("conditions", "correction", "sequence", "exchange", "facility", "detail"),
     ),
     "splits": ("time", "symbol", "split_from", "split_to", "ratio"),
     "dividends": ("time", "symbol", "cash", "currency", "distribution"),
@@ -87,8 +88,12 @@ def with_traits(layout: Layout, vendor: Vendor | None, sample: Sample, path: Pur
             vendor=vendor,
             usual_zone=vendor.zone,
             scale=vendor.scale if scaled else 1,
+            clock_in_ms=vendor.clock_in_ms,
         )
     first = "".join(sample.first[columns["time"] :][:1])
+    if first.isdigit() and len(first) <= 8 and (clock := sample.numbers(columns["time"])).any():
+        whole_minutes = not (clock % MINUTE_MS).any() and clock.max() > 4 * MINUTE_MS
+        layout = replace(layout, clock_in_ms=layout.clock_in_ms or bool(whole_minutes))
     undated = layout.clock_in_ms or (":" in first and looks_like_clock(first))
     return replace(layout, day=_day_in(path)) if undated and "date" not in columns else layout
 
@@ -113,6 +118,8 @@ def _layout(where: str, roles: dict[str, int], names: Sequence[str]) -> Layout |
     kind = _settle_kind(roles, where)
     if kind is None or "time" not in roles:
         return None
+    if "currency" in roles and kind != "dividends":
+        roles.setdefault("detail", roles.pop("currency"))
     keys = [_key(name) for name in names]
     for position in roles.values():
         if keys[position] and keys.count(keys[position]) > 1:

@@ -51,10 +51,10 @@ _OTHERS = (
 # fmt: on
 # Cells that no list of trades has, by the names of their columns.
 _BOOK_CELLS = {
-    "action|(update|event|entry|msg)?type|event": "[acmr]|add|cancel|modify|delete|insert|"
-    "snapshot|delta|set|sub",
-    "side": "bids?|asks?",
+    "action": "[acmr]",
+    "action|(update|event|entry|msg|tick)?type|event": "add|modify|delete|quote|best.?(bid|ask)",
 }
+_DOUBTFUL_CELLS = {"side|(update|event|entry|msg|tick)?type": "bids?|asks?|snapshot|delta|set"}
 
 
 def other_data(path: PurePath, names: Sequence[str], sample: Sample, kind: Kind | None) -> str:
@@ -73,14 +73,23 @@ def other_data(path: PurePath, names: Sequence[str], sample: Sample, kind: Kind 
         ):
             return other.holds
     roles = roles_of(names).keys() if kind != "bars" else {}.keys()
-    if kind == "trades" and name and "id" not in roles:
-        for column, cells in _BOOK_CELLS.items():
+    if kind == "trades":
+        # Some venues call the side of a trade bid or ask, or name its order.
+        unnumbered = bool(name) and "id" not in roles
+        for column, cells in (_BOOK_CELLS | (_DOUBTFUL_CELLS if unnumbered else {})).items():
             found = [at for at, key in enumerate(keys) if re.fullmatch(column, key)]
             if any(_has(cells, tuple(sample.column(at))) for at in found):
                 return BOOK
-        if "orderid" in keys:
+        if unnumbered and "orderid" in keys:
             return "orders"
-    listing = "symbol" in roles and roles <= {"symbol", "date", "exchange", "id", "currency"}
+    listing = "symbol" in roles and roles <= {
+        "symbol",
+        "date",
+        "exchange",
+        "id",
+        "currency",
+        "detail",
+    }
     return "metadata" if listing and not re.search("split|dividend", name.lower()) else ""
 
 

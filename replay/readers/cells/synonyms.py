@@ -42,6 +42,8 @@ _NAMES = {
     "correction": "correction",
     "sequence": "sequencenumber",
     "exchange": "exchange",
+    "detail": "expiry expiration expirydate expirationdate markettype insttype instrumenttype "
+    "contracttype quotecurrency quoteasset",
     "facility": "trfid",
     "action_date": "executiondate exdividenddate exdate splitdate effectivedate",
     "split_from": "splitfrom",
@@ -82,7 +84,7 @@ def _key(name: str) -> str:
     name = re.sub(r"^\d\. ", "", name)  # a numbered list
     words = _words(name)
     bare = "".join(word for word in words if word not in _UNITS and word not in _ZONES)
-    unbracketed = plain(re.sub(r"[(\[（].*", "", name))
+    unbracketed = plain(re.sub(r"([(\[（]|/[^ -~]).*", "", name))
     return next((key for key in ("".join(words), bare, unbracketed) if key in _MEANINGS), "")
 
 

@@ -15,7 +15,10 @@ from replay.readers.options import Stamp
 AGG_TRADES, TRADES = "Binance aggTrades", "Binance trades"
 _NEW_YORK = "America/New_York"
 _OHLC = "open high low close"
-_LEAN_BARS, _LEAN_TICKS = r"/\d{8}_[^/]*trade(?:\.\w+)*$", r"(?i:/\d{8}_[^/]*trade_tick[^/]*$)"
+_LEAN_BARS, _LEAN_TICKS = (
+    r"/\d{8}_[^/]*[Tt]rade(?:\.\w+)*(?:/[^/]*)?$",
+    r"(?i:/\d{8}_[^/]*trade_tick[^/]*$)",
+)
 _LEAN_EQUITY = r"^(?!.*(?:/(?:crypto|cryptofuture|future|forex|cfd|index)/|usd[tc]?[_/])).*"
 
 
@@ -79,6 +82,7 @@ VENDORS = (
     Vendor("OHLCV lists", shape="[tdmci].{4}n", order=f"time {_OHLC} volume", stamp=None),
     Vendor("OHLCV lists", shape="([tdi]c|ii).{4}n", order=f"date time {_OHLC} volume",
            stamp=None),
+    Vendor("OHLCV lists", shape="s[td]n{5}", order=f"symbol time {_OHLC} volume", stamp=None),
     Vendor("Bitfinex candles", shape="tn{5}", order="time open close high low volume"),
     Vendor("Coinbase candles", shape="tn{5}", order="time low high open close volume"),
     Vendor("Gate candles", shape="tn{5}", order="time volume close high low open"),
@@ -88,6 +92,8 @@ VENDORS = (
     Vendor("KuCoin klines", shape="tn{6}", order="time open close high low volume amount"),
     Vendor("Kraken OHLCVT", shape="tn{5}i", order=f"time {_OHLC} volume"),
     Vendor("Kraken candles", shape="tn{6}i", order=f"time {_OHLC} vwap volume"),
+    Vendor("MEXC klines", shape="tn{5}tn", order=f"time {_OHLC} volume end amount"),
+    Vendor("Bitget candles", shape="tn{7}", order=f"time {_OHLC} volume - amount"),
     Vendor("OKX candles", shape="tn{7}i", order=f"time {_OHLC} volume - amount finished"),
     Vendor("OKX candles", shape="tn{7}i", order=f"time {_OHLC} - volume amount finished"),
     Vendor("trade lists", shape="[tm]nn", order="time price volume", stamp=None),

@@ -34,7 +34,7 @@ def split_names(header: Sequence[str], beside: Sequence[Sequence[str]] = ()) -> 
             # pandas gives the index's name a row of its own, and the levels' names its column.
             index = next((it[0] for it in beside if it[0] and not any(it[1:])), "")
             own = header[0] if role_of(header[0]) in ("time", "date") else index
-            return [(own, ""), *zip(header[1:], symbols[1:], strict=False)]
+            return [(own, ""), *zip(_filled(header)[1:], symbols[1:], strict=False)]
     names = [_split(name) for name in header]
     closes = any(symbol and role_of(field) == "close" for field, symbol in names)
     return names if closes else None
@@ -84,9 +84,7 @@ def lengthened(table: Table) -> Table:
 
 
 def _row_of_symbols(header: Sequence[str], row: Sequence[str]) -> list[str] | None:
-    symbols = list(row)
-    for at in range(1, len(row)):
-        symbols[at] = row[at] or symbols[at - 1]  # a sheet merges equal cells
+    symbols = _filled(row)
     if len(row) < len(header) or not any(row[1:]):
         return None
     if plain(row[0]) in ("ticker", "tickers", "symbol", "symbols") and row[1]:
@@ -96,6 +94,14 @@ def _row_of_symbols(header: Sequence[str], row: Sequence[str]) -> list[str] | No
         return symbols
     alone = not row[0] and len(set(row[1:])) == 1 and _is_symbol(row[1])
     return symbols if alone else None
+
+
+def _filled(row: Sequence[str]) -> list[str]:
+    """A sheet merges equal cells, which leaves all but the first empty."""
+    cells = list(row)
+    for at in range(1, len(cells)):
+        cells[at] = cells[at] or cells[at - 1]
+    return cells
 
 
 def _split(name: str) -> Name:

@@ -20,7 +20,7 @@ from replay.readers.tables import Chunk, Place, Row, Table, chunks_of_rows, trim
 from streamer.support.errors import InputError
 
 _DELIMITERS = "\t;|,"  # a comma is the likeliest to stand inside a cell
-_REMARKS = ("#", "//", "```", "\x1a")
+_REMARKS = ("#", "//", "```", "\x1a", "Downloaded from ")
 
 
 def delimited_table(source: Source, encoding: str | None, hints: Hints) -> Table:

@@ -11,7 +11,6 @@ from replay.readers.cells.numbers import as_text
 from replay.readers.ledger import FOREIGN, NO_CASH, REPEATED, UNMATCHED, USED, Ledger
 from replay.readers.notes import Notes
 from replay.readers.records.rows import TableReader
-from replay.readers.splits import ratio_of
 from replay.readers.tables import Chunk
 from streamer.storage.corporate_actions import Dividend, Split
 from streamer.support.errors import InputError
@@ -86,7 +85,7 @@ class ActionCollector:
         for split, line in zip(map(Split, symbols, days, before, after), chunk.lines, strict=True):
             symbol, day, here = split.ticker, split.execution_date, chunk.place.at(line)
             known, there = self._splits[symbol].setdefault(day, (split, here))
-            if not math.isclose(ratio_of(known), ratio_of(split), rel_tol=1e-4):
+            if not math.isclose(known.ratio, split.ratio, rel_tol=1e-4):
                 raise InputError(
                     f"{there} and {here} contradict each other: {symbol} has two different splits "
                     f"on {day}. Remove the wrong one."

@@ -1,6 +1,6 @@
 """What all tables have in common: rows with a symbol, a time and numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ from replay.readers.options import ReadOptions
 from replay.readers.selection import Selection
 from replay.readers.tables import Chunk, Table
 from streamer.core.markets import Market
+from streamer.support.printable import printable
 
 _SMALLEST, _LARGEST = 1e-30, 1e30  # so that products and ratios stay finite and above zero
 _PRICES = ("open", "high", "low", "close", "price", "vwap")
@@ -112,24 +113,23 @@ class TableReader:
 
     def _wanted(self, chunk: Chunk) -> Rows | None:
         market = self.context.market
-        by_exchange = market == "crypto" and "exchange" in chunk.columns
-        if "symbol" not in chunk.columns and not by_exchange:
+        # A stock is the same on every exchange.
+        roles = ("symbol", "detail", "exchange")[: 3 if market == "crypto" else 2]
+        if not (roles := tuple(role for role in roles if role in chunk.columns)):
             return Rows(chunk, [self._own], None)
-        indices, names = _coded(chunk, "symbol")
-        found = [(name, "") for name in names]
-        if by_exchange:
-            at, exchanges = _coded(chunk, "exchange")
-            pairs, indices = np.unique(indices * len(exchanges) + at, return_inverse=True)
-            found = [(names[it // len(exchanges)], exchanges[it % len(exchanges)]) for it in pairs]
+        indices, found = _distinct(chunk, roles)
         places: dict[Instrument, int] = {}
         lookup = np.full(len(found), -1)
-        for index, (name, exchange) in enumerate(found):
-            if name is None:
+        for index, cells in enumerate(found):
+            exchange = cells.get("exchange", "")
+            if "symbol" not in cells:
                 instrument = on_exchange(self._own, exchange)
             else:
-                if problem := self._problem_with(name):
+                if problem := self._problem_with(cells["symbol"]):
                     chunk.refuse(indices == index, "symbol", problem)
-                instrument = instrument_named(name, market, self._own, exchange)
+                instrument = instrument_named(cells["symbol"], market, self._own, exchange)
+            if detail := cells.get("detail"):
+                instrument = instrument._replace(detail=printable(detail.lower()[:20]))
             if self.context.selection.wants(instrument.symbol):
                 lookup[index] = places.setdefault(instrument, len(places))
         if not places:
@@ -153,12 +153,18 @@ class TableReader:
         return None
 
 
-def _coded(chunk: Chunk, role: str) -> tuple[Ints, list[Any]]:
-    """Each row's place among a column's distinct texts. Without the column, the text is None."""
-    if role not in chunk.columns:
-        return np.zeros(len(chunk), np.int64), [None]
-    coded = as_text(chunk, role).dictionary_encode()
-    return coded.indices.to_numpy(), coded.dictionary.to_pylist()
+def _distinct(chunk: Chunk, roles: Sequence[str]) -> tuple[Ints, list[dict[str, str]]]:
+    """Each row's place among the distinct cells of these columns, and those cells."""
+    indices, found = np.zeros(len(chunk), np.int64), [dict[str, str]()]
+    for role in roles:
+        coded = as_text(chunk, role).dictionary_encode()
+        texts = coded.dictionary.to_pylist()
+        pairs: Any = range(len(found) * len(texts))
+        indices = indices * len(texts) + coded.indices.to_numpy()
+        if min(len(found), len(texts)) > 1:
+            pairs, indices = np.unique(indices, return_inverse=True)
+        found = [found[it // len(texts)] | {role: texts[it % len(texts)]} for it in pairs]
+    return indices, found
 
 
 def _without_blank_rows(chunk: Chunk) -> Chunk:

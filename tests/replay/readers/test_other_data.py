@@ -33,6 +33,7 @@ OTHERS = {
         f"{TARDIS} is_snapshot=no side=bid price amount=size",
     ),
     "renamed.csv": ("an order book", f"{TARDIS} is_snapshot=no side=buy price amount=size"),
+    "mixed.csv": ("an order book", "time=ms type=bid price size"),
     "levels.csv": ("an order book", "time=ms side=bid price size"),
     "xnas-itch-20240130.csv": ("an order book", "ts_event=ns rtype=three action=add price size"),
     "BTCUSDT-bookDepth-2024-01-30.csv": (

@@ -106,6 +106,13 @@ def test_namesakes_in_one_table(tmp_path, spot, other):
     assert_holds(tmp_path, {"BTCUSDT": B, "BTCUSDT@futures": B2}, "kept apart")
 
 
+def test_a_column_of_currencies_or_expiries_tells_instruments_apart(tmp_path):
+    write(tmp_path / "BTC.csv", pd.concat([T.assign(currency="USD"), T2.assign(currency="EUR")]))
+    write(tmp_path / "ETH.csv", T[:75].assign(expiry="2024-03-29"))
+    write(tmp_path / "ETH-part2.csv", T[65:])
+    assert_holds(tmp_path, {"BTC@usd": B, "BTC@eur": B2, "ETH": B}, "kept apart")
+
+
 def test_a_file_of_no_known_exchange_joins_the_only_one(tmp_path):
     write(tmp_path / "binance" / "BTCUSDT.csv", T[:75])
     write(tmp_path / "BTCUSDT.csv", T[65:])

@@ -1,5 +1,6 @@
 """Other vendors' layouts, with invented prices. Each must give the bars of a clean file."""
 
+import io
 import json
 
 import pandas as pd
@@ -49,6 +50,12 @@ def wide(frames, ticker_first=False):
     parts = {name: it.set_index("time").rename(columns=str.title) for name, it in frames.items()}
     table = pd.concat(parts, axis=1, names=["Ticker", "Price"], sort=True).rename_axis("Datetime")
     return table if ticker_first else table.swaplevel(axis=1).sort_index(axis=1)
+
+
+def workbook(table):
+    content = io.BytesIO()
+    table.tz_localize(None).to_excel(content)
+    return content.getvalue()
 
 
 def okx(frame, name):
@@ -507,6 +514,59 @@ CASES = {
         STOCKS,
     ),
     "Yahoo's chart": (lambda: {"chart.json": yahoo_chart(P)}, {"AAPL": P}, STOCKS),
+    "OKX trades with a header in two languages": (
+        lambda: {
+            "BTC-USDT.csv": laid_out(
+                T, "trade_id/编号=id size/数量=size price/价格=price created_time/时间=ms"
+            )
+        },
+        {"BTCUSDT": B},
+    ),
+    "MEXC": (
+        lambda: {
+            "BTCUSDT.json": lists(
+                B, "ms OHLCV end quote_volume", end=laid_out(B, "ms")["ms"] + 60_000
+            )
+        },
+        {"BTCUSDT": B},
+    ),
+    "Bitget": (
+        lambda: {"BTCUSDT.json": {"data": lists(B, "ms OHLCV quote_volume quote_volume")}},
+        {"BTCUSDT": B},
+    ),
+    "Barchart": (
+        lambda: {
+            "aapl_intraday-1min.csv": P.to_csv(index=False) + '"Downloaded from Barchart.com"'
+        },
+        {"AAPL": P},
+        STOCKS,
+    ),
+    "yfinance in a workbook": (
+        lambda: {"prices.xlsx": workbook(wide(GAPPED))},
+        GAPPED,
+        STOCKS | {"timezone": "UTC"},
+    ),
+    "a symbol before each row": (
+        lambda: {"a.txt": bare(P, "name s OHLCV", name="AAPL")},
+        {"AAPL": P},
+        STOCKS,
+    ),
+    "a symbol above the header": (
+        lambda: {"export.csv": f"Symbol: AAPL\n{P.to_csv()}"},
+        {"AAPL": P},
+        STOCKS,
+    ),
+    "names over two rows": (
+        lambda: {
+            "BTCUSDT.csv": "Open,Open,High,Low,Close,Base\nTime,Price,Price,Price,Price,Volume\n"
+            + bare(P, "iso OHLCV")
+        },
+        {"BTCUSDT": P},
+    ),
+    "milliseconds since midnight": (
+        lambda: {"BTCUSDT_2024-01-30.csv": P.assign(time=since_midnight(P, "UTC"))},
+        {"BTCUSDT": P},
+    ),
     "symbols as keys, in lower case": (
         lambda: {"a.json": {"bitcoin": lists(P, "ms OHLCV"), "ether": lists(P2, "ms OHLCV")}},
         {"bitcoin": P, "ether": P2},

@@ -150,10 +150,15 @@ def _vendor_of_header(
     for vendor in VENDORS:
         marks = {_key(name): role for name, _, role in (it.partition("=") for it in vendor.marks)}
         present = all(key in positions or role == "-" for key, role in marks.items())
-        if marks and present and _fits(vendor, sample, path):
-            return vendor, {
-                positions[it]: marks[it] for it in marks.keys() & positions if marks[it]
-            }
+        if not (marks and present and _fits(vendor, sample, path)):
+            continue
+        assigned = {
+            positions[key]: role for key, role in marks.items() if role and key in positions
+        }
+        values = {role: sample.numbers(at) for at, role in assigned.items()}
+        priced = {"price", "volume", "amount"} <= values.keys()
+        if not priced or fits(values["amount"], values["price"] * values["volume"]):
+            return vendor, assigned
     return None, {}
 
 
@@ -204,7 +209,7 @@ def _settle_time(roles: dict[str, int], names: Sequence[str], first: Sequence[st
 
 def _settle_volume(roles: dict[str, int], sample: Sample) -> str:
     """Where the numbers overrule the names of a bar's volumes. Gives what is to be said of it."""
-    if "close" not in roles:
+    if "close" not in roles or not sample.rows:
         return ""
     if "ticks" in roles and "amount" not in roles:
         if "volume" not in roles or not sample.numbers(roles["volume"]).any():

@@ -32,7 +32,7 @@ _MARKS = r"(markprice|indexprice|premiumindex)(klines)?"
 # fmt: off
 _OTHERS = (
     _Other(BOOK, _TRADES, "issnapshot|(first|last|final)updateid|(book|price)?level",
-           f"{_LEVELS}|book|depth|l[23]", rf"({_LEVELS})\w*"),
+           f"{_LEVELS}|book|depth|l[23]", r"incremental_book_l2|book_?(snapshot_\d+|depth)"),
     _Other("liquidations", _TRADES, "", "liquidations?(snapshot)?", "liquidations?(snapshot)?"),
     _Other("orders", _TRADES, "orderstatus|timeinforce|filled(qty|quantity|size)?", "orders"),
     _Other("quotes", _TRADES, "", r"quotes?|book_?ticker|bbo|nbbo"),
@@ -74,11 +74,15 @@ def other_data(path: PurePath, names: Sequence[str], sample: Sample, kind: Kind 
             return other.holds
     roles = roles_of(names).keys() if kind != "bars" else {}.keys()
     if kind == "trades":
+        for at in (at for at, key in enumerate(keys) if re.fullmatch(r"\w*type|event", key)):
+            cells = tuple(sample.column(at))
+            if _has("trades?", cells) and _has("bid|ask|quote", cells):
+                return "quotes amid its trades"
         # Some venues call the side of a trade bid or ask, or name its order.
         unnumbered = bool(name) and "id" not in roles
-        for column, cells in (_BOOK_CELLS | (_DOUBTFUL_CELLS if unnumbered else {})).items():
+        for column, signs in (_BOOK_CELLS | (_DOUBTFUL_CELLS if unnumbered else {})).items():
             found = [at for at, key in enumerate(keys) if re.fullmatch(column, key)]
-            if any(_has(cells, tuple(sample.column(at))) for at in found):
+            if any(_has(signs, tuple(sample.column(at))) for at in found):
                 return BOOK
         if unnumbered and "orderid" in keys:
             return "orders"

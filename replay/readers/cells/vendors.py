@@ -3,6 +3,7 @@
 The first row that fits a table counts. Each condition that a row states must hold:
 
 - `header`: these names are in it. `name=role` also gives the column that role; `-` is none.
+  A price, a volume and an amount that are all given so must fit each other.
 - `shape`: most rows are like this, with a letter for each cell (see `shapes.py`).
 - `path`: this is found in the file's path.
 - `order`: for a table without a header, each column's role. The numbers must bear it out.
@@ -13,6 +14,7 @@ from dataclasses import dataclass
 from replay.readers.options import Stamp
 
 AGG_TRADES, TRADES = "Binance aggTrades", "Binance trades"
+_NOTIONAL = "BitMEX or Bybit trades"
 _NEW_YORK = "America/New_York"
 _OHLC = "open high low close"
 _LEAN_BARS, _LEAN_TICKS = (
@@ -54,9 +56,9 @@ VENDORS = (
     Vendor("Alpaca trades", "t p s=volume x=exchange i=id c=-"),
     Vendor("Databento", "ts_event rtype", scale=10**9),
     Vendor("OKX candles", "vol=- vol_ccy=volume vol_quote", path=r"-SWAP-[^/]*$"),
-    # The size of these counts contracts.
-    Vendor("BitMEX trades", "trdMatchID size=- homeNotional=volume", shape="[dm].*"),
-    Vendor("Bybit trades", "trdMatchID size=- foreignNotional=volume", path=r"USD\d{4}-[^/]*$"),
+    # The size may count contracts, and the venues differ on which notional is the money.
+    Vendor(_NOTIONAL, "trdMatchID price=price size=- homeNotional=volume foreignNotional=amount"),
+    Vendor(_NOTIONAL, "trdMatchID price=price size=- homeNotional=amount foreignNotional=volume"),
     Vendor("TradeStation bars", "date time close up=volume down=more_volume", stamp="end"),
     Vendor("AlgoSeek bars", "TimeBarStart=time FirstTradePrice=open HighTradePrice=high "
            "LowTradePrice=low LastTradePrice=close", zone=_NEW_YORK),

@@ -21,6 +21,7 @@ _JOINED = (
     re.compile(rf"(?P<field>{_FIELD})[-_.: ](?P<symbol>.+)"),
     re.compile(rf"(?P<symbol>.+?)[-_.: ](?P<field>{_FIELD})"),
 )
+_LEVEL_NAMES = ("ticker", "tickers", "symbol", "symbols")
 _TUPLE = re.compile(r"\('(.*)', '(.*)'\)")
 _OF = ":"  # in a layout, `close:AAPL` is the role of AAPL's close
 
@@ -30,11 +31,15 @@ Name = tuple[str, str]  # what a column holds, and of which symbol; empty for on
 def split_names(header: Sequence[str], beside: Sequence[Sequence[str]] = ()) -> list[Name] | None:
     """None unless the columns name symbols. `beside` is the header's other rows."""
     for row in beside:
-        if symbols := _row_of_symbols(header, row):
-            # pandas gives the index's name a row of its own, and the levels' names its column.
-            index = next((it[0] for it in beside if it[0] and not any(it[1:])), "")
-            own = header[0] if role_of(header[0]) in ("time", "date") else index
-            return [(own, ""), *zip(_filled(header)[1:], symbols[1:], strict=False)]
+        if len(row) < len(header):
+            continue
+        # pandas puts the levels' names in the index's column, and the index's in a row of its own.
+        index = next((at for at, cell in enumerate(row) if plain(cell) in _LEVEL_NAMES), 0)
+        names = _unmerged(list(zip(header, row, strict=False)))
+        if _names_symbols(names[:index] + names[index + 1 :], row[index]):
+            own = (it[index] for it in (header, *beside) if index < len(it))
+            names[index] = next((it for it in own if role_of(it) in ("time", "date")), ""), ""
+            return names
     names = [_split(name) for name in header]
     closes = any(symbol and role_of(field) == "close" for field, symbol in names)
     return names if closes else None
@@ -42,7 +47,7 @@ def split_names(header: Sequence[str], beside: Sequence[Sequence[str]] = ()) -> 
 
 def wide_layout(where: str, names: Sequence[Name], sample: Sample, path: PurePath) -> Layout | None:
     layout, columns = None, {}
-    for symbol in dict.fromkeys(symbol for _, symbol in names if symbol):
+    for symbol in dict.fromkeys(symbol for field, symbol in names if symbol and role_of(field)):
         own = [field if owner in ("", symbol) else "-" for field, owner in names]
         layout = layout_named(where, own, sample, path)
         if layout is None or layout.kind != "bars":
@@ -83,25 +88,22 @@ def lengthened(table: Table) -> Table:
     return replace(table, layout=layout, chunks=chunks)
 
 
-def _row_of_symbols(header: Sequence[str], row: Sequence[str]) -> list[str] | None:
-    symbols = _filled(row)
-    if len(row) < len(header) or not any(row[1:]):
-        return None
-    if plain(row[0]) in ("ticker", "tickers", "symbol", "symbols") and row[1]:
-        return symbols
-    owners = [symbols[at] for at, name in enumerate(header) if role_of(name) == "close"]
-    if len(set(owners)) > 1 and all(owners):
-        return symbols
-    alone = not row[0] and len(set(row[1:])) == 1 and _is_symbol(row[1])
-    return symbols if alone else None
+def _names_symbols(names: Sequence[Name], label: str) -> bool:
+    """Whether the second of two header rows holds symbols, and not units. `label` heads it."""
+    owners = {symbol for field, symbol in names if role_of(field) == "close"}
+    if not owners or not all(owners):
+        return False
+    alike = {symbol for field, symbol in names if field} == owners
+    alone = not label and alike and all(map(_is_symbol, owners))
+    return plain(label) in _LEVEL_NAMES or len(owners) > 1 or alone
 
 
-def _filled(row: Sequence[str]) -> list[str]:
-    """A sheet merges equal cells, which leaves all but the first empty."""
-    cells = list(row)
-    for at in range(1, len(cells)):
-        cells[at] = cells[at] or cells[at - 1]
-    return cells
+def _unmerged(names: list[Name]) -> list[Name]:
+    """A sheet merges equal cells of one row, which leaves all but the first empty."""
+    for at, (field, symbol) in enumerate(names[2:], 2):
+        if field or symbol:
+            names[at] = field or names[at - 1][0], symbol or names[at - 1][1]
+    return names
 
 
 def _split(name: str) -> Name:

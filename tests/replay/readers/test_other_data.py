@@ -88,6 +88,11 @@ def test_other_data_is_named_and_left_out(tmp_path, name):
     assert f"it holds {holds}" in refusal(path)
 
 
+def test_quotes_amid_trades_are_not_counted_as_trades(csv_path):
+    write(csv_path, T.assign(type=["TRADE", "BID"] * (len(T) // 2)))
+    assert "it holds quotes amid its trades" in refusal(csv_path)
+
+
 def test_a_book_in_json_is_no_list_of_trades(tmp_path):
     levels = lists(T, "s price size")
     write(tmp_path / "a.json", {"result": {"XBTUSD": {"asks": levels, "bids": levels}}})

@@ -252,6 +252,15 @@ CASES = {
     ),
     "yfinance, several": (lambda: {"prices.csv": wide(GAPPED).to_csv()}, GAPPED, STOCKS),
     "yfinance, by ticker": (lambda: {"prices.csv": wide(GAPPED, True).to_csv()}, GAPPED, STOCKS),
+    "yfinance, rearranged and with a separator at each line's end": (
+        lambda: {
+            "a.csv": "".join(
+                ",".join(it.split(",")[::-1]) + ",\n" for it in wide(GAPPED).to_csv().splitlines()
+            )
+        },
+        GAPPED,
+        STOCKS,
+    ),
     "yfinance as Parquet": (lambda: {"prices.parquet": wide(GAPPED).to_parquet()}, GAPPED, STOCKS),
     "quantmod": (
         lambda: {

@@ -1,12 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PARALLEL := --numprocesses auto --maxprocesses 8 --dist worksteal
 UV ?= $(shell command -v uv)
 
 # uv is much the faster, but it does not read pip's settings, such as a mirror. UV= leaves it out.
 install_editable = $(if $(UV),$(UV) pip install --quiet --python $(BIN)/python --editable $(1) ||) \
 	$(BIN)/pip install --quiet --editable $(1)
 
-.PHONY: install demo run test lint bench
+.PHONY: install demo run test test-lowest lint bench
 
 install: .venv/.installed
 
@@ -18,7 +19,26 @@ run: install
 	$(BIN)/lamv run $(CONFIG)
 
 test: .venv/.installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+	$(BIN)/pytest $(PARALLEL)
+
+# Quick tests that between them use every direct dependency.
+FAST_TESTS := tests/estimators/test_arch_margins.py tests/estimators/test_blas.py \
+	tests/estimators/test_vecm.py tests/strategy/test_mean_variance.py \
+	$(addprefix tests/streamer/,core storage support wire venues test_download.py) \
+	$(addprefix tests/streamer/daemon/,test_delivery.py web/test_metrics.py web/test_server.py) \
+	$(addprefix tests/replay/,readers/test_reading.py readers/test_saved_forms.py) \
+	tests/replay/parallel/test_executors.py \
+	tests/replay/parallel/test_cluster.py::test_a_scheduler_without_workers_is_explained \
+	tests/replay/output/test_files.py tests/lamv/client tests/lamv/cli/test_main.py \
+	tests/lamv/cli/test_init.py
+LOWEST := .venv/lowest
+
+# They run with each of those at the lowest version that pyproject.toml allows.
+test-lowest: .venv/.installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct \
+		--requirements pyproject.toml --extra dev --editable .
+	NUMBA_CACHE_DIR=$(CURDIR)/$(LOWEST)/numba $(LOWEST)/bin/pytest $(PARALLEL) $(FAST_TESTS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

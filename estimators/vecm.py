@@ -8,7 +8,6 @@ two QR factorisations in place of a regression for each step.
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -17,6 +16,12 @@ from estimators.matrices import LEAST_VARIANCE, SINGULAR
 from estimators.search import FitError
 
 _MOST_LAGS = 5
+# The trace test's 5% critical values with a constant, by the number of series, as statsmodels has
+# them: to import its table takes as long as a hundred fits. Past 12 series a step is rejected.
+_CRITICAL_TRACE = {
+    1: 3.8415, 2: 15.4943, 3: 29.7961, 4: 47.8545, 5: 69.8189, 6: 95.7542,
+    7: 125.6185, 8: 159.5290, 9: 197.3772, 10: 239.2468, 11: 285.1402, 12: 334.9795,
+}  # fmt: skip
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +49,8 @@ def fit_vecm(y: Floats) -> Vecm:
     # Without lagged differences statsmodels tests on y_t, and its verdict is the reference.
     correlations, _ = _canonical(level + change if lags == 1 else level, change)
     trace = -(days - lags) * np.log1p(-(correlations[::-1] ** 2)).cumsum()[::-1]
-    rank = next((r for r in range(assets) if trace[r] < _critical_value(assets - r)), assets)
+    accepted = (r for r in range(assets) if trace[r] < _CRITICAL_TRACE.get(assets - r, -np.inf))
+    rank = next(accepted, assets)
 
     relations = np.eye(assets) if rank == assets else _canonical(level, change)[1][:, :rank]
     long_run = relations @ np.linalg.lstsq(level @ relations, change)[0]
@@ -91,11 +97,3 @@ def _canonical(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     basis, triangle = np.linalg.qr(first)
     directions, correlations, _ = np.linalg.svd(basis.T @ np.linalg.qr(second)[0])
     return np.minimum(correlations, 1 - SINGULAR), np.linalg.solve(triangle, directions)
-
-
-@cache
-def _critical_value(series: int) -> float:
-    """Of the trace test at 5%. NaN past 12 series, where no statistic is below it: rejected."""
-    from statsmodels.tsa.coint_tables import c_sjt
-
-    return float(c_sjt(series, 0)[1])

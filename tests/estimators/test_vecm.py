@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from statsmodels.tsa.api import VAR, VECM
+from statsmodels.tsa.coint_tables import c_sjt
 from statsmodels.tsa.vector_ar.vecm import select_coint_rank
 
 from estimators.search import FitError
-from estimators.vecm import fit_vecm, most_lags
+from estimators.vecm import _CRITICAL_TRACE, fit_vecm, most_lags
 
 
 def simulate(rank, lags, seed, assets=3, days=400):
@@ -57,6 +58,11 @@ def test_white_noise_gets_the_best_lag_from_one_up_and_not_zero_clamped():
         y for y in samples if list(np.argsort(VAR(y).select_order(5).ics["aic"])[:2]) == [0, 2]
     )
     assert fit_vecm(y).lags == 2
+
+
+def test_the_critical_values_are_those_of_statsmodels():
+    ours = [_CRITICAL_TRACE.get(series, np.nan) for series in range(1, 20)]
+    np.testing.assert_array_equal(ours, [c_sjt(series, 0)[1] for series in range(1, 20)])
 
 
 def test_steps_past_twelve_series_count_as_rejected():

@@ -8,12 +8,14 @@ R_t is Q_t scaled to a unit diagonal, and DCC is g = 0.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Floats, Ints
-from estimators.dcc_kernels import composite_likelihood, full_likelihood
+from estimators.arrays import Floats
+from estimators.dcc_kernels import CorrelationLikelihood
 from estimators.matrices import covariance, is_singular, symmetrised, unit_diagonal
 from estimators.search import FitError, Objective, Region, minimise
 
@@ -38,7 +40,7 @@ CONSTANT = Dynamics(0.0, 0.0, 0.0)
 
 
 class CorrelationModel:
-    """The correlation stage for one sample of shocks."""
+    """The correlation stage for one sample of shocks, and for one thread at a time."""
 
     def __init__(self, shocks: Floats) -> None:
         self._z = np.ascontiguousarray(shocks.T)
@@ -49,10 +51,16 @@ class CorrelationModel:
         whiten = np.linalg.inv(np.linalg.cholesky(self._q_bar))
         self.delta = float(np.linalg.eigvalsh(whiten @ self._n_bar @ whiten.T)[-1])
 
+    def _likelihood(self, composite: bool) -> CorrelationLikelihood:
+        return CorrelationLikelihood(self._z.T, self._q_bar, self._n_bar, self.delta, composite)
+
+    @cached_property
+    def _joint(self) -> CorrelationLikelihood:
+        return self._likelihood(composite=False)
+
     def loglik(self, dynamics: Dynamics) -> float:
         """What correlation adds to the margins' Gaussian log-likelihoods."""
-        a, b, g = map(float, dynamics)
-        cost, _ = full_likelihood(self._z, self._q_bar, self._n_bar, (a, b, g))
+        cost = self._joint(np.array([dynamics]) * [1, 1, self.delta])[0][0]
         return float((self._z**2).sum() / 2 - cost)
 
     def forecast(self, dynamics: Dynamics) -> Floats:
@@ -66,18 +74,11 @@ class CorrelationModel:
 
     def fit(self, composite: bool, optimiser: Optimiser = minimise) -> dict[str, Dynamics]:
         """The DCC and the ADCC estimates, by the full or the pairwise composite likelihood."""
-        likelihood = composite_likelihood if composite else full_likelihood
-        units = np.array([1, 1, 1 / self.delta])
-
-        def objective(points: Floats, _: Ints | None = None) -> tuple[Floats, Floats, Floats]:
-            costs, scores = np.empty(len(points)), np.empty((len(points), 3, self._z.shape[1]))
-            for k, (a, b, g) in enumerate((points * units).tolist()):
-                costs[k], scores[k] = likelihood(self._z, self._q_bar, self._n_bar, (a, b, g))
-            scores[:, 2] /= self.delta
-            return costs, scores.sum(axis=2), scores @ scores.transpose(0, 2, 1)
+        objective = self._likelihood(composite=True) if composite else self._joint
 
         def search(starts: Floats, region: Region) -> Floats:
-            point = optimiser(objective, starts[None], region)[0]
+            # Evaluations are dear in a wide portfolio, and its many pairs smooth the surface.
+            point = optimiser(objective, starts[None], replace(region, hasty=composite))[0]
             if not np.isfinite(point).all():
                 raise FitError("the search for the correlation's dynamics did not converge")
             return point
@@ -92,5 +93,5 @@ class CorrelationModel:
             if costs[k] < costs[general] - TIE:
                 general = k
                 symmetric = k if candidates[k, 2] == 0 else symmetric
-        estimates = (candidates * units).tolist()
+        estimates = (candidates / [1, 1, self.delta]).tolist()
         return {"dcc": Dynamics(*estimates[symmetric]), "adcc": Dynamics(*estimates[general])}

@@ -1,198 +1,262 @@
 """The likelihoods of the correlation models, with each day's exact score.
 
-With X_t = z z′ − Q̄ and Y_t = n n′ − N̄ of the day before, the recursion is
+With X_t = z z′ − Q̄ and Y_t = n n′ − N̄ of the day before, Q and its derivatives by (a, b, g) are
 
-    Q_t = Q̄ + a A_t + g G_t;  A_t = X_t + b A_(t−1);  G_t = Y_t + b G_(t−1)
+    Q_t = Q̄ + a A_t + g G_t
+    A_t = X_t + b A_(t−1);  B_t = a A_(t−1) + g G_(t−1) + b B_(t−1);  G_t = Y_t + b G_(t−1)
 
-Time is the last axis of every array, so that the matrix algebra runs over many days in each
-vector instruction. Symmetric matrices are packed: (i, j ≤ i) is row i (i + 1) / 2 + j. Nothing
-here lets the compiler reorder sums, so the results are the same to the bit however it is built.
+The T days are cut into WIDTH stretches of S days, which run side by side, one in each lane: day
+t is step t mod S of lane t div S. Of a symmetric matrix only the cells (i, j ≤ i) are used.
 
-Both kernels take `z` (N, T), `q_bar` and `n_bar` (N, N) and `dynamics` (a, b, g). They give the
-negative log-likelihood ½ Σ (ln |R_t| + z′ R_t⁻¹ z), and each day's derivatives of it (3, T).
+Both kernels give the cost ½ Σ (ln |R_t| + z′ R_t⁻¹ z), NaN if some Q_t is not positive definite.
+They write its gradient (3,), and the sum of the outer products of the days' gradients (3, 3).
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
-from estimators.arrays import Floats, kernel
+from estimators.arrays import Floats, Ints
+from estimators.lanes import (
+    WIDTH,
+    Lanes,
+    View,
+    add_log,
+    lane_array,
+    lane_kernel,
+    lane_part,
+    log,
+    shifted,
+    spread,
+    sqrt,
+    view,
+)
 
+Pair = tuple[float, float]
 Triple = tuple[float, float, float]
+Slopes = tuple[Lanes, Lanes, Lanes]  # one cell of A, B and G
 
-_BLOCK = 64  # days factorised together: they stay in the cache, and the loops have a fixed length
+_TODAY, _LAGGED, _LAGGED_FALL = range(3)  # the shocks
+_IS_DAY = 3  # after each day's three scores: 1, or 0 where the last lanes run past day T
+_Q, _L, _U, _V, _WHITE, _INVERSE = range(6)  # the joint likelihood's vectors
+_SCALE, _BY_SCALE = 3, 4  # after the three derivatives of each ln(scale) in the composite one
 
 
-@kernel()
-def full_likelihood(
-    z: Floats, q_bar: Floats, n_bar: Floats, dynamics: Triple
-) -> tuple[float, Floats]:
-    """The joint likelihood, O(T N³). NaN if some Q_t is not positive definite.
+class CorrelationLikelihood:
+    """The `Objective` in (a, b, δg) of the shocks `z` (T, N). For one thread at a time.
 
-    With u = z sqrt(diag Q) and v = Q⁻¹ u, a day adds ½ (ln |Q| − Σ ln Q_ii + u′v).
+    The composite one is the sum of the bivariate likelihoods of all pairs, over N − 1: each asset
+    is in N − 1 pairs, so the divisor keeps the size of the joint likelihood.
     """
-    assets, days = z.shape
-    cells = assets * (assets + 1) // 2
-    q, slopes = np.empty((cells, _BLOCK)), np.empty((cells, 3, _BLOCK))
-    diagonal, u = np.empty((assets, _BLOCK)), np.empty((assets, _BLOCK))
-    determinant, distance, score = np.empty(_BLOCK), np.empty(_BLOCK), np.empty((3, _BLOCK))
-    carried, scores, total = np.zeros((cells, 5)), np.empty((3, days)), 0.0
-    for start in range(0, days, _BLOCK):
-        span = min(_BLOCK, days - start)
-        for i in range(assets):
-            for t in range(_BLOCK):
-                u[i, t] = z[i, start + t] if t < span else 0.0
-        for i in range(assets):
-            for j in range(i + 1):
-                cell, targets = _cell(i, j), (q_bar[i, j], n_bar[i, j])
-                _path(u[i], u[j], targets, dynamics, carried[cell], q[cell], slopes[cell])
-        for i in range(assets):
-            cell = _cell(i, i)
-            for t in range(_BLOCK):
-                diagonal[i, t] = q[cell, t]
-                u[i, t] *= np.sqrt(q[cell, t])
-        _invert(q, diagonal, determinant)
-        _differentiate(q, diagonal, u, slopes, distance, score)
-        total += _sum_of_logs(determinant[:span])
-        for t in range(span):
-            total += distance[t]
-            for parameter in range(3):
-                scores[parameter, start + t] = score[parameter, t]
-    return total / 2, scores
+
+    def __init__(
+        self, z: Floats, q_bar: Floats, n_bar: Floats, delta: float, composite: bool
+    ) -> None:
+        days, assets = z.shape
+        steps = -(-days // WIDTH)
+        series = np.zeros((3, assets, WIDTH * steps))
+        series[_TODAY, :, :days], series[_LAGGED, :, 1:days] = z.T, z[:-1].T
+        series[_LAGGED_FALL] = np.minimum(series[_LAGGED], 0) / np.sqrt(delta)
+        shocks, daily = lane_array(3, assets, steps), lane_array(4, steps)
+        shocks[:] = series.reshape(3, assets, WIDTH, steps).swapaxes(2, 3)
+        daily[_IS_DAY] = days > np.arange(WIDTH * steps).reshape(WIDTH, steps).T
+        self._kernel: Callable[..., float] = _composite if composite else _joint
+        # Rows of an odd length keep the cells of a column out of one another's way in the cache.
+        joint = [(assets, assets, 3), (assets, assets | 1), (6, assets)]
+        space = [lane_array(*shape) for shape in ([(5, assets, steps)] if composite else joint)]
+        self._arrays = (shocks, q_bar, n_bar / delta, daily, *space)
+
+    def __call__(self, points: Floats, _: Ints | None = None) -> tuple[Floats, Floats, Floats]:
+        count = len(points)
+        costs, gradients, outer = np.empty(count), np.empty((count, 3)), np.empty((count, 3, 3))
+        for k, (a, b, g) in enumerate(points.tolist()):
+            costs[k] = self._kernel((a, b, g), gradients[k], outer[k], *self._arrays)
+        return costs, gradients, outer
 
 
-@kernel()
-def composite_likelihood(
-    z: Floats, q_bar: Floats, n_bar: Floats, dynamics: Triple
-) -> tuple[float, Floats]:
-    """The sum of the bivariate likelihoods of all pairs, over N − 1: O(T N²).
-
-    Each asset is in N − 1 pairs, so the divisor keeps the size of the joint likelihood.
-    """
-    assets, days = z.shape
-    q, slopes = np.empty(days), np.empty((3, days))
-    scale, growth = np.empty((assets, days)), np.empty((assets, 3, days))
-    for i in range(assets):
-        _path(z[i], z[i], (q_bar[i, i], n_bar[i, i]), dynamics, np.zeros(5), q, slopes)
-        for t in range(days):
-            scale[i, t] = 1 / np.sqrt(q[t])
-            for parameter in range(3):
-                growth[i, parameter, t] = slopes[parameter, t] / (2 * q[t])
-    unexplained, weight, distance = np.empty(days), np.empty(days), np.zeros(days)
-    scores, total = np.zeros((3, days)), 0.0
-    for i in range(assets):
-        for j in range(i):
-            _path(z[i], z[j], (q_bar[i, j], n_bar[i, j]), dynamics, np.zeros(5), q, slopes)
-            for t in range(days):
-                x, y, both = z[i, t], z[j, t], scale[i, t] * scale[j, t]
-                rho = q[t] * both
-                unexplained[t] = 1 - rho * rho
-                inverse = 1 / unexplained[t]
-                form = (x * x + y * y - 2 * rho * x * y) * inverse
-                distance[t] += form
-                weight[t] = (rho * (form - 1) - x * y) * inverse * both / (assets - 1)
-            total += _sum_of_logs(unexplained)
-            for parameter in range(3):
-                for t in range(days):
-                    drift = q[t] * (growth[i, parameter, t] + growth[j, parameter, t])
-                    scores[parameter, t] += weight[t] * (slopes[parameter, t] - drift)
-    for t in range(days):
-        total += distance[t]
-    return total / (2 * (assets - 1)), scores
-
-
-@kernel()
-def _cell(i: int, j: int) -> int:
-    return i * (i + 1) // 2 + j if j <= i else j * (j + 1) // 2 + i
-
-
-@kernel()
-def _path(
-    first: Floats,
-    second: Floats,
-    targets: tuple[float, float],
+@lane_kernel
+def _joint(
     dynamics: Triple,
-    carried: Floats,
-    q: Floats,
-    slopes: Floats,
-) -> None:
-    """One cell of Q_t into `q` (T,), and its derivatives into `slopes` (3, T).
+    gradient: Floats,
+    outer: Floats,
+    shocks: Floats,
+    q_bar: Floats,
+    n_bar: Floats,
+    daily_space: Floats,
+    slope_space: Floats,
+    matrix_space: Floats,
+    vector_space: Floats,
+) -> float:
+    """O(T N³), from Cholesky's Q = L L′ and M = L⁻¹, which are built a row at a time.
 
-    `carried` (5,) takes the recursion from one block of days to the next, and starts as zeros.
+    With u = z sqrt(diag Q), a day costs ½ (Σ ln (L_ii² / Q_ii) + |M u|²). With v = Q⁻¹ u = M′M u,
+    the derivative of that by Q is ½ (M′M − v v′ + diag((u v − 1) / Q_ii)).
     """
-    (q_bar, n_bar), (a, b, g) = targets, dynamics
-    by_a, by_b, by_g, shock, fall = carried[0], carried[1], carried[2], carried[3], carried[4]
-    excess = a * by_a + g * by_g
-    for t in range(len(q)):
-        by_a, by_b, by_g = shock - q_bar + b * by_a, excess + b * by_b, fall - n_bar + b * by_g
-        excess = a * by_a + g * by_g
-        q[t], slopes[0, t], slopes[1, t], slopes[2, t] = q_bar + excess, by_a, by_b, by_g
-        x, y = first[t], second[t]
-        shock, fall = x * y, (x - abs(x)) * (y - abs(y)) / 4
-    carried[0], carried[1], carried[2], carried[3], carried[4] = by_a, by_b, by_g, shock, fall
-
-
-@kernel()
-def _invert(q: Floats, diagonal: Floats, determinant: Floats) -> None:
-    """Sweep each day's packed Q into −Q⁻¹ in place, and write |R| = |Q| / Π Q_ii."""
-    assets = len(diagonal)
-    column, inverse, scaled = np.empty((assets, _BLOCK)), np.empty(_BLOCK), np.empty(_BLOCK)
-    determinant.fill(1.0)
-    for k in range(assets):
-        for i in range(assets):
-            cell = _cell(i, k)
-            for t in range(_BLOCK):
-                column[i, t] = q[cell, t]
-        for t in range(_BLOCK):
-            inverse[t] = 1 / column[k, t]
-            determinant[t] *= column[k, t] / diagonal[k, t] if column[k, t] > 0 else np.nan
-        for i in range(assets):
-            for t in range(_BLOCK):
-                scaled[t] = column[i, t] * inverse[t]
-            for j in range(i + 1):
-                if i != k and j != k:
-                    cell = _cell(i, j)
-                    for t in range(_BLOCK):
-                        q[cell, t] -= scaled[t] * column[j, t]
-            cell = _cell(i, k)
-            for t in range(_BLOCK):
-                q[cell, t] = scaled[t] if i != k else -inverse[t]
-
-
-@kernel()
-def _differentiate(
-    swept: Floats, diagonal: Floats, u: Floats, slopes: Floats, distance: Floats, score: Floats
-) -> None:
-    """From −Q⁻¹, write each day's u′v into `distance` and its three derivatives into `score`.
-
-    The derivative of a day's term by Q is ½ (Q⁻¹ − v v′ + diag((u v − 1) / Q_ii)).
-    """
-    assets = len(u)
-    v, weight = np.zeros((assets, _BLOCK)), np.empty(_BLOCK)
-    distance.fill(0.0)
-    score.fill(0.0)
+    _, assets, steps, _ = shocks.shape
+    z, daily = view(shocks), view(daily_space)
+    slopes, m, vectors = view(slope_space), view(matrix_space), view(vector_space)
     for i in range(assets):
-        for j in range(assets):
-            cell = _cell(i, j)
-            for t in range(_BLOCK):
-                v[i, t] -= swept[cell, t] * u[j, t]
         for j in range(i + 1):
-            cell = _cell(i, j)
-            for t in range(_BLOCK):
-                weight[t] = swept[cell, t] + v[i, t] * v[j, t]
-            if i == j:
-                for t in range(_BLOCK):
-                    distance[t] += u[i, t] * v[i, t]
-                    weight[t] = (weight[t] + (1 - u[i, t] * v[i, t]) / diagonal[i, t]) / 2
-            for parameter in range(3):
-                for t in range(_BLOCK):
-                    score[parameter, t] -= weight[t] * slopes[cell, parameter, t]
+            cell = _opening(z, i, j, steps, (q_bar[i, j], n_bar[i, j]), dynamics)
+            slopes[i, j, 0], slopes[i, j, 1], slopes[i, j, 2] = cell
+    cost = q = zero = spread(0)
+    product = spread(1)
+    for step in range(steps):
+        for i in range(assets):
+            # Row i of Q, and of L up to its diagonal.
+            for j in range(i + 1):
+                cell = (slopes[i, j, 0], slopes[i, j, 1], slopes[i, j, 2])
+                q, cell = _next(cell, z, i, j, step, (q_bar[i, j], n_bar[i, j]), dynamics)
+                slopes[i, j, 0], slopes[i, j, 1], slopes[i, j, 2] = cell
+                vectors[_Q, j] = q
+            explained = zero
+            for j in range(i):
+                total = zero
+                for k in range(j + 1):
+                    total += m[j, k] * vectors[_Q, k]
+                vectors[_L, j] = total
+                explained += total * total
+            # Row i of M, and of M u. By now q is Q_ii.
+            u, inverse, scale = z[_TODAY, i, step] * sqrt(q), 1 / q, 1 / sqrt(q - explained)
+            vectors[_U, i], vectors[_INVERSE, i], m[i, i] = u, inverse, scale
+            white = scale * u
+            for j in range(i):
+                total = zero
+                for k in range(j, i):
+                    total -= vectors[_L, k] * m[k, j]
+                m[i, j] = total = total * scale
+                white += total * vectors[_U, j]
+            vectors[_WHITE, i] = white
+            unexplained = 1 - explained * inverse * daily[_IS_DAY, step]
+            cost, product = add_log(cost + white * white, product, unexplained)
+
+        by_a = by_b = by_g = zero
+        for i in range(assets):
+            v = zero
+            for k in range(i, assets):
+                v += m[k, i] * vectors[_WHITE, k]
+            vectors[_V, i] = v
+            for j in range(i + 1):
+                by_q = zero - v * vectors[_V, j]
+                for k in range(i, assets):
+                    by_q += m[k, i] * m[k, j]
+                if i == j:
+                    by_q = (by_q + (vectors[_U, i] * v - 1) * vectors[_INVERSE, i]) / 2
+                by_a += by_q * slopes[i, j, 0]
+                by_b += by_q * slopes[i, j, 1]
+                by_g += by_q * slopes[i, j, 2]
+        daily[0, step], daily[1, step], daily[2, step] = by_a, by_b, by_g
+    _sum_scores(daily, steps, gradient, outer)
+    return _sum_lanes(cost + log(product)) / 2
 
 
-@kernel()
-def _sum_of_logs(values: Floats) -> float:
-    """Of numbers up to 1, NaN if one is not positive. A product costs less than a logarithm."""
-    total, product = 0.0, 1.0
-    for t in range(len(values)):
-        product *= values[t]
-        if not product > 1e-30:
-            total, product = total + (np.log(product) if product > 0 else np.nan), 1.0
-    return total + np.log(product)
+@lane_kernel
+def _composite(
+    dynamics: Triple,
+    gradient: Floats,
+    outer: Floats,
+    shocks: Floats,
+    q_bar: Floats,
+    n_bar: Floats,
+    daily_space: Floats,
+    asset_space: Floats,
+) -> float:
+    """O(T N²). Each asset's scale is 1 / sqrt(Q_ii), and a pair's ρ is Q_ij times both scales.
+
+    With r = z_j − ρ z_i and v = r / (1 − ρ²), a pair costs ½ (ln (1 − ρ²) + z_i² + r v). The
+    derivative of that by ρ is ρ (v² − 1 / (1 − ρ²)) − z_i v.
+    """
+    _, assets, steps, _ = shocks.shape
+    z, daily, own = view(shocks), view(daily_space), view(asset_space)
+    zero, total = spread(0), 0.0
+    for step in range(steps):
+        daily[0, step] = daily[1, step] = daily[2, step] = zero
+    for i in range(assets):
+        cost, product = zero, spread(1)
+        targets = (q_bar[i, i], n_bar[i, i])
+        cell = _opening(z, i, i, steps, targets, dynamics)
+        for step in range(steps):
+            q, cell = _next(cell, z, i, i, step, targets, dynamics)
+            own[_SCALE, i, step], own[_BY_SCALE, i, step] = daily[_IS_DAY, step] / sqrt(q), zero
+            for k in range(3):
+                own[k, i, step] = cell[k] / (-2 * q)
+            cost += i * z[_TODAY, i, step] * z[_TODAY, i, step]
+        for j in range(i):
+            targets, pair_cost = (q_bar[i, j], n_bar[i, j]), zero
+            cell = _opening(z, i, j, steps, targets, dynamics)
+            for step in range(steps):
+                q, cell = _next(cell, z, i, j, step, targets, dynamics)
+                x, scale = z[_TODAY, i, step], own[_SCALE, i, step] * own[_SCALE, j, step]
+                rho = q * scale
+                unexplained, r = 1 - rho * rho, z[_TODAY, j, step] - rho * x
+                inverse = 1 / unexplained
+                v = r * inverse
+                pair_cost, product = add_log(pair_cost + r * v, product, unexplained)
+                by_rho = rho * (v * v - inverse) - x * v
+                daily[0, step] += by_rho * scale * cell[0]
+                daily[1, step] += by_rho * scale * cell[1]
+                daily[2, step] += by_rho * scale * cell[2]
+                own[_BY_SCALE, i, step] += by_rho * rho
+                own[_BY_SCALE, j, step] += by_rho * rho
+            cost += pair_cost
+        total += _sum_lanes(cost + log(product))
+    for k in range(3):
+        for step in range(steps):
+            score = daily[k, step]
+            for i in range(assets):
+                score += own[_BY_SCALE, i, step] * own[k, i, step]
+            daily[k, step] = score / (assets - 1)
+    _sum_scores(daily, steps, gradient, outer)
+    return total / (2 * (assets - 1))
+
+
+@lane_part
+def _next(
+    cell: Slopes, z: View, i: int, j: int, step: int, targets: Pair, dynamics: Triple
+) -> tuple[Lanes, Slopes]:
+    """Cell (i, j) of Q and of its derivatives at `step`, from the derivatives a day earlier."""
+    (by_a, by_b, by_g), (q_bar, n_bar), (a, b, g) = cell, targets, dynamics
+    by_b = a * by_a + g * by_g + b * by_b
+    by_a = z[_LAGGED, i, step] * z[_LAGGED, j, step] - q_bar + b * by_a
+    by_g = z[_LAGGED_FALL, i, step] * z[_LAGGED_FALL, j, step] - n_bar + b * by_g
+    return q_bar + (a * by_a + g * by_g), (by_a, by_b, by_g)
+
+
+@lane_part
+def _opening(z: View, i: int, j: int, steps: int, targets: Pair, dynamics: Triple) -> Slopes:
+    """The derivatives of cell (i, j) on the day before each lane's first.
+
+    The recursion is linear. So a lane ends on what its own days give from zero, plus what is left
+    of its opening (A, B, G): b^S (A, B, G), and S b^(S−1) (a A + g G) more of B.
+    """
+    a, b, g = dynamics
+    by_a = by_b = by_g = spread(0)
+    own, decay, growth = (by_a, by_b, by_g), 1.0, 0.0
+    for step in range(steps):
+        _, own = _next(own, z, i, j, step, targets, dynamics)
+        decay, growth = decay * b, decay + growth * b
+    for _lane in range(WIDTH - 1):  # each round settles one more
+        by_b = shifted(own[1] + growth * (a * by_a + g * by_g) + decay * by_b)
+        by_a, by_g = shifted(own[0] + decay * by_a), shifted(own[2] + decay * by_g)
+    return by_a, by_b, by_g
+
+
+@lane_part
+def _sum_scores(daily: View, steps: int, gradient: Floats, outer: Floats) -> None:
+    for i in range(3):
+        for j in range(i, 4):
+            total = spread(0)
+            for step in range(steps):
+                total += daily[i, step] * daily[j, step] * daily[_IS_DAY, step]
+            if j == _IS_DAY:
+                gradient[i] = _sum_lanes(total)
+            else:
+                outer[i, j] = outer[j, i] = _sum_lanes(total)
+
+
+@lane_part
+def _sum_lanes(x: Lanes) -> float:
+    total = 0.0
+    for lane in range(WIDTH):
+        total += x[lane]
+    return total

@@ -3,11 +3,10 @@
 h_1 = mean(e²);  h_t = ω + α e²_(t−1) + β h_(t−1);  ω > 0;  α, β ≥ 0;  α + β ≤ 0.999
 """
 
-from functools import partial
-
 import numpy as np
 
 from estimators.arrays import Floats, Ints, kernel
+from estimators.lanes import WIDTH, add_log, lane_array, lane_kernel, log, spread, view
 from estimators.search import Region, minimise
 
 # (ω, α, β) for a series of unit variance.
@@ -26,6 +25,7 @@ _STARTS = np.array(
         (0.8, 0.2, 0.0),
     ]
 )
+_SUMS = 1 + 3 + 9
 
 
 def fit_garch(residuals: Floats) -> Floats:
@@ -33,7 +33,7 @@ def fit_garch(residuals: Floats) -> Floats:
     squares = np.ascontiguousarray(residuals.T) ** 2
     variance = squares.mean(axis=1)
     starts = np.tile(_STARTS, (len(squares), 1, 1))
-    parameters = minimise(partial(_objective, squares / variance[:, None]), starts, _REGION)
+    parameters = minimise(_GarchLikelihood(squares / variance[:, None]), starts, _REGION)
     parameters[:, 0] *= variance
     return parameters
 
@@ -53,7 +53,7 @@ def gaussian_loglik(residuals: Floats, variances: Floats) -> Floats:
     return -(np.log(2 * np.pi * past) + residuals**2 / past).sum(axis=0) / 2
 
 
-@kernel()
+@kernel(_nrt=False)
 def _recurse(squares: Floats, parameters: Floats, variances: Floats) -> None:
     for i in range(len(parameters)):
         omega, alpha, beta = parameters[i, 0], parameters[i, 1], parameters[i, 2]
@@ -61,23 +61,45 @@ def _recurse(squares: Floats, parameters: Floats, variances: Floats) -> None:
             variances[t + 1, i] = omega + alpha * squares[t, i] + beta * variances[t, i]
 
 
-@kernel()
-def _objective(squares: Floats, points: Floats, series: Ints) -> tuple[Floats, Floats, Floats]:
-    """½ Σ (ln h + e²/h), its gradient and Fisher's information; `squares` (N, T) average 1."""
-    count = len(points)
-    values, gradients, information = np.empty(count), np.empty((count, 3)), np.empty((count, 3, 3))
-    for k in range(count):
-        omega, alpha, beta = points[k, 0], points[k, 1], points[k, 2]
-        h, h_w, h_a, h_b = 1.0, 0.0, 0.0, 0.0  # h and its derivatives by ω, α and β
-        total, product = 0.0, 1.0
-        w = a = b = ww = wa = wb = aa = ab = bb = 0.0
-        for t in range(squares.shape[1]):
-            square, inverse = squares[series[k], t], 1 / h
-            total += square * inverse
-            # One logarithm of a long product is much cheaper than one for each day.
-            product *= h
-            if not 1e-200 < product < 1e200:
-                total, product = total + np.log(product), 1.0
+class _GarchLikelihood:
+    """The `Objective` of series whose `squares` (N, T) average 1. For one thread at a time."""
+
+    def __init__(self, squares: Floats) -> None:
+        self._squares = squares
+        self._space = lane_array(3 + squares.shape[1]), lane_array(_SUMS)
+        self._space[0].fill(0.5)  # idle lanes compute too, and zeros would slow them all
+
+    def __call__(self, points: Floats, series: Ints) -> tuple[Floats, Floats, Floats]:
+        sums = np.empty((len(points), _SUMS))
+        _sum_days(self._squares, points, series, *self._space, sums)
+        return sums[:, 0].copy(), sums[:, 1:4].copy(), sums[:, 4:].reshape(-1, 3, 3).copy()
+
+
+@lane_kernel
+def _sum_days(
+    squares: Floats, points: Floats, series: Ints, inputs: Floats, outputs: Floats, sums: Floats
+) -> None:
+    """Write ½ Σ (ln h + e²/h), its gradient and Fisher's information into each row of `sums`.
+
+    Each lane takes one of the `points` (K, 3), followed in `inputs` by its series' squares.
+    """
+    count, days = points.shape[0], squares.shape[1]
+    given, out = view(inputs), view(outputs)
+    for first in range(0, count, WIDTH):
+        lanes = WIDTH if first + WIDTH < count else count - first
+        for lane in range(lanes):
+            for i in range(3):
+                inputs[i, lane] = points[first + lane, i]
+            row = series[first + lane]
+            for t in range(days):
+                inputs[3 + t, lane] = squares[row, t]
+        omega, alpha, beta = given[0], given[1], given[2]
+        h = product = spread(1)
+        h_w = h_a = h_b = spread(0)  # the derivatives of h by ω, α and β
+        total = w = a = b = ww = wa = wb = aa = ab = bb = spread(0)
+        for t in range(days):
+            square, inverse = given[3 + t], 1 / h
+            total, product = add_log(total + square * inverse, product, h)
             d_w, d_a, d_b = h_w * inverse, h_a * inverse, h_b * inverse
             miss = 1 - square * inverse
             w, a, b = w + miss * d_w, a + miss * d_a, b + miss * d_b
@@ -85,10 +107,8 @@ def _objective(squares: Floats, points: Floats, series: Ints) -> tuple[Floats, F
             aa, ab, bb = aa + d_a * d_a, ab + d_a * d_b, bb + d_b * d_b
             h_w, h_a, h_b = 1 + beta * h_w, square + beta * h_a, h + beta * h_b
             h = omega + alpha * square + beta * h
-        values[k] = (total + np.log(product)) / 2
-        rows = ((ww, wa, wb), (wa, aa, ab), (wb, ab, bb))
-        for i in range(3):
-            gradients[k, i] = (w, a, b)[i] / 2
-            for j in range(3):
-                information[k, i, j] = rows[i][j] / 2
-    return values, gradients, information
+        results = (total + log(product), w, a, b, ww, wa, wb, wa, aa, ab, wb, ab, bb)
+        for i in range(_SUMS):
+            out[i] = results[i] / 2
+            for lane in range(lanes):
+                sums[first + lane, i] = outputs[i, lane]

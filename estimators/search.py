@@ -10,7 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.arrays import Floats, Ints, Mask
-from estimators.search_steps import DONE, MAX_PERSISTENCE, RUNNING, advance
+from estimators.lanes import lane_array
+from estimators.search_steps import (
+    DONE,
+    MAX_PERSISTENCE,
+    POINT,
+    RUNNING,
+    STATE_ROWS,
+    TRIAL,
+    advance,
+)
 
 _MAX_EVALUATIONS = 400
 
@@ -28,11 +37,14 @@ FIT_FAILURES = (FitError, np.linalg.LinAlgError)
 
 @dataclass(frozen=True, slots=True)
 class Region:
-    """x ≥ lower and persistence · x ≤ MAX_PERSISTENCE. Each field is (3,)."""
+    """x ≥ lower and persistence · x ≤ MAX_PERSISTENCE. Each array is (3,)."""
 
     lower: Floats
     persistence: Floats  # ones and zeros
     movable: Mask  # the others keep their start values
+    # A step refused at the cap is halved. That saves a third of the evaluations, but about one
+    # search in a thousand then ends on another local optimum.
+    hasty: bool = False
 
 
 def minimise(objective: Objective, starts: Floats, region: Region) -> Floats:
@@ -40,16 +52,17 @@ def minimise(objective: Objective, starts: Floats, region: Region) -> Floats:
     problems, tries, _ = starts.shape
     count = problems * tries
     problem = np.repeat(np.arange(problems), tries)
-    trials = starts.reshape(count, 3).copy()
-    points, gradients, hessians = trials.copy(), np.zeros((count, 3)), np.zeros((count, 3, 3))
+    states = lane_array(count, STATE_ROWS)
+    points, trials = states[:, POINT, :3], states[:, TRIAL, :3]
+    points[:] = trials[:] = starts.reshape(count, 3)
     values, status = np.full(count, np.inf), np.full(count, RUNNING)
-    state = (trials, points, values, gradients, hessians, status)
-    limits = (np.append(region.persistence, 1), np.append(region.movable, True))
+    limits, system = lane_array(3), lane_array(4)
+    limits[:, :4] = (*region.lower, 0), (*region.persistence, 1), (*region.movable, 1)
     running = np.arange(count)
     for _ in range(_MAX_EVALUATIONS):
         evaluated = objective(trials.take(running, axis=0), problem[running])
-        advance(running, *evaluated, *state, region.lower, *limits, tries)
-        running = (status == RUNNING).nonzero()[0]
+        advance(running, *evaluated, states, values, status, limits, system, tries, region.hasty)
+        running = (status < DONE).nonzero()[0]
         if not len(running):
             break
     values[status != DONE] = np.inf

@@ -1,11 +1,13 @@
 """One iteration of the active-set quasi-Newton search that `estimators.search` drives.
 
-The loops over three parameters are written out: array expressions take numba far longer to compile.
+A vector is the first three lanes of one `Lanes`, and a matrix is a vector for each row. That reads
+like array code, which numba would take several times as long to compile.
 """
 
 import numpy as np
 
-from estimators.arrays import Floats, Ints, Mask, kernel
+from estimators.arrays import Floats, Ints
+from estimators.lanes import Lanes, View, lane_kernel, lane_part, replaced, spread, view
 
 MAX_PERSISTENCE = 0.999
 
@@ -16,187 +18,185 @@ _NEAR = 0.05  # two searches this close in each parameter, and
 _NEAR_IN_ERRORS = 0.15  # this close in standard errors, have the same goal
 _ON_BOUND = 1e-14
 _SLACK = 3  # the fourth coordinate: what the parameters leave of MAX_PERSISTENCE
-RUNNING, DONE, DROPPED = range(3)
+RUNNING, RESTARTED, DONE, DROPPED = range(4)  # a search goes on while its status is below DONE
+
+# The rows of a search's state. The Hessian has the first four, and its row for the slack stays 0.
+POINT, TRIAL, _GRADIENT, STATE_ROWS = range(4, 8)
+_LOWER, _PERSISTENCE, _MOVABLE = range(3)  # the rows of a region
+_RIGHT_SIDE = 4  # the lane of b in [A | b]
+
+Matrix = tuple[Lanes, Lanes, Lanes]
 
 
-@kernel()
+@lane_kernel
 def advance(
     running: Ints,
     new_values: Floats,
     new_gradients: Floats,
-    information: Floats,
-    trials: Floats,
-    points: Floats,
+    new_information: Floats,
+    states: Floats,
     values: Floats,
-    gradients: Floats,
-    hessians: Floats,
     status: Ints,
-    lower: Floats,
-    persistence: Floats,
-    movable: Mask,
+    region: Floats,
+    system_space: Floats,
     tries: int,
+    hasty: bool,
 ) -> None:
     """Accept or shorten each running search's trial step, and write its next trial.
 
-    A search is dropped when it fails, or comes near a better point of the same problem.
+    A search is dropped when it fails, or comes near a better point of the same problem. `states`
+    is (K, STATE_ROWS, WIDTH), `region` is (3, WIDTH), and `system_space` (4, WIDTH) is scratch.
     """
-    step, change = np.empty(3), np.empty(3)
+    state, limits, system = view(states), view(region), view(system_space)
     for row in range(len(running)):
         k = running[row]
-        slope = 0.0
-        for i in range(3):
-            step[i] = trials[k, i] - points[k, i]
-            change[i] = new_gradients[row, i] - gradients[k, i]
-            slope += step[i] * gradients[k, i]
-        rise = new_values[row] - values[k]
+        point = state[k, TRIAL]
+        step = point - state[k, POINT]
+        slope, rise = _dot(step, state[k, _GRADIENT]), new_values[row] - values[k]
         if not rise <= 1e-4 * slope + _CONVERGED:
-            share = _shortened(slope, rise)
-            for i in range(3):
-                trials[k, i] = points[k, i] + share * step[i]
-            if not -slope * share > _CONVERGED:
+            # A likelihood plunges just before the cap. A parabola through that end is lowest near
+            # the other, so a careful search crawls towards the cap by a tenth of the way a step.
+            at_cap = _dot(limits[_PERSISTENCE], point) > MAX_PERSISTENCE - 100 * _ON_BOUND
+            share = 0.5 if hasty and at_cap else _shortened(slope, rise)
+            state[k, TRIAL] = state[k, POINT] + share * step
+            if -slope * share > _CONVERGED:
+                continue
+            if status[k] == RUNNING:
+                # Curvature learnt from a singular information stays singular, and leads along one
+                # line only. Start once more from here, with the information that is here.
+                status[k], values[k], state[k, TRIAL] = RESTARTED, np.inf, state[k, POINT]
+            else:
                 status[k] = DONE if abs(rise) < _STALLED else DROPPED
             continue
-        values[k] = new_values[row]
-        for i in range(3):
-            points[k, i], gradients[k, i] = trials[k, i], new_gradients[row, i]
-        point, gradient, hessian = points[k], gradients[k], hessians[k]
-        if rise < -_FAR:
-            _copy(information[row], hessian)
+        gradient, rows = _vector(new_gradients[row]), new_information[row]
+        information = (_vector(rows[0]), _vector(rows[1]), _vector(rows[2]))
+        hessian = information if rise < -_FAR else (state[k, 0], state[k, 1], state[k, 2])
         if rise > -np.inf:
-            _update_hessian(hessian, step, change)
-        gain = _newton_step(point, gradient, hessian, lower, persistence, movable, trials[k])
-        if not gain > _CONVERGED:
+            hessian = _updated(hessian, step, gradient - state[k, _GRADIENT])
+        values[k], state[k, POINT], state[k, _GRADIENT] = new_values[row], point, gradient
+        for least_gain in (_CONVERGED, 100 * _CONVERGED):
+            state[k, 0], state[k, 1], state[k, 2] = hessian
+            gain = _newton_step(state, k, limits, system)
+            if gain > least_gain:
+                break
             # Learnt curvature can be far too high, so the information has the last word.
-            _copy(information[row], hessian)
-            gain = _newton_step(point, gradient, hessian, lower, persistence, movable, trials[k])
-            if not gain > 100 * _CONVERGED:
-                status[k] = DONE if gain > -_STALLED else DROPPED
+            hessian = information
+        else:
+            status[k] = DONE if gain > -_STALLED else DROPPED
         first = k - k % tries
         for other in range(first, first + tries):
             ahead = values[other] < values[k] and status[other] != DROPPED
-            if ahead and _is_near(point, points[other], information[row]):
+            if ahead and _is_near(point - state[other, POINT], information):
                 status[k] = DROPPED
 
 
-@kernel()
+@lane_part
+def _vector(numbers: Floats) -> Lanes:
+    vector = spread(0)
+    for i in range(3):
+        vector = replaced(vector, i, numbers[i])
+    return vector
+
+
+@lane_part
+def _dot(x: Lanes, y: Lanes) -> float:
+    products = x * y
+    return products[0] + products[1] + products[2]
+
+
+@lane_part
+def _times(symmetric: Matrix, x: Lanes) -> Lanes:
+    return symmetric[0] * x[0] + symmetric[1] * x[1] + symmetric[2] * x[2]
+
+
+@lane_part
 def _shortened(slope: float, rise: float) -> float:
     """The share of a refused step at which the parabola through both its ends is lowest."""
     share = -slope / (2 * (rise - slope))
-    return min(share, 0.5) if share > 0.1 else 0.1
+    return 0.5 if share > 0.5 else share if share > 0.1 else 0.1
 
 
-@kernel()
-def _is_near(point: Floats, other: Floats, information: Floats) -> bool:
+@lane_part
+def _is_near(gap: Lanes, information: Matrix) -> bool:
     """Close in standard errors, and plainly close too, since a standard error can be infinite."""
-    distance = 0.0
     for i in range(3):
-        if abs(point[i] - other[i]) > _NEAR:
+        if abs(gap[i]) > _NEAR:
             return False
-        for j in range(3):
-            distance += (point[i] - other[i]) * information[i, j] * (point[j] - other[j])
-    return distance < _NEAR_IN_ERRORS**2
+    return _dot(gap, _times(information, gap)) < _NEAR_IN_ERRORS * _NEAR_IN_ERRORS
 
 
-@kernel()
-def _copy(source: Floats, target: Floats) -> None:
-    for i in range(3):
-        for j in range(3):
-            target[i, j] = source[i, j]
-
-
-@kernel()
-def _update_hessian(hessian: Floats, step: Floats, change: Floats) -> None:
+@lane_part
+def _updated(hessian: Matrix, step: Lanes, change: Lanes) -> Matrix:
     """BFGS, with Powell's damping. Where the likelihood is not concave, double the next step."""
-    image = np.empty(3)
-    expected = observed = 0.0
-    for i in range(3):
-        image[i] = hessian[i, 0] * step[0] + hessian[i, 1] * step[1] + hessian[i, 2] * step[2]
-        expected += step[i] * image[i]
-        observed += step[i] * change[i]
+    image = _times(hessian, step)
+    expected, observed = _dot(step, image), _dot(step, change)
     if not (observed > 0 and expected > 0):
-        for i in range(3):
-            for j in range(3):
-                hessian[i, j] /= 2
-        return
+        return hessian[0] / 2, hessian[1] / 2, hessian[2] / 2
     if observed < 0.2 * expected:
         trust = 0.8 * expected / (expected - observed)
-        observed = 0.2 * expected
-        for i in range(3):
-            change[i] = trust * change[i] + (1 - trust) * image[i]
-    for i in range(3):
-        for j in range(3):
-            hessian[i, j] += change[i] * change[j] / observed - image[i] * image[j] / expected
+        observed, change = 0.2 * expected, trust * change + (1 - trust) * image
+    return (
+        hessian[0] + (change[0] * change / observed - image[0] * image / expected),
+        hessian[1] + (change[1] * change / observed - image[1] * image / expected),
+        hessian[2] + (change[2] * change / observed - image[2] * image / expected),
+    )
 
 
-@kernel()
-def _newton_step(
-    point: Floats,
-    gradient: Floats,
-    hessian: Floats,
-    lower: Floats,
-    persistence: Floats,
-    movable: Mask,
-    trial: Floats,
-) -> float:
-    """Write the Newton step, cut at the first bound, into `trial`; give the gain it promises.
+@lane_part
+def _newton_step(state: View, k: int, limits: View, system: View) -> float:
+    """Write search k's Newton step, cut at the first bound, as its trial; give its promised gain.
 
     The persistent parameters and their slack add up to a constant. The largest of them, the pivot,
     absorbs the others' moves, which leaves those with nothing but lower bounds.
     """
-    room, slope, curvature = np.zeros(4), np.zeros(4), np.zeros((4, 4))
-    room[_SLACK] = MAX_PERSISTENCE
-    for i in range(3):
-        room[i], slope[i] = point[i] - lower[i], gradient[i]
-        room[_SLACK] -= persistence[i] * point[i]
-        for j in range(3):
-            curvature[i, j] = hessian[i, j]
-    pivot = 0
+    point, slope = state[k, POINT], state[k, _GRADIENT]
+    lower, persistence, free = limits[_LOWER], limits[_PERSISTENCE], limits[_MOVABLE]
+    used = persistence * point
+    room = replaced(point - lower, _SLACK, MAX_PERSISTENCE - used[0] - used[1] - used[2])
+    pivot, size = 0, persistence * room
     for i in range(4):
-        if persistence[i] * room[i] > persistence[pivot] * room[pivot]:
+        if size[i] > size[pivot]:
             pivot = i
-
-    free, system, move = np.empty(4, np.bool_), np.empty((4, 5)), np.empty(4)
+    downhill = persistence * slope[pivot] - slope
+    along = state[k, pivot] - persistence * state[k, pivot][pivot]
     for i in range(4):
-        downhill = slope[i] < persistence[i] * slope[pivot]
-        free[i] = movable[i] and i != pivot and (room[i] > _ON_BOUND or downhill)
+        if i == pivot or not (room[i] > _ON_BOUND or downhill[i] > 0):
+            free = replaced(free, i, 0)
+
     blocked = True
     while blocked:
         for i in range(4):
-            system[i, 4] = (persistence[i] * slope[pivot] - slope[i]) * free[i]
-            for j in range(4):
-                across = curvature[i, j] - persistence[j] * curvature[i, pivot]
-                along = curvature[pivot, j] - persistence[j] * curvature[pivot, pivot]
-                system[i, j] = (across - persistence[i] * along) * (free[i] and free[j])
-        _solve(system, move)
-        blocked = False
+            across = state[k, i] - persistence * state[k, i][pivot]
+            curvature = (across - persistence[i] * along) * free
+            system[i] = replaced(curvature, _RIGHT_SIDE, downhill[i]) * free[i]
+        move, blocked = _solve(system), False
         for i in range(4):
             if free[i] and room[i] <= _ON_BOUND and move[i] < 0:
-                free[i], blocked = False, True
+                free, blocked = replaced(free, i, 0), True
 
-    absorbed, gain, share = 0.0, 0.0, 1.0
+    move = replaced(move, pivot, -_dot(persistence, move) - move[_SLACK])
+    share = 1.0
     for i in range(4):
-        absorbed -= persistence[i] * move[i]
-    move[pivot] = absorbed
+        if move[i] < 0 and room[i] / -move[i] < share:
+            share = room[i] / -move[i]
+    left = room + share * move
     for i in range(4):
-        gain -= slope[i] * move[i]
-        if move[i] < 0:
-            share = min(share, room[i] / -move[i])
-    for i in range(3):
-        left = room[i] + share * move[i]
-        trial[i] = lower[i] + (left if left > _ON_BOUND else 0.0)
-    return gain
+        if i == _SLACK or not left[i] > _ON_BOUND:
+            left = replaced(left, i, 0)
+    state[k, TRIAL] = lower + left
+    return -_dot(slope, move)
 
 
-@kernel()
-def _solve(system: Floats, solution: Floats) -> None:
+@lane_part
+def _solve(system: View) -> Lanes:
     """Gauss-Jordan on a positive semi-definite [A | b]. An unknown with no curvature stays 0."""
-    size = len(solution)
-    for i in range(size):
-        system[i, i] = system[i, i] * (1 + 1e-10) + 1e-10
-    for i in range(size):
-        for row in range(size):
-            factor = system[row, i] / system[i, i] if row != i else 0.0
-            for column in range(size + 1):
-                system[row, column] -= factor * system[i, column]
-    for i in range(size):
-        solution[i] = system[i, size] / system[i, i]
+    for i in range(4):
+        system[i] = replaced(system[i], i, system[i][i] * (1 + 1e-10) + 1e-10)
+    for i in range(4):
+        for row in range(4):
+            if row != i:
+                system[row] -= system[row][i] / system[i][i] * system[i]
+    solution = spread(0)
+    for i in range(4):
+        solution = replaced(solution, i, system[i][_RIGHT_SIDE] / system[i][i])
+    return solution

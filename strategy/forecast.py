@@ -61,14 +61,17 @@ class Forecaster:
         margins_loglik = float(gaussian_loglik(residuals, variances).sum())
         model = CorrelationModel(residuals / np.sqrt(variances[:-1]))
         tomorrow = np.sqrt(variances[-1])
-        return {
-            name: Candidate(
+        estimates = self._dynamics(model, warnings)
+        # ADCC often has DCC's estimates, and a wide portfolio's joint likelihood is dear.
+        candidates = {
+            dynamics: Candidate(
                 dynamics,
                 margins_loglik + model.loglik(dynamics),
                 model.forecast(dynamics) * np.outer(tomorrow, tomorrow),
             )
-            for name, dynamics in self._dynamics(model, warnings).items()
+            for dynamics in set(estimates.values())
         }
+        return {name: candidates[dynamics] for name, dynamics in estimates.items()}
 
     def _variances(self, residuals: Floats, warnings: list[MessageWarning]) -> Floats:
         """(T + 1, K). The kernel and arch are each other's second optimiser, for plain GARCH."""

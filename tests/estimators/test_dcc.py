@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.linalg import eigh
 
 from estimators.dcc import CONSTANT, CorrelationModel, Dynamics
 from estimators.garch import fit_garch, garch_variances, gaussian_loglik
-from estimators.search import FitError, minimise_with_slsqp
+from estimators.search import FitError, minimise, minimise_with_slsqp
 from tests.estimators import rmgarch
 from tests.estimators.plain_dcc import plain_correlations, targets
 from tests.support.windows import dcc_targets, simulate_dcc
@@ -75,6 +77,7 @@ def test_simulated_adcc_parameters_are_recovered_given_the_targets():
     assert ((g > 0.01) & (g < 0.05)).all()
     for model in models:
         model._q_bar, model._n_bar = dcc_targets(6)
+        del model._joint  # made for the sample's targets
     assert_recovered(mean_estimates(models, "adcc"), (0.03, 0.9, 0.05))
 
 
@@ -101,6 +104,26 @@ def test_the_other_optimiser_finds_the_same_estimates():
     model = CorrelationModel(shocks(400, 4, seed=4, g=0.05))
     ours, theirs = model.fit(False), model.fit(False, minimise_with_slsqp)
     np.testing.assert_allclose(list(ours.values()), list(theirs.values()), atol=1e-4)
+
+
+def test_the_composite_search_reaches_the_careful_ones_optimum_in_fewer_evaluations():
+    model = CorrelationModel(shocks(364, 32, seed=0, a=0.03, b=0.87))
+
+    def fit(**changes):
+        evaluated = []
+
+        def optimiser(objective, starts, region):
+            def counted(points, problems):
+                evaluated.extend(points)
+                return objective(points, problems)
+
+            return minimise(counted, starts, replace(region, **changes))
+
+        return list(model.fit(True, optimiser).values()), len(evaluated)
+
+    (hasty, few), (careful, many) = fit(), fit(hasty=False)
+    np.testing.assert_allclose(hasty, careful, atol=1e-6)
+    assert few < 0.8 * many
 
 
 def test_collinear_shocks_are_refused():

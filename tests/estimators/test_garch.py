@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from arch import arch_model
 
-from estimators.garch import _objective, fit_garch, garch_variances, gaussian_loglik
+from estimators.garch import _GarchLikelihood, fit_garch, garch_variances, gaussian_loglik
 from tests.estimators import rmgarch
 from tests.support.windows import simulate_dcc
 
@@ -26,7 +26,7 @@ def test_the_recursion_equals_its_plain_twin():
 
 
 @pytest.mark.parametrize("point", [(0.05, 0.1, 0.85), (0.001, 0.01, 0.1), (40.0, 0.3, 0.6)])
-def test_the_objective_and_its_gradient_equal_the_plain_twin(point):
+def test_the_objective_and_its_derivatives_equal_the_plain_twin(point):
     series = simulate_dcc(400, 1, seed=1)[:, 0]
     series /= np.sqrt(np.mean(series**2))
 
@@ -34,10 +34,20 @@ def test_the_objective_and_its_gradient_equal_the_plain_twin(point):
         variances = plain_variances(series, *parameters)[:-1]
         return np.sum(np.log(variances) + series**2 / variances) / 2
 
-    values, gradients, _ = _objective(series[None] ** 2, np.array([point]), np.array([0]))
+    likelihood = _GarchLikelihood(series[None] ** 2)
+    values, gradients, information = likelihood(np.array([point]), np.array([0]))
     assert values[0] == pytest.approx(plain(point), rel=1e-12)
     complex_step = [plain(point + step).imag / 1e-20 for step in 1e-20j * np.eye(3)]
     np.testing.assert_allclose(gradients[0], complex_step, rtol=1e-10)
+    paths = [plain_variances(series, *(point + step))[:-1] for step in 1e-20j * np.eye(3)]
+    slopes = np.log(paths).imag / 1e-20
+    np.testing.assert_allclose(information[0], slopes @ slopes.T / 2, rtol=1e-10)
+
+
+def test_a_margin_has_the_same_bits_whatever_is_fitted_beside_it():
+    returns = np.random.default_rng(6).standard_t(1.5, (300, 11))
+    alone = [fit_garch(series[:, None])[0] for series in returns.T]
+    np.testing.assert_array_equal(fit_garch(returns), alone)
 
 
 @pytest.mark.parametrize("case", rmgarch.CASES)

@@ -69,3 +69,17 @@ def test_a_problem_without_a_likelihood_gives_nan_and_spoils_no_other(optimiser)
     objective = bowls(np.array([[np.nan] * 3, [0.2] * 3]), np.tile(np.eye(3), (2, 1, 1)))
     found = optimiser(objective, np.tile(START, (2, 1, 1)), SIMPLEX)
     np.testing.assert_allclose(found, [[np.nan] * 3, [0.2] * 3], atol=1e-6)
+
+
+@pytest.mark.parametrize("curvature", [1e-5, 1e-7])  # the last refused step is short, or long
+def test_a_search_that_stalls_starts_again_from_the_information(curvature):
+    centre = np.array([[0.3, 0.1 + np.sqrt(curvature * 5e-11), 0.1]])
+    bowl = bowls(centre, np.eye(3)[None])
+    # As BFGS can leave it: no step at all in the one parameter that is far from its optimum.
+    misleading = [np.diag([1e14, curvature, 1])[None]]
+
+    def objective(points, problems):
+        values, gradients, information = bowl(points, problems)
+        return values, gradients, misleading.pop() if misleading else information
+
+    np.testing.assert_allclose(minimise(objective, START, SIMPLEX), centre, atol=1e-6)

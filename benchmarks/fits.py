@@ -1,6 +1,6 @@
-"""Margins, DCC and ADCC beside multiarch: `python -m benchmarks.fits`.
+"""Margins, DCC and ADCC beside multiarch and the released commit: `python -m benchmarks.fits`.
 
-Both fit the same returns on one BLAS thread, without standard errors. The two libraries start
+All fit the same returns on one BLAS thread, without standard errors. lamv and multiarch start
 their recursions differently, so multiarch's estimates are scored with lamv's likelihood, stage by
 stage, after scaling them back where they pass lamv's cap on persistence.
 """
@@ -10,10 +10,11 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 import numpy as np
 
-from benchmarks.peers import peer_python
+from benchmarks.peers import RELEASED, peer_python, released_checkout, run_released
 from benchmarks.timing import median_cpu, timed
 from estimators.blas import single_threaded_blas
 from estimators.dcc import CorrelationModel, Dynamics
@@ -26,7 +27,7 @@ RUNS = 7
 TOLERANCE = 1e-4
 PREPARE = (
     "from strategy.end_of_day import prepare; from strategy.settings import ModelSettings;"
-    "prepare(ModelSettings(), 8)"
+    "prepare(ModelSettings(), {assets})"
 )
 
 
@@ -67,11 +68,14 @@ def leads(residuals, ours, peer):
     return gaps
 
 
-def start_up_seconds():
+def start_up(checkout, assets):
     """A new process that gets ready for a close: with an empty kernel cache, then a full one."""
     with tempfile.TemporaryDirectory() as cache:
-        command, env = [sys.executable, "-c", PREPARE], os.environ | {"NUMBA_CACHE_DIR": cache}
-        return [timed(lambda: subprocess.run(command, env=env, check=True))[0] for _ in range(2)]
+        command = [sys.executable, "-c", PREPARE.format(assets=assets)]
+        env = os.environ | {"NUMBA_CACHE_DIR": cache}
+        start = partial(subprocess.run, command, cwd=checkout, env=env, check=True)
+        cold, warm = timed(start)[0], median_cpu(start, 3)[0]
+    return f"start-up {warm:.1f} s, and {cold - warm:.1f} s more to compile, once"
 
 
 def main():
@@ -80,26 +84,33 @@ def main():
         for path in sorted(DATA.glob("dcc/*/returns.csv"))
     } or {"simulated_365x8": simulate_dcc(365, 8, seed=0)}
     peer = run_multiarch(samples.values(), RUNS)
+    released = run_released({"samples": [s.tolist() for s in samples.values()], "runs": RUNS})
     print(f"CPU time, median of {RUNS}. 'once' spares multiarch its second fit of the margins.")
-    print(f"{'':18}    lamv  multiarch  ratio   once   lead in margin, DCC, ADCC")
+    print(f"{'':18}    lamv  multiarch  ratio   once   lead in margin, DCC, ADCC", end="")
+    print(f"   {RELEASED}  ratio  least lead")
     behind = []
     with single_threaded_blas():
-        for (name, sample), theirs in zip(samples.items(), peer["fits"], strict=True):
+        for (name, sample), theirs, old in zip(
+            samples.items(), peer["fits"], released, strict=True
+        ):
             fit_both(sample)
-            seconds, ours = median_cpu(lambda sample=sample: fit_both(sample), RUNS)
+            seconds, ours = median_cpu(partial(fit_both, sample), RUNS)
             gaps = leads(sample, ours, theirs)
+            margins = gaussian_loglik(sample, ours[0]).sum()
+            gain = min(margins + np.array([*ours[2].values()]) - old["logliks"])
             once = theirs["seconds"] - theirs["margins_seconds"]
             print(
                 f"{name:18}{seconds * 1e3:5.1f} ms {theirs['seconds'] * 1e3:7.0f} ms "
                 f"{theirs['seconds'] / seconds:5.1f}× {once / seconds:5.1f}×  ",
                 *(f"{gap:+z8.4f}" for gap in gaps),
+                f"{old['seconds'] * 1e3:5.1f} ms {old['seconds'] / seconds:5.1f}× {gain:+z11.6f}",
             )
-            behind += [name] * bool(min(gaps) < -TOLERANCE)
-    cold, warm = start_up_seconds()
-    print(f"lamv: start-up {warm:.1f} s, and {cold - warm:.1f} s more to compile, once")
+            behind += [name] * bool(min(*gaps, gain) < -TOLERANCE)
+    print(f"lamv: {start_up(ROOT, tuple('ABCDEFGH'))}")
+    print(f"{RELEASED}: {start_up(released_checkout(), 8)}")
     print(f"multiarch: import {peer['import']:.1f} s, first fit {peer['first_fit']:.1f} s")
     if behind:
-        sys.exit(f"multiarch reached a higher likelihood on {', '.join(behind)}")
+        sys.exit(f"multiarch or {RELEASED} reached a higher likelihood on {', '.join(behind)}")
 
 
 if __name__ == "__main__":

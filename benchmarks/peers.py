@@ -1,12 +1,19 @@
-"""Environments for the libraries that lamv is compared with, kept apart from its own."""
+"""What lamv is compared with, kept apart from it: other libraries, and its released commit."""
 
+import io
+import json
+import os
 import re
 import subprocess
 import sys
+import tempfile
 import venv
+import zipfile
 from pathlib import Path
 
-PEERS = Path(__file__).parent / ".peers"
+ROOT = Path(__file__).resolve().parents[1]
+PEERS = ROOT / "benchmarks" / ".peers"
+RELEASED = "9533591"
 
 
 def peer_python(*requirements: str) -> Path:
@@ -25,3 +32,28 @@ def peer_python(*requirements: str) -> Path:
         subprocess.run([*install, *requirements], check=True, stdout=sys.stderr)
         record.write_text(wanted)
     return python
+
+
+def released_checkout() -> Path:
+    """lamv's own files at the commit RELEASED. Python imports them when it runs in that folder."""
+    home = PEERS / f"lamv-{RELEASED}"
+    if not home.exists():
+        PEERS.mkdir(exist_ok=True)
+        archive = subprocess.check_output(["git", "archive", "--format=zip", RELEASED], cwd=ROOT)
+        # Renamed last, so that an interrupted checkout is done again.
+        unpacked = Path(tempfile.mkdtemp(dir=PEERS))
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(unpacked)
+        unpacked.rename(home)
+    return home
+
+
+def run_released(request: dict) -> list[dict]:
+    """What `benchmarks.released_side` measures of the released commit."""
+    home = released_checkout()
+    reply = subprocess.check_output(
+        [sys.executable, "-P", ROOT / "benchmarks" / "released_side.py"],
+        input=json.dumps(request),
+        text=True,
+        env=os.environ | {"PYTHONPATH": str(home)},
+    )
+    return json.loads(reply)

@@ -116,6 +116,7 @@ def test_every_setting_is_in_the_reference():
     {
         "demo": ["settings"],
         "download": ["venues", "files"],
+        "explain": ["report"],
         "init": ["deployment", "venues"],
         "replay": ["replay", "files"],
         "run": ["settings"],

@@ -1,5 +1,6 @@
 """The command line. A command imports what it needs when it runs, so that --help is quick."""
 
+import gc
 import io
 import sys
 from typing import Annotated, Any
@@ -13,6 +14,7 @@ from streamer.support.printable import printable
 from streamer.support.secrets import redact
 
 _INTERRUPTED = 130
+_ALLOCATIONS_A_COLLECTION = 20_000
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -59,6 +61,8 @@ def _options(
 
 
 def main() -> None:
+    # At the default pace the collector takes a quarter of the time that the libraries load in.
+    gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a symbol's letters
     try:

@@ -7,9 +7,9 @@ from functools import cached_property
 from replay.backtest.schedule import whole_days
 from replay.history import History
 from replay.progress import Progress, tracked
-from streamer.core.actions import Dividend, Split, name_on, present_names
+from streamer.core.actions import Dividend, Split, present_names
 from streamer.core.engine import ClosedDay, Engine, EngineSettings
-from streamer.core.moves import Moves, price_moves
+from streamer.core.moves import Moves, own_dividends, price_moves
 
 
 @dataclass(frozen=True)
@@ -42,18 +42,11 @@ def run_engine(
             closed[settings].append(engine.run_day(bars.select(columns)))
     return {
         settings: MarketDays(
-            settings, splits, _dividends(history, settings), days, whole_days(history)
+            settings,
+            splits,
+            own_dividends(history.dividends, settings.aliases),
+            days,
+            whole_days(history),
         )
         for settings, days in closed.items()
     }
-
-
-def _dividends(history: History, settings: EngineSettings) -> list[Dividend]:
-    """Under each asset's present name. One of an earlier owner of that name is not its own."""
-    names, aliases = present_names(settings.aliases), settings.aliases
-    renamed = ((it, names.get(it.ticker, it.ticker)) for it in history.dividends)
-    return [
-        it._replace(ticker=name)
-        for it, name in renamed
-        if it.ticker == name_on(name, it.ex_dividend_date, aliases)
-    ]

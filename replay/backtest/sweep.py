@@ -167,7 +167,7 @@ class _Run:
     def trial(self, changes: dict[str, Any], earning: range) -> Trial:
         settings, moves = self.settings, self._market_days.moves[earning]
         costs = settings.cost_bps, self._impact, settings.capital
-        own, equal = (net_account(weights, moves, *costs) for weights in self._weights)
+        own, equal = (net_account(weights, moves, *costs).totals() for weights in self._weights)
         return Trial(changes, settings, own, equal, self._warnings.summary())
 
 

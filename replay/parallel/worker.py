@@ -1,5 +1,6 @@
 """What runs inside a worker. It imports nothing heavy, so that workers start side by side."""
 
+import gc
 import os
 import pickle
 import signal
@@ -21,6 +22,7 @@ def start(work: bytes, lifeline: Connection) -> None:
     """Set up a local worker. It ends when the parent's end of `lifeline` closes."""
     global _pickled_work
     _pickled_work = work
+    gc.set_threshold(20_000)  # the libraries load sooner, and a close leaves few cycles
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
 

@@ -1,6 +1,7 @@
 """Keeps a portfolio's window, and turns each closed day into a message."""
 
 import asyncio
+import gc
 import logging
 import threading
 import time
@@ -129,6 +130,7 @@ class Decider:
             from strategy.end_of_day import prepare  # slow to import
 
             prepare(self._settings, self._settings.symbols)
+            gc.freeze()  # see Portfolio
 
     def _revised(self, days: list[ClosedDay], revisions: dict[date, int]) -> list[ClosedDay]:
         """The days as the store and the files of splits have them now."""

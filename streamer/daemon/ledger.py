@@ -18,7 +18,7 @@ from streamer.core.calendars import Calendar, Session, midnight
 from streamer.daemon.status import HISTORY_DAYS, PortfolioStatus
 from streamer.storage.journal import Journal
 from streamer.storage.records import Record, Records
-from streamer.wire.compose import book_of
+from streamer.wire.compose import book_of, encoded
 from streamer.wire.messages import WeightsMessage
 from streamer.wire.publisher import RedisUnavailableError
 
@@ -73,7 +73,7 @@ class Ledger:
         return book_of(self.last), bool(stored and stored[0].settings == shaping)
 
     async def enter(self, session: Session, record: Record, message: WeightsMessage) -> None:
-        payload = await asyncio.to_thread(msgspec.json.encode, message)
+        payload = await asyncio.to_thread(encoded, message)
         await asyncio.to_thread(self._records.write, session.day, record, payload)
         await self._queue(session, payload, message)
         self._status.warnings.update(warning.code for warning in message.warnings)

@@ -1,6 +1,7 @@
 """One live portfolio: sealed minutes into the engine, and each settled day into a decision."""
 
 import asyncio
+import gc
 import logging
 from collections.abc import Coroutine, Mapping
 from datetime import date
@@ -16,6 +17,7 @@ from streamer.daemon.checkpoint import Checkpoint
 from streamer.daemon.decider import Decider
 from streamer.daemon.delivery import Delivery
 from streamer.daemon.healing import Healer
+from streamer.daemon.intraday import Intraday
 from streamer.daemon.ledger import Ledger
 from streamer.daemon.profit import Profit
 from streamer.daemon.provisional import Provisional
@@ -30,11 +32,9 @@ from streamer.support.tasks import together, wait_for_signal
 from streamer.venues.feed import Feed
 from streamer.venues.open_days import OpenDay, OpenDays
 from streamer.venues.venue import VenueSettings
-from streamer.wire.compose import intraday_message
 
 log = logging.getLogger(__name__)
 
-_CHECKPOINT_SECONDS = 1
 _IDLE_SECONDS = 0.25
 _STATUS_SECONDS = 0.1
 
@@ -63,6 +63,7 @@ class Portfolio:
         self._actions = ActionsRefresh(feed.history, self._store, sources, status.problems)
         self._healer = Healer(feed, self._store, sources, decider.incomplete_days, status.problems)
         self._provisional = Provisional(settings.provisional_minutes, decider, delivery, status)
+        self._intraday = Intraday(self._engine, delivery, self._provisional, status)
         self._wake = asyncio.Event()
         self._late_reported = 0
         if settings.strategy == MANAGED:
@@ -77,6 +78,7 @@ class Portfolio:
     async def _work(self) -> None:
         await self._decider.check_plugins()
         await self._warm_up()
+        gc.freeze()  # a full collection of the libraries' objects would stall the feeds
         self._actions.due.set()
         await together(self._jobs())
 
@@ -111,7 +113,7 @@ class Portfolio:
         return [
             self._follow(),
             self._repairer.run(),
-            self._save_open_days(),
+            self._checkpoint.run(),
             self._report_status(),
             self._healer.run(),
             self._provisional.run(),
@@ -133,41 +135,18 @@ class Portfolio:
                     await self._decider.decide(closed)
                 else:
                     self._decider.remember(closed)
+                    await asyncio.to_thread(self._journal.forget_minutes, day.session.close_ms)
                 self._engine.open(self._days.days[0].session, day.symbols)
                 self._after_close()
             else:
                 await wait_for_signal(self._wake, _IDLE_SECONDS)
 
     async def _push_sealed_minutes(self, day: OpenDay) -> None:
-        engine, days = self._engine, self._days.days
+        days = self._days.days
         if len(days) > 1 and self._repairer.is_due(days[1]):
             return  # catching up: this day's intraday messages would be stale at once
-        sealed_until = day.sealed_until
-        while (minute := engine.next_minute) < sealed_until:
-            self._amend(day)
-            engine.push(day.builder.grid(minute, minute + 1))
-            so_far = engine.so_far()
-            message = intraday_message(
-                self.status.name, day.session, self._settings.symbols, so_far
-            )
-            self.status.trace_volatility(day.session, so_far)
-            self.status.intraday = message
-            self.status.sealed_until_ms = (minute + 1) * MINUTE_MS
-            self._delivery.offer_intraday((minute + 1) * MINUTE_MS, msgspec.json.encode(message))
-            self._provisional.offer(engine, day.session)
-            if minute % 16 == 0:
-                await asyncio.sleep(0)  # a long run of minutes must not hold up the feeds
-                self._feed.flush()
-                sealed_until = day.sealed_until
-
-    def _amend(self, day: OpenDay) -> None:
-        """If data changed a minute that the engine has had, run the day through it again."""
-        reached = self._engine.next_minute
-        if day.changed_from < reached:
-            self.status.late_amended += 1
-            self._engine.open(day.session, day.symbols)
-            self._engine.push(day.builder.grid(day.session.start, reached))
-        day.changed_from = day.session.end
+        while await self._intraday.step(day):
+            self._feed.flush()
 
     def _after_close(self) -> None:
         self._actions.due.set()
@@ -177,12 +156,6 @@ class Portfolio:
                 "%s dropped %d ticks that came after their day's decision.", self.status.name, late
             )
             self._late_reported += late
-
-    async def _save_open_days(self) -> None:
-        while True:
-            await asyncio.sleep(_CHECKPOINT_SECONDS)
-            if rows := self._checkpoint.changes():
-                await asyncio.to_thread(self._journal.save_minutes, rows)
 
     async def _report_status(self) -> None:
         status, feed, calendar = self.status, self._feed, self._calendar

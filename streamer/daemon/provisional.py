@@ -2,14 +2,12 @@
 
 import asyncio
 
-import msgspec
-
-from streamer.core.calendars import MINUTE_MS, Session
-from streamer.core.engine import ClosedDay, Engine
+from streamer.core.calendars import MINUTE_MS
+from streamer.core.engine import ClosedDay
 from streamer.daemon.decider import Decider
 from streamer.daemon.delivery import Delivery
 from streamer.daemon.status import PortfolioStatus
-from streamer.wire.compose import provisional_message
+from streamer.wire.compose import encoded, provisional_message
 
 
 class Provisional:
@@ -23,11 +21,13 @@ class Provisional:
         self._waiting: tuple[ClosedDay, int] | None = None
         self._due = asyncio.Event()
 
-    def offer(self, engine: Engine, session: Session) -> None:
-        """The engine has just been given a minute."""
-        if self._minutes and (engine.next_minute - session.start) % self._minutes == 0:
-            self._waiting = engine.provisional(), engine.next_minute
-            self._due.set()
+    def is_due(self, minutes: int) -> bool:
+        """After so many minutes of a session."""
+        return bool(self._minutes) and minutes % self._minutes == 0
+
+    def offer(self, day: ClosedDay, end: int) -> None:
+        self._waiting = day, end
+        self._due.set()
 
     async def run(self) -> None:
         while True:
@@ -37,4 +37,5 @@ class Provisional:
             day, end = self._waiting
             if decided := await self._decider.provisional(day):
                 self._status.provisional = message = provisional_message(decided, end - 1)
-                self._delivery.offer_provisional(end * MINUTE_MS, msgspec.json.encode(message))
+                payload = await asyncio.to_thread(encoded, message)
+                self._delivery.offer_provisional(end * MINUTE_MS, payload)

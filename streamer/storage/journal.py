@@ -53,7 +53,11 @@ class Journal:
         """Put a day into the outbox, and forget its open minutes."""
         with self._transaction() as database:
             database.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, 0)", (close_ms, message))
-            database.execute("DELETE FROM open_minutes WHERE minute * 60000 < ?", (close_ms,))
+        self.forget_minutes(close_ms)
+
+    def forget_minutes(self, close_ms: int) -> None:
+        with self._transaction() as database:
+            database.execute("DELETE FROM open_minutes WHERE minute < ?", (close_ms // 60_000,))
 
     def replace_decision(self, close_ms: int, message: bytes) -> None:
         """Keep what Redis has for a day, so that a refill changes nothing that was published."""

@@ -2,7 +2,8 @@
 
 import math
 
-from msgspec.structs import asdict
+from msgspec import Raw, json
+from msgspec.structs import asdict, replace
 
 from estimators.intraday import DayStatistics
 from estimators.liquidity import asset_betas, portfolio_measures
@@ -23,6 +24,8 @@ from streamer.wire.messages import (
     ProvisionalMessage,
     WeightsMessage,
 )
+
+WIDE = 30  # assets; the work on more belongs off the event loop
 
 
 def weights_message(
@@ -62,6 +65,18 @@ def weights_message(
         frozen=list(decision.frozen),
         flagged=[Flag(it.symbol, it.day, it.code) for it in decision.flagged],
     )
+
+
+def encoded(message: WeightsMessage | IntradayMessage) -> bytes:
+    """A wide one goes row by row, since one long call would keep the GIL from the event loop."""
+    if len(message.symbols) <= WIDE:
+        return json.encode(message)
+    matrices = {
+        name: Raw(b"[%b]" % b",".join([json.encode(row) for row in getattr(message, name)]))
+        for name in ("covariance", "adjusted_covariance")
+        if hasattr(message, name)
+    }
+    return json.encode(replace(message, **matrices))  # type: ignore[arg-type]
 
 
 def book_of(message: WeightsMessage) -> Book:

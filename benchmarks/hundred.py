@@ -1,0 +1,101 @@
+"""A daemon with 100 symbols and a year's window, for three simulated days, one without Redis.
+
+It must stay under 1 GB, and its event loop must never stall for over 50 ms once it is live.
+"""
+
+import argparse
+import json
+import sys
+import tempfile
+import time
+from datetime import datetime
+from pathlib import Path
+from urllib.request import urlopen
+
+import psutil
+
+from replay.exchange.binance.venue import Binance
+from replay.exchange.tape import synthetic_tape
+from streamer.core.bars import DayBars
+from streamer.core.calendars import MINUTE_MS
+from streamer.storage.store import BarStore
+from tests.support.daemon import Daemon, portfolio
+from tests.support.live import TODAY, at, served
+from tests.support.processes import RedisServer
+
+MOST_MB, LONGEST_STALL = 1000, 0.05
+# The real command, with one more task on its loop: it writes down each time that it woke late.
+WATCHED = """
+import asyncio, sys, time
+from streamer.daemon import main as daemon
+
+async def watch(log):
+    while True:
+        before = time.monotonic()
+        await asyncio.sleep(0.002)
+        if (late := time.monotonic() - before - 0.002) > 0.01:
+            print(before, late, file=log, flush=True)
+
+async def run_daemon(settings, run=daemon.run_daemon):
+    watching = asyncio.create_task(watch(open("stalls", "w")))
+    await run(settings)
+
+daemon.run_daemon = run_daemon
+from lamv.cli import main
+main()
+"""
+
+
+def run(folder, symbols, window):
+    tape = synthetic_tape("crypto", symbols, TODAY, window + 3, seed=1)
+    store = BarStore(folder / "state" / "bars" / "wide")
+    for day in tape.between(0, at(0) // MINUTE_MS):
+        store.write(DayBars(day.session, day.symbols, day.values), "crypto")
+    portfolios = {"wide": portfolio("binance", symbols, window=window, strategy="managed")}
+    command = [sys.executable, "-P", "-c", WATCHED]
+    with (
+        RedisServer(folder / "redis") as redis,
+        served(at(0, 10), venue := Binance(tape)) as exchange,
+        Daemon(folder, exchange, portfolios, redis.url, command=command) as daemon,
+    ):
+        daemon.wait_for(lambda: venue.subscribed and redis.weights("wide"), "the start", 600)
+        process, live_from = psutil.Process(daemon.process.pid), time.monotonic()
+        for day in range(3):
+            if day == 1:
+                redis.stop(keep=True)
+            for hour in range(1, 25):
+                # Never far ahead of the daemon, as a real market is not.
+                exchange.run_until(at(hour, 10, days=day), 3600)
+                sealed = at(hour, 8, days=day)
+                daemon.wait_for(lambda ms=sealed: _sealed_ms(daemon) >= ms, "the hour")
+            if day == 1:
+                redis.start()
+        daemon.wait_for(lambda: len(redis.weights("wide")) == 4, "the last day")
+        status = Path(f"/proc/{process.pid}/status").read_text()
+    rows = [list(map(float, line.split())) for line in (folder / "stalls").read_text().splitlines()]
+    peak_mb = int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    return peak_mb, sorted((late for when, late in rows if when > live_from), reverse=True)
+
+
+def _sealed_ms(daemon):
+    with urlopen(f"{daemon.http_url}/status.json") as reply:
+        sealed = json.load(reply)["portfolios"][0]["last_sealed_minute"]
+    return datetime.fromisoformat(sealed).timestamp() * 1000 if sealed else 0
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.hundred", description=__doc__)
+    parser.add_argument("--window", type=int, default=365)
+    parser.add_argument("--symbols", type=int, default=100)
+    options = parser.parse_args()
+    symbols = tuple(f"C{number:03}USDT" for number in range(options.symbols))
+    with tempfile.TemporaryDirectory() as folder:
+        peak_mb, stalls = run(Path(folder), symbols, options.window)
+    longest = ", ".join(f"{1000 * late:.0f}" for late in stalls[:8]) or "under 10"
+    print(f"Peak memory {peak_mb:.0f} MB. The loop's longest stalls: {longest} ms.")
+    if peak_mb > MOST_MB or max(stalls, default=0) > LONGEST_STALL:
+        sys.exit("That is over a limit.")
+
+
+if __name__ == "__main__":
+    main()

@@ -5,7 +5,6 @@ import select
 import sys
 import threading
 from collections.abc import Iterable
-from datetime import datetime
 from typing import Annotated
 
 from typer import Argument, Option
@@ -86,20 +85,15 @@ def _end_with_the_pipe() -> None:
 
 
 def _readable(stored: bytes, topic: Topic) -> str:
-    from msgspec import Struct
-
     from lamv.client.display import format_intraday, format_weights
     from lamv.client.subscriber import decode
     from lamv.client.weights import Weights
-    from streamer.wire.messages import IntradayMessage
-
-    class _Minute(Struct):
-        minute: datetime
+    from streamer.wire.messages import IntradayMessage, ProvisionalMessage
 
     if topic == "intraday":
         return format_intraday(decode(stored, IntradayMessage))
-    weights = decode(stored, Weights)
     if topic == "provisional":
-        minute = decode(stored, _Minute).minute
-        return f"{format_weights(weights)}\n  provisional: the day up to {minute:%H:%M} UTC"
+        so_far = decode(stored, ProvisionalMessage)
+        return f"{format_weights(so_far)}\n  provisional: the day up to {so_far.minute:%H:%M} UTC"
+    weights = decode(stored, Weights)
     return format_weights(weights) + "\n  stale: a later close has passed" * weights.is_stale()

@@ -10,7 +10,7 @@ _RISKS = {
     "window": "the window's daily {} returns",
     "intraday": "that day's {} bars",
     "posterior": "that day's {} bars and the fitted forecast",
-    "realised": "the forecast from realised covariances, C",
+    "realised": "C, the realised-covariance forecast",
 }
 _MEANS = {
     "regular": "The mean is a day's, over the window.",

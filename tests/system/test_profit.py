@@ -56,7 +56,17 @@ def test_across_a_kill_with_a_split_and_a_dividend(tmp_path, redis_server):
         last = call_lamv("explain", "last", daemon.config)
         weekend = call_lamv("explain", "2024-12-07", daemon.config)
 
-    store, out = daemon.state_dir / "bars" / "stocks", tmp_path / "out"
+        store, out = daemon.state_dir / "bars" / "stocks", tmp_path / "out"
+        dividends = (store / "dividends.csv").read_text()
+
+        def spoilt():
+            (store / "dividends.csv").write_text(f"{dividends}AAPL,soon,1\n")
+            return "The paper profit is unknown" in daemon.log
+
+        daemon.wait_for(spoilt)
+        (status,) = json.loads(get(daemon.http_url, "/status.json").text)["portfolios"]
+        assert (status["profit"], status["state"] == "failed") == (None, False)
+    (store / "dividends.csv").write_text(dividends)
     result = lamv.replay(store, config=daemon.config, name="stocks", jobs=1, out=out)
     assert (live["through"], result.summary["return_days"]) == (str(dates[79]), 17)
     for account, strategy in (("published", "managed"), ("equal_weight", "equal_weight")):

@@ -63,6 +63,11 @@ def test_a_port_in_use_names_the_cause_and_the_remedy(status):
         ({}, {"connected": False, "expects_stream": False}, None),
         ({}, {"connected": False}, "has lost its feed"),
         ({"state": "repairing"}, {"connected": False}, "has lost its feed"),
+        (
+            {"state": "warming_up"},
+            {"stuck": True},
+            "is stuck in its warm-up: its venue keeps failing",
+        ),
         ({"state": "repairing"}, {}, "is fetching minutes that it missed"),
         ({"state": "warming_up"}, {"connected": False, "reconnects": 1}, "is warming up"),
         ({"state": "failed"}, {"connected": False}, "has failed"),

@@ -1,4 +1,4 @@
-"""A few of the fault suite's schedules. `python -m benchmarks.faults` runs a hundred."""
+"""A few of the fault suite's schedules. `python -m benchmarks.faults` runs as many as asked."""
 
 import json
 
@@ -9,45 +9,43 @@ from replay.exchange.server import Exchange
 from streamer.core.bars import CLOSE, OPEN
 from streamer.core.calendars import MINUTE_MS
 from streamer.wire.keys import Keys
-from tests.support.daemon import MARKET_OF, Daemon
+from tests.support.daemon import Daemon
+from tests.support.faults.markets import FIRST_DAY, START, VENUES, managed, tape
 from tests.support.faults.schedule import (
-    FIRST_DAY,
-    KILLS,
-    REDIS_FAULTS,
-    REST_FAULTS,
-    START,
-    STREAM_FAULTS,
+    FIRST_NIGHT,
+    KINDS,
     Fault,
     Schedule,
+    applies,
     schedule_for,
 )
-from tests.support.faults.trial import PORTFOLIOS, Trial, tape
-from tests.support.faults.verdict import differences
+from tests.support.faults.trial import Trial
+from tests.support.faults.verdict import differences, has_hole, references
 from tests.support.messages import weight_gap
 
-SEEDS = (0, 15, 62)
-FIRST_NIGHT = START + 9 * 60
+SEEDS = (103, 108, 254, 307)
+STREAMED = ("binance", "polygon")
+END = max(schedule_for(seed).end for seed in SEEDS)
 
 
-@pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory):
-    end = max(schedule_for(seed).end for seed in SEEDS)
-    return Trial(Schedule(end=end), tmp_path_factory.mktemp("undisturbed")).run()
+def test_the_seeds_cover_every_fault_on_every_venue_where_it_applies():
+    here = [schedule_for(seed) for seed in SEEDS]
+    assert {fault.kind for schedule in here for fault in schedule.faults} == set(KINDS)
+    assert {venue for schedule in here for venue in schedule.venues} == set(VENUES)
+    assert any(schedule.clock_error_seconds for schedule in here)
+    met = {(it.kind, it.venue) for seed in range(300) for it in schedule_for(seed).faults}
+    assert met == {(kind, venue) for kind in KINDS for venue in VENUES if applies(kind, venue)}
 
 
-def test_the_seeds_cover_every_fault():
-    kinds = {*STREAM_FAULTS, *REST_FAULTS, *REDIS_FAULTS, *KILLS}
-    here, hundred = (
-        [fault for seed in seeds for fault in schedule_for(seed).faults]
-        for seeds in (SEEDS, range(100))
-    )
-    assert {fault.kind for fault in here} == kinds
-    assert any(schedule_for(seed).clock_error_seconds for seed in SEEDS)
-    assert len({(fault.kind, fault.venue) for fault in hundred}) == len(kinds) * len(MARKET_OF)
-
-
-def test_the_undisturbed_weights_can_show_a_difference(undisturbed):
-    """Weights on their bounds would be equal whatever became of the bars."""
+@pytest.mark.parametrize("seed", SEEDS)
+def test_faults_change_no_published_day(seed, tmp_path):
+    schedule = schedule_for(seed)
+    print(f"python -m benchmarks.faults --seed {seed}\n{schedule}")
+    outcomes, undisturbed = Trial(schedule, tmp_path).run(), references(schedule, END)
+    assert differences(schedule, outcomes, undisturbed) == []
+    for venue, outcome in outcomes.items():
+        assert any(map(has_hole, outcome.published)) == schedule.has("rest_outage", venue=venue)
+    # Weights on their bounds would be equal whatever became of the bars.
     for outcome in undisturbed.values():
         assert outcome.announced == outcome.published
         assert weight_gap(*outcome.published[:2]) > 0.01
@@ -55,33 +53,23 @@ def test_the_undisturbed_weights_can_show_a_difference(undisturbed):
             assert any(0.01 < weight < 0.99 for weight in json.loads(message)["weights"].values())
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_faults_change_no_published_day(seed, undisturbed, tmp_path):
-    schedule = schedule_for(seed)
-    print(f"python -m benchmarks.faults --seed {seed}\n{schedule}")
-    assert differences(schedule, Trial(schedule, tmp_path).run(), undisturbed) == []
+def test_the_suite_fails_with_gap_repair_taken_out(tmp_path):
+    stalls = tuple(Fault("stall", venue, START + 60, 0) for venue in STREAMED)
+    schedule = Schedule(STREAMED, stalls, FIRST_NIGHT)
+    outcomes = Trial(schedule, tmp_path, repair=False).run()
+    found = "\n".join(differences(schedule, outcomes, references(schedule, END)))
+    for venue in STREAMED:
+        assert f"{venue}: weights of {FIRST_DAY} are off by" in found
 
 
-def test_the_suite_fails_with_gap_repair_taken_out(undisturbed, tmp_path):
-    stalls = tuple(Fault("stall", venue, START + 60, 0) for venue in MARKET_OF)
-    schedule = Schedule(faults=stalls, end=FIRST_NIGHT)
-    found = "\n".join(
-        differences(schedule, Trial(schedule, tmp_path, repair=False).run(), undisturbed)
-    )
-    for market in MARKET_OF.values():
-        assert f"{market}: weights of {FIRST_DAY} are off by" in found
-
-
-def test_a_print_late_within_settle_seconds_gives_the_weights_of_one_on_time(
-    undisturbed, tmp_path, redis_server
-):
-    on_time = undisturbed["stocks"]
-    day, keys = on_time.bars[1], Keys("stocks")
+def test_a_print_late_within_settle_seconds_gives_the_weights_of_one_on_time(tmp_path, redis_server):
+    on_time = references(Schedule(("polygon",)), END)["polygon"]
+    [day], keys = [it for it in on_time.bars if it.session.day == FIRST_DAY], Keys("stocks")
     close_ms = day.session.close_ms
-    venue = Polygon(tape("stocks"), late_seconds=895)
+    venue = Polygon(tape("polygon"), late_seconds=895)
     with (
         Exchange(venue, start_ms=close_ms - 30 * MINUTE_MS) as exchange,
-        Daemon(tmp_path, exchange, {"stocks": PORTFOLIOS["stocks"]}, redis_server.url) as daemon,
+        Daemon(tmp_path, exchange, {"stocks": managed("polygon")}, redis_server.url) as daemon,
     ):
         daemon.wait_for(lambda: venue.subscribed)
         exchange.run_until(close_ms + 10 * MINUTE_MS)

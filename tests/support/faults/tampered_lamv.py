@@ -1,4 +1,4 @@
-"""`lamv`, with a wrong local clock or without gap repair: the product itself has no test hook.
+"""`lamv`, with a wrong local clock, a bug or no gap repair: the product itself has no test hook.
 
 Usage: tampered_lamv.py CLOCK_ERROR_SECONDS REPAIR_UNTIL_MINUTE ARGUMENTS...
 """
@@ -23,12 +23,25 @@ def take_out_gap_repair(from_minute):
         history.recent = recent
 
 
+def plant_a_bug():
+    """It is met by the portfolio named `crashing`, at each close but its first."""
+    from streamer.daemon.decider import Decider
+
+    def close(decider, *arguments, close=Decider._close):
+        if decider.last and decider.last.portfolio == "crashing":
+            raise ZeroDivisionError("planted")
+        return close(decider, *arguments)
+
+    Decider._close = close
+
+
 if __name__ == "__main__":
     clock_error, repair_until = int(sys.argv.pop(1)), int(sys.argv.pop(1))
     if clock_error:
         time_machine.travel(time.time() + clock_error).start()
     if repair_until:
         take_out_gap_repair(repair_until)
+    plant_a_bug()
 
     from lamv.cli import main
 

@@ -10,7 +10,7 @@ from streamer.core.bars import CLOSE, OPEN
 from streamer.core.calendars import MINUTE_MS
 from streamer.wire.keys import Keys
 from tests.support.daemon import Daemon
-from tests.support.faults.markets import FIRST_DAY, START, VENUES, managed, tape
+from tests.support.faults.markets import FIRST_DAY, START, VENUES, managed, store_history, tape
 from tests.support.faults.schedule import (
     FIRST_NIGHT,
     KINDS,
@@ -62,11 +62,14 @@ def test_the_suite_fails_with_gap_repair_taken_out(tmp_path):
         assert f"{venue}: weights of {FIRST_DAY} are off by" in found
 
 
-def test_a_print_late_within_settle_seconds_gives_the_weights_of_one_on_time(tmp_path, redis_server):
+def test_a_print_late_within_settle_seconds_gives_the_weights_of_one_on_time(
+    tmp_path, redis_server
+):
     on_time = references(Schedule(("polygon",)), END)["polygon"]
     [day], keys = [it for it in on_time.bars if it.session.day == FIRST_DAY], Keys("stocks")
     close_ms = day.session.close_ms
     venue = Polygon(tape("polygon"), late_seconds=895)
+    store_history("polygon", tmp_path / "state" / "bars" / "stocks")
     with (
         Exchange(venue, start_ms=close_ms - 30 * MINUTE_MS) as exchange,
         Daemon(tmp_path, exchange, {"stocks": managed("polygon")}, redis_server.url) as daemon,

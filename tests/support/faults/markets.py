@@ -23,6 +23,7 @@ FIRST_DAY = date(2025, 2, 4)  # a Tuesday; the warm-up has both kinds of archive
 START = midnight(FIRST_DAY) + 16 * 60
 HALT = START + 70
 HISTORY_DAYS, _LIVE_DAYS = 63, 6
+FETCHED_DAYS = 3  # of the history; the others are stored beforehand
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def cut_tape(venue, day, minutes):
     return Tape([DayBars(whole.session, whole.symbols, values)])
 
 
-def store_history(venue, folder, lacking):
+def store_history(venue, folder, lacking=FETCHED_DAYS):
     """As after a download of all but the last so many days. It saves time."""
     folder.mkdir(parents=True)
     for name, content in _day_files(venue)[: HISTORY_DAYS - lacking]:

@@ -129,7 +129,7 @@ def _place(chosen, rng):
         if kind not in _AT_START:
             minute = _next_moment(kind, VENUES[venue].market, minute + rng.randint(10, 60), rng)
         if kind == "rest_outage":
-            lasts += calendar_for(VENUES[venue].market).at(minute).end - minute
+            lasts += calendar_for(VENUES[venue].market).at(minute).end + _SETTLED - minute
         if kind in ("kill_mid_day", "lose_journal", *DEPARTURES) and rng.random() < 0.3:
             lasts += rng.randint(DAY_MINUTES, 2 * DAY_MINUTES)
         yield Fault(kind, venue, minute, lasts)

@@ -18,6 +18,7 @@ from tests.support.daemon import Daemon, portfolio
 from tests.support.faults import frames
 from tests.support.faults.broker import Broker
 from tests.support.faults.markets import (
+    FETCHED_DAYS,
     FIRST_DAY,
     HISTORY_DAYS,
     START,
@@ -35,7 +36,6 @@ from tests.support.stores import replayed
 
 _SPEED, _CREEP_SPEED, _CREEP_MINUTES = 43_200, 20, 4
 _TAMPERED_LAMV = Path(__file__).with_name("tampered_lamv.py")
-_FETCHED_DAYS = 3  # of the history; the others are stored beforehand
 _MOST_REFUSED_IN_A_SECOND = 16  # twice as many as may be under way at once
 _PATIENCE_SECONDS = 240  # many trials may share a core
 
@@ -110,7 +110,7 @@ class Trial:
         for venue in self.venues:
             # Through ccxt a bar's amount is an estimate, so a fetched day is not a stored one.
             afresh = schedule.has("kill_in_warm_up", venue=venue) and venue != "ccxt:okx"
-            lacking = HISTORY_DAYS if afresh else _FETCHED_DAYS
+            lacking = HISTORY_DAYS if afresh else FETCHED_DAYS
             store_history(venue, self._store(VENUES[venue].market).folder, lacking)
             if venue == "ccxt:okx":
                 self._configure(venue, requests_per_minute=1e6)
@@ -153,7 +153,7 @@ class Trial:
         market, schedule = VENUES[venue].market, self.schedule
         store, symbols = self._store(market), self.portfolios[market]["symbols"]
         kept = tuple(symbol for symbol in VENUES[venue].symbols if symbol in symbols)
-        days = days_until(market, schedule.end, _FETCHED_DAYS)
+        days = days_until(market, schedule.end, FETCHED_DAYS)
         as_published = None
         if schedule.has(*DEPARTURES, "lose_journal", "halt", venue=venue):
             as_published = replayed(self.daemon, market, "--as-published", configured=False)[0]
@@ -225,7 +225,7 @@ class Trial:
         """It is on the venue's tape."""
 
     def cut_archive(self, fault):
-        day = FIRST_DAY - timedelta(self.rng.randint(1, _FETCHED_DAYS))
+        day = FIRST_DAY - timedelta(self.rng.randint(1, FETCHED_DAYS))
         cut = cut_tape(fault.venue, day, self.rng.randint(1, 1439))
 
         async def answer(request, handler):
@@ -242,7 +242,7 @@ class Trial:
     def crashing_neighbour(self, fault):
         plain = {"strategy": "equal_weight", "paper_model": False}
         self.portfolios["crashing"] = portfolio(fault.venue, VENUES[fault.venue].symbols, **plain)
-        store_history(fault.venue, self._store("crashing").folder, _FETCHED_DAYS)
+        store_history(fault.venue, self._store("crashing").folder)
         self._expected["the crash"] = lambda: "crashing met an unexpected error" in self.daemon.log
 
     # Streams.

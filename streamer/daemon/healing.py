@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamer.core.bars import Bars, Gap
+from streamer.core.calendars import midnight
 from streamer.storage.store import BarStore, DamagedFileError, read_day, read_info
 from streamer.support.backoff import Backoff
 from streamer.support.problems import Problems
@@ -97,8 +98,7 @@ class Healer:
         try:
             for symbol in sorted({gap.symbol for gap in gaps}):
                 own = [gap for gap in gaps if gap.symbol == symbol]
-                start, end = min(gap.start for gap in own), max(gap.end for gap in own)
-                answer = await self._ask(symbol, start, end, now_ms)
+                answer = await self._ask(symbol, *self._span(day, own), now_ms)
                 if any(answer.covered(gap) for gap in own):
                     answers[symbol] = answer
         finally:
@@ -109,6 +109,14 @@ class Healer:
 
     def _worth_asking(self, gap: Gap) -> bool:
         return gap.symbol in self._symbols and gap.end > self._forgotten_until.get(gap.symbol, 0)
+
+    def _span(self, day: date, gaps: list[Gap]) -> tuple[int, int]:
+        """Without trade ids, nothing has confirmed the rest of the day either: a late print for
+        a minute before a gap is lost with it."""
+        if self._feed.proves_minutes:
+            return min(gap.start for gap in gaps), max(gap.end for gap in gaps)
+        session = self._feed.history.calendar.at(midnight(day))
+        return session.start, session.end
 
     async def _ask(self, symbol: str, start: int, end: int, now_ms: int) -> _Answer:
         try:
@@ -128,9 +136,10 @@ class Healer:
             column, first = stored.symbols.index(gap.symbol), stored.session.start
             # The stream's part of those minutes is in the venue's bars too.
             stored.values[:, filled.start - first : filled.stop - first, column] = np.nan
-            stored.put(column, answers[gap.symbol].bars.between(filled.start, filled.stop))
             ends = (gap.start, filled.start), (filled.stop, gap.end)
             left += [Gap(gap.symbol, start, end) for start, end in ends if start < end]
+        for symbol, (bars, start, until) in answers.items():
+            stored.put(stored.symbols.index(symbol), bars.between(start, until))
         market = self._feed.history.calendar.market
         self.revisions[day] = self._store.revise(replace(stored, gaps=tuple(left)), market)
         names = ", ".join(answers)

@@ -77,7 +77,18 @@ class Repairer:
         if self._wanted(day).any() and not self._is_hopeless(day):
             self._wake.set()
             return None
-        return day.trust < (Trust.CONFIRMED if self._feed.proves_minutes else Trust.SEALED)
+        if self._feed.proves_minutes:
+            return day.trust < Trust.CONFIRMED
+        missing = day.trust < Trust.SEALED
+        return missing | (self._lacks_late_prints(day) & ~missing.any(axis=0))
+
+    def _lacks_late_prints(self, day: OpenDay) -> Mask:
+        """Sealed minutes whose late prints neither the stream nor REST can be known to have."""
+        end = min(self._feed.unbroken_from or day.session.end, day.session.end)
+        rows = day.rows(end - math.ceil(self._settle_ms / MINUTE_MS), end)
+        doubtful = np.zeros(day.trust.shape, np.bool_)
+        doubtful[rows] = self._wanted(day)[rows]
+        return doubtful
 
     async def run(self) -> None:
         feed, backoff = self._feed, Backoff(0.1, _END_OF_DAY_POLL_SECONDS)

@@ -65,6 +65,11 @@ class Feed(ABC):
     def is_polled(self) -> bool:
         return self.can_poll and not self.status.expects_stream
 
+    @property
+    def unbroken_from(self) -> int | None:
+        """The minute since which nothing of the stream was lost. None while it is broken."""
+        return self._unbroken_from
+
     @abstractmethod
     def on_frame(self, frame: bytes) -> None:
         """Take one frame. Raises Reconnect, and nothing else."""

@@ -30,6 +30,8 @@ def test_a_hole_is_tried_until_it_is_filled_and_then_never_again(
     holed = DayBars(true.session, true.symbols, true.values.copy())
     holed.values[:, 100:200, 0] = holed.values[..., 1] = np.nan
     holed.values[:, 100, 0] = 1  # the part of a minute that the stream had
+    if venue == "polygon":
+        holed.values[CLOSE, 95, 0] *= 1.001  # its last print came late, while the stream was down
     gaps = Gap(true.symbols[0], start + 100, start + 200), Gap(true.symbols[1], start, end)
     store, problems = BarStore(tmp_path), Problems()
 

@@ -2,6 +2,7 @@ import asyncio
 import json
 
 import numpy as np
+import pytest
 from aiohttp import web
 
 from replay.exchange.spot.kraken import Kraken
@@ -9,6 +10,7 @@ from replay.exchange.spot.okx import Okx
 from streamer.core.bars import AMOUNT, Gap
 from streamer.daemon.repair import Repairer
 from streamer.daemon.status import PortfolioStatus
+from streamer.venues.open_days import Trust
 from tests.support.live import (
     at,
     coins,
@@ -69,6 +71,40 @@ def test_the_newest_kline_is_not_trusted_while_rest_may_lag():
         values = decide_today(exchange, "binance", catch_up)
     (today,) = coins().between(at(15) // 60_000, at(16) // 60_000)
     np.testing.assert_allclose(values, today.values, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("unbroken_from", "doubtful"),
+    [(at(9), None), (at(18), at(17, 45)), (at(21, 5), at(20, 45)), (None, at(20, 45))],
+)
+def test_a_break_in_the_stream_that_rest_never_confirms_leaves_a_gap_for_its_late_prints(
+    polygon_key, unbroken_from, doubtful
+):
+    """Every minute is sealed: a break during the day was filled through REST at the time."""
+
+    async def main():
+        settings = settings_for(exchange, polygon={"repair_seconds": 0.1})
+        async with followed_feed(settings, "polygon", at(15)) as (feed, days):
+            if unbroken_from:
+                trade = {"ev": "T", "sym": "AAPL", "p": 1, "s": 1, "t": unbroken_from - 1}
+                feed.on_frame(json.dumps([trade]).encode())
+            status, day = PortfolioStatus("p", feed.symbols, feed.status), days.days[0]
+            day.trust[:] = Trust.SEALED
+            await feed.clock.read()
+            repairer = Repairer(feed, days, settings.venues["polygon"], 2, status, asyncio.Event())
+            task = asyncio.create_task(repairer.run())
+            await eventually(
+                lambda: (
+                    (day.trust[:, 1:] > Trust.SEALED).all() and repairer.verdict(day) is not None
+                )
+            )
+            task.cancel()
+            return day.freeze(repairer.verdict(day)).gaps
+
+    with market(at(22)) as exchange:
+        exchange.network.fail("/aggs/ticker/AAPL", 500)
+        gaps = asyncio.run(main())
+    assert gaps == ((Gap("AAPL", doubtful // 60_000, doubtful // 60_000 + 15),) if doubtful else ())
 
 
 def poll_today(exchange, venue, steps, **table):

@@ -144,3 +144,13 @@ def test_provisionally_nobody_has_stopped_and_the_day_is_not_disturbed():
     day.push(bars.values[:, 600:])
     assert as_bytes(closed := day.close()) == as_bytes(engine().run_day(bars))
     assert Figures(*closed.day.figures).stopped.tolist() == [1, 0, 0]
+
+
+def test_a_day_closes_only_when_it_is_whole_and_keeps_its_gaps():
+    (bars,) = days(count=1)
+    day, start = engine(), bars.session.start
+    day.open(bars.session)
+    day.push(bars.values[:, :-1])
+    with pytest.raises(ValueError, match="closed after 1439"):
+        day.close()
+    assert day.run_day(replace(bars, gaps=(Gap("C", start, start + 1),))).day.unrepaired == (2,)

@@ -160,3 +160,21 @@ def test_an_exchange_that_lags_past_the_deadline_leaves_a_gap_and_not_a_quiet_ma
     with served(at(24, 50), okx) as exchange:
         day = poll_today(exchange, okx, [], repair_seconds=0.5)
     assert day.gaps == tuple(Gap(s, at(23, 40) // 60_000, at(24) // 60_000) for s in day.symbols)
+
+
+def test_a_symbol_that_is_silent_on_a_live_connection_is_checked_against_rest():
+    async def main(exchange):
+        settings = settings_for(exchange)
+        async with followed_feed(settings, "binance", at(0)) as (feed, days):
+            status, day = PortfolioStatus("p", feed.symbols, feed.status), days.days[0]
+            day.trust[:30] = Trust.CONFIRMED
+            day.trust[15:30, 1] = Trust.SEALED  # by the others' stamps: it has sent nothing
+            await feed.clock.read()
+            repairer = Repairer(feed, days, settings.venues["binance"], 2, status, asyncio.Event())
+            task = asyncio.create_task(repairer.run())
+            await eventually(lambda: day.trust[15, 1] == Trust.CONFIRMED)
+            task.cancel()
+            return [len(day.builder.bars(column)) for column in range(3)]
+
+    with market(at(0, 30, 10)) as exchange:
+        assert asyncio.run(main(exchange)) == [0, 15, 0]

@@ -23,7 +23,8 @@ test: .venv/.installed-dev
 
 # Quick tests that between them use every direct dependency.
 FAST_TESTS := tests/estimators/test_arch_margins.py tests/estimators/test_blas.py \
-	tests/estimators/test_vecm.py tests/strategy/test_mean_variance.py \
+	tests/estimators/test_vecm.py tests/estimators/test_lanes.py \
+	$(addprefix tests/strategy/,test_mean_variance.py test_managed.py) \
 	$(addprefix tests/streamer/,core storage support wire venues test_download.py) \
 	$(addprefix tests/streamer/daemon/,test_delivery.py web/test_metrics.py web/test_server.py) \
 	$(addprefix tests/replay/,readers/test_reading.py readers/test_saved_forms.py) \

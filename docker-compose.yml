@@ -37,6 +37,8 @@ services:
     environment:
       LAMV_REDIS_URL: redis://redis:6379
       POLYGON_API_KEY: ${POLYGON_API_KEY:-}
+      APCA_API_KEY_ID: ${APCA_API_KEY_ID:-}
+      APCA_API_SECRET_KEY: ${APCA_API_SECRET_KEY:-}
     volumes:
       - ./deploy/container.toml:/etc/lamv/lamv.toml:ro
       - state:/var/lib/lamv

@@ -18,6 +18,7 @@ from strategy.table import PAPER_DEFAULT
 from streamer.core.actions import present_names
 from streamer.settings.portfolio import PortfolioSettings, portfolio_settings
 from streamer.settings.reading import choose_portfolio, load_settings
+from streamer.storage.lists import read_splits
 from streamer.support.dates import parse_day
 from streamer.support.errors import InputError
 from streamer.venues.table import DEFAULT_VENUE
@@ -75,7 +76,15 @@ class ReplayRequest:
         others = {name for pair in renamed.items() if pair[1] in own for name in pair} - {*symbols}
         # As published, each day has its own symbols, so all are read.
         read = () if as_published else (*symbols, *sorted(others))
-        options = replace(options, symbols=read, bar_minutes=given.bar_minutes)
+        listing = Path(given.splits or "").expanduser()
+        splits = read_splits(listing, str) if listing.is_file() else []
+        options = replace(
+            options,
+            symbols=read,
+            bar_minutes=given.bar_minutes,
+            renamed=frozenset([*renamed, *renamed.values()]),
+            split_days=frozenset(split.execution_date for split in splits),
+        )
         if values.pop("venue", None):
             if options.market not in (None, given.market):
                 raise InputError(

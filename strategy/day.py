@@ -42,11 +42,11 @@ class Jump(NamedTuple):
 
     `opening` is the one from the previous day's price, `intraday` the largest of the others.
     A false start is a single price, far from both its neighbours: the `false_close` before this
-    day, or the `false_open` that it starts from.
+    day, or the `false_open` that it starts from. `from_open` is the move out of the latter.
     """
 
     column: int
-    kind: Literal["opening", "intraday", "false_close", "false_open"]
+    kind: Literal["opening", "intraday", "false_close", "false_open", "from_open"]
     before: float  # both as traded
     after: float
     move: float  # their ratio, after splits

@@ -34,8 +34,9 @@ def remedy(symbol: str, day: date, move: float) -> str:
     shares = f"{float(f'{size:.2g}' if size >= BREAK else f'{size:.3g}'):.12g}"
     ratio = f"1,{shares}" if move < 1 else f"{shares},1"
     return (
-        f"If that was a split, add a line such as {symbol},{day},{ratio} to the splits file "
-        f"(splits.csv, or the setting splits); {symbol},{day},1,1 confirms a real move."
+        f"If that was a split, add a line such as {symbol},{day},{ratio} to the file that "
+        f"the setting splits names (or to a replay's splits.csv); "
+        f"{symbol},{day},1,1 confirms a real move."
     )
 
 
@@ -105,7 +106,11 @@ class Screening:
 
     def _judge(self, row: int, column: int, jumps: list[Jump]) -> None:
         pause, day = self._figures.pause[row, column], self._days[row]
-        found = {it.kind: it for it in jumps if it.kind == "intraday" or self.follows[row, column]}
+        found = {it.kind: it for it in jumps}
+        if self.follows[row, column]:
+            found.pop("from_open", None)
+        else:  # only the day's own prices are known
+            found = {kind: found[kind] for kind in found if kind in ("intraday", "from_open")}
         if false := found.pop("false_close", None):
             earlier = row - int(pause) - 1
             rows = [earlier, row] if day.continues and not pause else [earlier]
@@ -148,7 +153,7 @@ class Screening:
         text = (
             f"had a false {price}, between prices near {false.before:g}. Set aside: {days}. If "
             f"it was real, add the line {self._symbols[false.column]},{self._days[known].date},1,1 "
-            "to the splits file."
+            "to the file of splits."
         )
         self._warn(known, false.column, "price_break", text, false)
 

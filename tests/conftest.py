@@ -13,7 +13,7 @@ GUARD = ROOT / "tests" / "support" / "loopback_only"
 runpy.run_path(str(GUARD / "sitecustomize.py"))
 os.environ["PYTHONPATH"] = str(GUARD)
 for name in list(os.environ):
-    if name in ("LAMV_REDIS_URL", "POLYGON_API_KEY") or name.lower().endswith("_proxy"):
+    if name.startswith(("LAMV_REDIS_URL", "POLYGON_", "APCA_")) or name.lower().endswith("_proxy"):
         del os.environ[name]
 # A shell starts background jobs with Ctrl-C ignored, which the processes under test would inherit.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:

@@ -88,7 +88,7 @@ def _write_settings(
     folder: Path, scene: Scene, exchange: Exchange, page_port: int, redis_port: int
 ) -> Path:
     # Under the daily risk aversion, half of all days would put every weight on a bound.
-    model = {"window": WINDOW, "risk_aversion": "window"}
+    model = {"window": WINDOW, "risk_aversion": "window", "strategy": "managed"}
     settings = {
         "state_dir": str(folder / "state"),
         "redis": {"embedded_port": redis_port},

@@ -67,7 +67,9 @@ class Conditions:
         self.settings = self._as_recorded(newest) if newest and recorded else self._given
         self.splits = merged_splits(history.splits, newest.splits if newest else (), self._listed())
         path = self._given.universe if request.values.get("universe") else None
-        self._universe = read_universe(Path(path), self._given.spelling) if path else None
+        self._universe = (
+            read_universe(Path(path).expanduser(), self._given.spelling) if path else None
+        )
         self._note_universe()
 
     @property
@@ -179,6 +181,8 @@ class Conditions:
         given = self._given
         strategy = given.strategy if given.strategy in PAPER_STRATEGIES else PAPER_DEFAULT
         changes: dict[str, Any] = {"guards": False, "paper_model": True, "follow": PAPER_DEFAULT}
+        if origin := self._history.origin:
+            changes["window"] = origin.window
         return msgspec.structs.replace(given, strategy=strategy, plugins={}, **changes)
 
     def _listed(self) -> list[Split]:

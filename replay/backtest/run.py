@@ -194,6 +194,7 @@ class _Run:
         payload = (
             _as_first_released(message) if terms.first_release else msgspec.json.encode(message)
         )
+        own = message.strategies
         if terms.adopted:
             payload = self.conditions.message(message.day)
             message = msgspec.json.decode(payload, type=WeightsMessage)
@@ -202,7 +203,9 @@ class _Run:
                     msgspec.structs.replace(message, portfolio=backtest.name)
                 )
         self.book = book_of(message)
-        backtest.enter(row, decision, message, payload)
+        # An adopted message may lack strategies, whose accounts then keep our own weights.
+        whole = msgspec.structs.replace(message, strategies=own | message.strategies)
+        backtest.enter(row, decision, whole, payload)
 
     def _earlier(self, terms: Terms, rows: Sequence[int]) -> Iterator[Decision]:
         settings, conditions = terms.settings, self.conditions

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import timedelta, timezone, tzinfo
+from datetime import date, timedelta, timezone, tzinfo
 from typing import Any, Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -28,6 +28,8 @@ class ReadOptions:
     encoding: str | None = None
     symbol_pattern: str | None = None
     bar_minutes: int = 1  # the setting of that name
+    renamed: frozenset[str] = frozenset()  # those of `symbols` that the files need not have
+    split_days: frozenset[date] = frozenset()  # that the setting `splits` lists
 
     def check(self) -> None:
         choices = {

@@ -48,7 +48,9 @@ def open_history(
     market = stored.market(options.market)
     if stored.infos:
         options = replace(options, market=market)
-    context = Context(market, options, Selection(options.symbols, market), notes, ledger)
+    context = Context(
+        market, options, Selection(options.symbols, market, options.renamed), notes, ledger
+    )
     with closing(Spool[Instrument](WEEK_MINUTES)) as spool:
         collection = Collection(context, spool)
         collection.read(files, stored, progress or (lambda done, total: None))
@@ -78,7 +80,7 @@ def _history(
         or any(found.latest == sessions[-1].end - 1 for found in surveys.values())
     )
     coverage = tuple(surveys[name].coverage(name, collection.formats[name]) for name in symbols)
-    splits, dividends = _actions(collection, surveys, notes)
+    splits, dividends = _actions(collection, surveys, notes, context.options.split_days)
     _note_scarce(coverage, notes)
     _note_days(context, sessions, known, notes)
     return History(
@@ -119,7 +121,7 @@ def _deal(bars: Bars, days: Sequence[DayBars], column: int) -> None:
 
 
 def _actions(
-    collection: Collection, surveys: Mapping[str, Survey], notes: Notes
+    collection: Collection, surveys: Mapping[str, Survey], notes: Notes, explained: frozenset[date]
 ) -> tuple[tuple[Split, ...], tuple[Dividend, ...]]:
     """Those of the symbols read."""
     splits: list[Split] = []
@@ -132,7 +134,7 @@ def _actions(
                 notes.add("foreign dividend", f"{symbol} {it.ex_dividend_date}", it.why_left_out())
         paid = payments(paid)
         adjusted = symbol in collection.split_adjusted
-        listed, paid = check_splits(symbol, found.days, listed, paid, adjusted, notes)
+        listed, paid = check_splits(symbol, found.days, listed, paid, adjusted, notes, explained)
         splits += listed
         dividends += paid
     actions.settle(surveys.keys(), notes)

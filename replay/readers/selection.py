@@ -1,6 +1,6 @@
 """The symbols asked for, and all that were met on the way."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from difflib import get_close_matches
 
 from replay.readers.instruments import MARK
@@ -11,8 +11,8 @@ from streamer.venues.table import DEFAULT_VENUE, VENUES
 
 
 class Selection:
-    def __init__(self, asked: Sequence[str], market: Market) -> None:
-        self._asked, self._market = asked, market
+    def __init__(self, asked: Sequence[str], market: Market, optional: Container[str] = ()) -> None:
+        self._asked, self._market, self._optional = asked, market, optional
         # Which of several namesakes a row belongs to is known only when all are read.
         bare = (symbol.rpartition(MARK)[0] for symbol in asked)
         self._spellings = {self._spelling(symbol) for symbol in (*asked, *bare)}
@@ -32,6 +32,8 @@ class Selection:
         chosen = set()
         for symbol in self._asked:
             alike = [name for name in found if self._spelling(name) == self._spelling(symbol)]
+            if not alike and symbol in self._optional:
+                continue
             if not alike:
                 met = {name.lower(): name for name in sorted({*self._met, *found} - {symbol})}
                 nearest = get_close_matches(symbol.lower(), met, n=1, cutoff=0)

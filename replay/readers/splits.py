@@ -1,7 +1,7 @@
 """Holds listed splits against the prices: one too few or one too many fakes a return."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from datetime import date
 from itertools import pairwise
 
@@ -22,14 +22,18 @@ def check_splits(
     dividends: list[Dividend],
     adjusted: bool,
     notes: Notes,
+    explained: Container[date] = (),
 ) -> tuple[list[Split], list[Dividend]]:
-    """The actions to apply. `days` has first and last prices; `adjusted` is a file's own claim."""
+    """The actions to apply. `days` has first and last prices; `adjusted` is a file's own claim.
+
+    `explained` are the days for which a split is listed elsewhere.
+    """
     absorbed = []
     for (before, _, close), (day, opening, last) in pairwise(days):
         fall = math.log(close) - math.log(opening)
         listed = [split for split in splits if before < split.execution_date <= day]
         expected = sum(math.log(split.ratio) for split in listed)
-        if listed and not expected:
+        if (listed and not expected) or day in explained:
             continue  # a ratio of 1 confirms the day's moves
         within = math.log(opening) - math.log(last)
         if abs(expected) >= math.log(_TOO_SMALL_TO_SEE) and abs(within - expected) < min(
@@ -45,7 +49,8 @@ def check_splits(
             notes.add("absorbed split", f"{symbol} {day}", text)
         elif (day - before).days <= _LONGEST_PAUSE_DAYS and _is_like_split(fall - expected):
             notes.add("jump", f"{symbol} {day}", _jump_text(symbol, day, close, opening, listed))
-    kept = [split for split in splits if split not in absorbed]
+    # Unless a file says that it is adjusted, the engine decides: it sees every move.
+    kept = [split for split in splits if not (adjusted and split in absorbed)]
     return kept, [_on_adjusted_basis(dividend, absorbed) for dividend in dividends]
 
 

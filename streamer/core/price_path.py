@@ -42,6 +42,7 @@ class PricePath:
             jumps.append(Jump(column, "false_close", prices[0] / last_move, prices[0], last_move))
         elif from_open and len(moves) > 1 and _is_false(moves[0], moves[1]):
             jumps.append(Jump(column, "false_open", prices[0], prices[1], moves[0]))
+            jumps.append(Jump(column, "from_open", prices[1], prices[2], moves[1]))
             later = 2
         if reaches(moves[0], LARGE_MOVE):
             jumps.append(Jump(column, "opening", prices[0], prices[1], moves[0]))

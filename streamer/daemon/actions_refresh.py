@@ -1,8 +1,9 @@
 """Keeps the venue's splits and dividends beside a daemon's bars."""
 
 import asyncio
+from collections.abc import Collection
 from contextlib import suppress
-from datetime import timedelta
+from datetime import date, timedelta
 
 from streamer.storage.store import BarStore
 from streamer.support.backoff import Backoff
@@ -12,7 +13,7 @@ from streamer.venues.rest import RateLimitedError, VenueError
 
 # Events are announced ahead, and sometimes corrected after the day.
 _MARGIN = timedelta(days=14)
-_FIRST_WAIT_SECONDS = 30
+_WAIT_SECONDS = 30
 
 
 class ActionsRefresh:
@@ -26,13 +27,18 @@ class ActionsRefresh:
         self.due = asyncio.Event()
         self._tried = asyncio.Event()
 
-    async def first_attempt(self) -> None:
-        """Only a start's first close waits. A split that comes too late counts from the next."""
-        if not self._tried.is_set():
-            self.due.set()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._tried.wait(), _FIRST_WAIT_SECONDS)
-            self._tried.set()
+    async def before_close(self, day: date, jumped: Collection[str]) -> None:
+        """A close waits a while for a start's first attempt, and for a second look at the symbols
+        whose price has `jumped`. A split that comes too late counts from the next."""
+        with suppress(TimeoutError, VenueError):
+            async with asyncio.timeout(_WAIT_SECONDS):
+                if not self._tried.is_set():
+                    self.due.set()
+                    await self._tried.wait()
+                for symbol in jumped:
+                    span = day - _MARGIN, day + _MARGIN
+                    await self._history.store_actions(self._store.folder, symbol, *span)
+        self._tried.set()
 
     async def run(self) -> None:
         await self.due.wait()

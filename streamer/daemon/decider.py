@@ -49,7 +49,7 @@ class Decider:
         store: BarStore,
         ledger: Ledger,
         status: PortfolioStatus,
-        before_close: Callable[[date], Awaitable[Mapping[date, int]]],
+        before_close: Callable[[ClosedDay], Awaitable[Mapping[date, int]]],
     ) -> None:
         self._settings, self._store, self._ledger = settings, store, ledger
         self._status, self._before_close = status, before_close
@@ -94,7 +94,7 @@ class Decider:
             if await self._ledger.restore(session):
                 log.info("%s restored its decision of %s.", status.name, session.day)
                 return
-            revisions = dict(await self._before_close(session.day))
+            revisions = dict(await self._before_close(day))
             previous, follows = await self._ledger.previous(session, self._settings.shaping())
             started = time.monotonic()
             days = await self._on_thread(self._revised, list(self._days), revisions)

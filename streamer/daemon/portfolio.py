@@ -11,7 +11,9 @@ from typing import Any
 import msgspec
 
 from strategy.table import MANAGED
+from streamer.core.actions import name_on
 from streamer.core.calendars import MINUTE_MS
+from streamer.core.engine import ClosedDay
 from streamer.daemon.actions_refresh import ActionsRefresh
 from streamer.daemon.checkpoint import Checkpoint
 from streamer.daemon.decider import Decider
@@ -82,8 +84,11 @@ class Portfolio:
         self._actions.due.set()
         await together(self._jobs())
 
-    async def _before_close(self, day: date) -> Mapping[date, int]:
-        await together([self._actions.first_attempt(), self._healer.before_close(day)])
+    async def _before_close(self, closed: ClosedDay) -> Mapping[date, int]:
+        day, settings = closed.session.day, self._settings
+        jumped = {settings.symbols[jump.column] for jump in closed.day.jumps}
+        names = sorted(name_on(symbol, day, settings.aliases) for symbol in jumped)
+        await together([self._actions.before_close(day, names), self._healer.before_close(day)])
         return self._healer.revisions
 
     async def _warm_up(self) -> None:

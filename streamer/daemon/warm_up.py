@@ -89,8 +89,13 @@ class WarmUp:
         if stored >= last:
             return last
         lacking, symbols = calendar.shift(stored, 1), self._settings.symbols
-        served = await earliest_minute(self._history, self._store, symbols, lacking.start, now)
+        served = await self._earliest(symbols, lacking.start, now)
         return last if served and is_served(lacking, served) else stored
+
+    async def _earliest(self, symbols: Sequence[str], start: int, end: int) -> int | None:
+        # The venue need not know a former name any more, nor a new one yet.
+        renamed = {name for alias in self._settings.aliases for name in (alias.old, alias.new)}
+        return await earliest_minute(self._history, self._store, symbols, start, end, renamed)
 
     def _origin_day(self) -> date | None:
         try:
@@ -107,14 +112,14 @@ class WarmUp:
             following = calendar.shift(calendar.at(midnight(decided.day)), 1)
             new = [symbol for symbol in symbols if symbol not in decided.weights]
             start = self._lead_day(following).start
-            await earliest_minute(history, self._store, new, start, last.end)
+            await self._earliest(new, start, last.end)
             return following
         wanted = calendar.last_closed(now)
         if origin:
             # One that lies ahead is where collecting would end, but files may have come since.
             wanted = min(wanted, calendar.at(midnight(origin)))
         start, end = self._lead_day(wanted).start, now if history.may_forget else last.end
-        served = await earliest_minute(history, self._store, symbols, start, end)
+        served = await self._earliest(symbols, start, end)
         supply = Supply(calendar, self._store, self._settings, end if served is None else served)
         if not history.may_forget:
             await asyncio.to_thread(supply.require_window, wanted, self._status.name)

@@ -42,7 +42,6 @@ class PluginRunner:
             if name not in self._functions
         }
         self._timeouts: Counter[str] = Counter()
-        self._asked: dict[str, Future[Any]] = {}
 
     def check(self) -> None:
         """Wait until all are imported. Raises InputError for one that cannot be."""
@@ -68,25 +67,26 @@ class PluginRunner:
         late = f"it did not answer within {self._seconds:g} s"
         unanswered = {name: cause for name, cause in (known or {}).items() if name in self._targets}
         for name in self._targets.keys() - unanswered.keys():
-            host, busy = self._hosts.get(name), name in self._asked and not self._asked[name].done()
-            if self._timeouts[name] == self._patience or (busy and not host):
+            host = self._hosts.get(name)
+            if self._timeouts[name] == self._patience:
                 unanswered[name] = late
             elif host and (cause := host.failure()):
                 unanswered[name] = f"it cannot be loaded ({cause})"
                 self._replace(name)
         asked = [name for name in self._targets if name not in unanswered]
+        futures = {}
         for name in asked:
             call = (
                 self._hosts[name].ask
                 if name in self._hosts
                 else partial(ask, self._functions[name])
             )
-            self._asked[name] = _on_thread(partial(call, plugin_window(decision), decision.symbols))
+            futures[name] = _on_thread(partial(call, plugin_window(decision), decision.symbols))
 
         deadline, answers = time.monotonic() + self._seconds, {}
         for name in asked:
             try:
-                answers[name] = self._asked[name].result(max(deadline - time.monotonic(), 0))
+                answers[name] = futures[name].result(max(deadline - time.monotonic(), 0))
                 self._timeouts[name] = 0
             except TimeoutError:
                 self._timeouts[name] += 1

@@ -45,6 +45,8 @@ def store_actions(
         if required <= len(row) <= len(kind._fields)
     }
     kept = {row for row in whole if not (row[0] == ticker and first <= row[1] <= last)}
+    # No venue lists a split of one for one: it is a user's confirmation of a move.
+    kept |= {row for row in whole if kind is Split and row[2] == row[3]}
     table = sorted(kept | {tuple(map(str, row)) for row in rows})
     width = required if all(row[required:] == defaults for row in table) else None
     text = io.StringIO()

@@ -153,6 +153,8 @@ def _rows(path: Path, *layouts: dict[str, tuple[str, ...]]) -> Iterator[_Row]:
         if at > start and at not in repeated:
             row = _Row({name: "".join(cells[place : place + 1]) for name, place in places.items()})
             row.place = f"{path}, line {number} (the columns are {','.join(places)})"
+            if headers and any(cells[len(table[start][1]) :]):
+                raise row.error("it has more cells than the header")
             yield row
 
 

@@ -153,11 +153,14 @@ class BarStore:
     def revise(self, bars: DayBars, market: Market) -> int:
         """Replace a stored day, of which `bars` has the revision. Gives the new one."""
         day = bars.session.day
-        # After a damaged file was fetched again, its count may be behind those that are kept.
-        revision = max([bars.revision, *(n + 1 for kept, n in self.superseded() if kept == day)])
+        revision = bars.revision
         write_atomically(self.superseded_path(day, revision), self.path(day).read_bytes())
         self.write(replace(bars, revision=revision + 1), market)
         return revision + 1
+
+    def next_revision(self, day: date) -> int:
+        """For a day that is stored anew, as after damage."""
+        return max((n + 1 for kept, n in self.superseded() if kept == day), default=0)
 
     def superseded_path(self, day: date, revision: int) -> Path:
         return self.folder / RECORD_FOLDER / "revisions" / f"{day}.{revision}.parquet"

@@ -67,7 +67,8 @@ def stored_day(store: BarStore, session: Session, market: Market) -> DayBars:
             return day
     except DamagedFileError as damage:
         set_aside(store, damage)
-    return DayBars.empty(session, ())
+    # It must not pass for one of the revisions that are kept of it.
+    return replace(DayBars.empty(session, ()), revision=store.next_revision(session.day))
 
 
 def _read_batch(store: BarStore, batch: list[Session], history: VenueHistory) -> list[DayBars]:

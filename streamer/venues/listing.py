@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from datetime import date
 
@@ -27,28 +27,35 @@ def is_served(session: Session, served_from: int) -> bool:
 
 
 async def earliest_minute(
-    history: VenueHistory, store: BarStore, symbols: Iterable[str], start: int, end: int
+    history: VenueHistory,
+    store: BarStore,
+    symbols: Iterable[str],
+    start: int,
+    end: int,
+    renamed: Collection[str] = (),
 ) -> int | None:
     """The first bar that the venue serves in this span, of any of these symbols.
 
-    Raises InputError for a symbol that was never valid.
+    Raises InputError for a symbol that was never valid, unless it is among the `renamed`.
     """
-    found = await together(_first_minute(history, store, s, start, end) for s in symbols)
+    found = await together(
+        _first_minute(history, store, s, start, end, s in renamed) for s in symbols
+    )
     return min((minute for minute in found if minute is not None), default=None)
 
 
 async def _first_minute(
-    history: VenueHistory, store: BarStore, symbol: str, start: int, end: int
+    history: VenueHistory, store: BarStore, symbol: str, start: int, end: int, renamed: bool
 ) -> int | None:
     try:
         return await history.first_minute(symbol, start, end)
     except RefusalError:
         raise
     except InputError:
-        if not await _was_valid(history, store, symbol, start):
+        if not (renamed or await _was_valid(history, store, symbol, start)):
             raise
     venue = history.status.venue
-    log.warning("%s is no longer traded on %s: it sits out, with no weight.", symbol, venue)
+    log.warning("%s is not traded on %s now: without bars it sits out.", symbol, venue)
     return None
 
 

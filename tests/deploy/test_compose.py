@@ -46,7 +46,7 @@ class Container:
             text = text.replace(f"//{name}:", "//127.0.0.1:")
         text = re.sub("|".join(self.ports), lambda port: str(self.ports[port[0]]), text)
         text = re.sub(r"/etc/lamv|/var/lib/lamv|^/data", lambda _: str(self.folder), text)
-        return text.replace("0.0.0.0", "127.0.0.1").replace("${POLYGON_API_KEY:-}", "")
+        return re.sub(r"\$\{\w+:-\}", "", text.replace("0.0.0.0", "127.0.0.1"))
 
     def command(self, words):
         program, *arguments = map(self.moved, words)

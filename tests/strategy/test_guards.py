@@ -203,3 +203,10 @@ def test_a_close_does_not_depend_on_what_lies_before_its_lead_days(seed):
     assert (short.flagged, short.warnings) == (whole.flagged, whole.warnings)
     for field in ("returns", "adjusted_returns", "changes", "risk", "taking_part", "frozen"):
         assert (getattr(short, field) == getattr(whole, field)).all()
+
+
+@pytest.mark.parametrize("name", ["crypto", "stocks"])
+def test_a_false_open_stays_set_aside_when_the_price_before_it_has_left_the_window(name):
+    closed = Market(name).pause(D, 8, 2).false_open(D, 10, 0.01).closed()
+    window = window_on(closed, 10 + WINDOW - 1)
+    assert (window.returns[0, D], [it.code for it in window.flagged]) == (0, ["price_break"])

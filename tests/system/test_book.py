@@ -164,3 +164,32 @@ def test_a_daemon_whose_day_the_other_published_goes_on_from_what_redis_has(tmp_
     assert aims[2] == pytest.approx(0.9 * aims[1] + 0.1 / 3)
     assert replayed(daemon, "crypto")[0] == published
     assert replayed(other, "crypto")[0] == published[1:2]
+
+
+def test_a_renaming_and_a_universe_work_live_and_in_the_replay(tmp_path, redis_server):
+    names, days = ("BTCUSDT", "ETHUSDT", "NEWUSDT", "XRPUSDT"), []
+    for number, bars in enumerate(days_for(COINS)):
+        days.append(bars.select(names))
+        if number > 65:
+            days[-1].values[..., [2, 3]] = days[-1].values[..., [3, 2]]
+    universe = tmp_path / "universe.csv"
+    universe.write_text("symbol,from,to\nBTCUSDT,,\nETHUSDT,,\nXRPUSDT,,\n")
+    aliases = [
+        ["XRPUSDT", "NEWUSDT", TODAY + timedelta(1)],
+        ["GONEUSDT", "BTCUSDT", date(2020, 1, 1)],
+    ]
+    table = portfolio(
+        "binance", COINS, strategy="equal_weight", universe="universe.csv", aliases=aliases
+    )
+    with (
+        market(at(23, 55), Tape(days)) as exchange,
+        Daemon(tmp_path, exchange, {"crypto": table}, redis_server.url) as daemon,
+    ):
+        await_days(daemon, redis_server, 1)
+        universe.write_text("symbol,from,to\nBTCUSDT,,\nETHUSDT,,2025-02-01\nXRPUSDT,,\n")
+        exchange.run_until(at(0, 5, days=2))
+        published = await_days(daemon, redis_server, 3)
+    assert replayed(daemon, "crypto")[0] == published
+    messages = list(map(json.loads, published))
+    assert [it["symbols"] for it in messages] == [list(names[:3]), *[["BTCUSDT", "NEWUSDT"]] * 2]
+    assert [it["warnings"] for it in messages] == [[]] * 3

@@ -44,14 +44,21 @@ def test_a_rename_does_not_end_a_history(plain, tmp_path, symbols):
     assert result.returns.equals(plain[1].returns)
 
 
-@pytest.mark.parametrize("beside", [True, False])
-def test_a_split_at_midday_is_read_beside_the_bars_or_from_the_setting(plain, tmp_path, beside):
-    folder = write_parquet(tmp_path / "bars", Market(days=64).rescale(A, 61, 1000, 0.4).days)
+@pytest.mark.parametrize(("beside", "share"), [(True, 0.4), (False, 0.4), (False, 0)])
+def test_a_split_is_read_beside_the_bars_or_from_the_setting(plain, tmp_path, beside, share):
+    folder = write_parquet(tmp_path / "bars", Market(days=64).rescale(A, 61, 1000, share).days)
     path = (folder if beside else tmp_path) / "splits.csv"
     path.write_text("ticker,execution_date,split_from,split_to\nAAA,2024-03-03,1000,1\n")
     result = lamv.replay(folder, splits=None if beside else path, **QUICK)
     assert (result.summary["data_faults"], result.summary["data_warnings"]) == ([], [])
     np.testing.assert_allclose(result.returns.net, plain[1].returns.net, atol=1e-8)
+
+
+def test_a_renaming_from_before_the_data_needs_no_file_of_the_old_name(plain):
+    result = lamv.replay(
+        plain[0], symbols="AAA,BBB,CCC,DDD", aliases=[("OLD", "AAA", "2023-01-01")], **QUICK
+    )
+    assert result.strategies.equals(plain[1].strategies)
 
 
 def test_only_a_store_can_be_replayed_as_published(plain):

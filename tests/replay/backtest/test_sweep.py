@@ -78,7 +78,7 @@ def test_the_settings_of_managed_share_one_fit_a_day_and_give_their_own_replays(
     )
     trials = Sweep(history, checked_grid(request_for(), changes), changes).run(Workers(1), silent)
     assert (len(trials), len(fits)) == (16, 3)
-    assert len({trials[n].account.returns.tobytes() for n in (8, 0, 12, 10, 9)}) == 5
+    assert len({trials[n].account.returns.tobytes() for n in (0, 8, 4, 2, 1)}) == 5
     for trial in trials[::5]:
         replayed = backtest_of(history, **trial.changes).accounts["net"]["managed"]
         assert trial.account.returns.tolist() == replayed.returns.tolist()

@@ -14,6 +14,7 @@ from replay.readers import ReadOptions, describe, open_history
 from replay.readers.names import instrument_of_path
 from streamer.core.bars import DayBars, Gap
 from streamer.core.calendars import calendar_for
+from streamer.core.engine import Engine, EngineSettings
 from streamer.storage.corporate_actions import Dividend, Split
 from streamer.storage.store import BarStore
 from tests.replay.readers.saving import assert_reads_as, bars_of, candles, read, refusal, write
@@ -159,7 +160,8 @@ def test_a_split_is_not_applied_to_adjusted_prices(tmp_path):
         tmp_path / "dividends.csv", "Symbol;Date;Amount\naapl;12.03.2024;0,80\nMSFT;12.03.2024;1\n"
     )
     history, _ = read(tmp_path, market="stocks")
-    assert history.splits == ()
+    engine = Engine(EngineSettings("stocks", history.symbols), history.splits)
+    assert [engine.run_day(day).splits for day in history.days()] == [(), ()]
     assert history.dividends == (Dividend("AAPL", date(2024, 3, 12), 0.2),)
     assert "not applied again" in history.warnings[0]
 

@@ -97,7 +97,7 @@ def test_a_stock_that_was_once_valid_sits_out_of_a_first_start(tmp_path, caplog,
             warm_up(exchange, venue.name, ("AAPL", "MSTF"), tmp_path / "b")
     assert done.decided == [YESTERDAY]
     for symbol in ("CMA", "OLD"):
-        assert f"{symbol} is no longer traded on {venue.name}: it sits out" in caplog.text
+        assert f"{symbol} is not traded on {venue.name} now" in caplog.text
     assert not (tmp_path / "b").exists()
 
 

@@ -99,17 +99,14 @@ def test_a_wrong_answer_holds_and_names_its_cause(decision, function, cause):
     assert "the plug-in p" in warning and cause in warning
 
 
-def test_a_function_that_hangs_is_not_called_again_until_it_returns(decision):
-    release, calls = threading.Event(), []
-    functions = {"p": lambda window: calls.append(1) or release.wait(), "q": lambda window: {}}
-    runner = PluginRunner(
-        settings_with(dict.fromkeys(functions, "a:b"), plugin_seconds=1), functions
-    )
-    for _ in range(2):
-        result, unanswered = runner.answer(decision)
-        assert (unanswered, "q" in result.weights) == ({"p": "it did not answer within 1 s"}, True)
+def test_a_function_that_hangs_is_asked_again_until_patience_runs_out(decision):
+    release, hangs = threading.Event(), [True, False, True, True, False]
+    functions = {"p": lambda window: release.wait() if hangs.pop(0) else {}, "q": lambda window: {}}
+    settings = settings_with(dict.fromkeys(functions, "a:b"), plugin_seconds=0.7)
+    runner = PluginRunner(settings, functions, patience=2)
+    answered = [runner.answer(decision)[0].weights.keys() & {"p", "q"} for _ in range(5)]
     release.set()
-    assert calls == [1]
+    assert (answered, hangs) == ([{"q"}, {"p", "q"}, {"q"}, {"q"}, {"q"}], [False])
 
 
 def test_a_process_that_hangs_or_dies_is_replaced_and_none_is_left_behind(tmp_path, decision):

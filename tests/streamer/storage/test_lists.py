@@ -43,6 +43,7 @@ def test_splits_are_read_as_people_save_them(tmp_path, text, encoding):
         ("AAPL,2020-02-30,1,4", "is not a day"),
         ("AAPL,2020-08-31,0,4", "split_from must be a number above 0"),
         ('AAPL,2020-08-31,"1,000",1', "can be read two ways"),
+        ("AAPL,2020-08-31,1,1,5", "more cells than the header"),
         ("AAPL,2020-08-31,1", "split_to is missing"),
         ("AAPL,2020-08-31,1,4\nAAPL,2020-08-31,1,5", "line 3.*another split on that day"),
     ],

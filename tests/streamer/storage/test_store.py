@@ -47,7 +47,7 @@ def test_damage_anywhere_is_noticed_or_harmless(stored):
 def test_a_later_format_is_refused_and_not_taken_for_damage(stored, monkeypatch):
     day, path = stored
     with monkeypatch.context() as patch:
-        patch.setattr(store, "FORMAT", 2)
+        patch.setattr(store, "FORMAT", store.FORMAT + 1)
         BarStore(path.parent).write(day, "stocks")
     with pytest.raises(InputError, match="Upgrade lamv") as refusal:
         read_day(path)

@@ -23,7 +23,7 @@ from tests.support.faults.trial import Trial
 from tests.support.faults.verdict import differences, has_hole, references
 from tests.support.messages import weight_gap
 
-SEEDS = (103, 108, 254, 307)
+SEEDS = (78, 81, 116, 215)
 STREAMED = ("binance", "polygon")
 END = max(schedule_for(seed).end for seed in SEEDS)
 

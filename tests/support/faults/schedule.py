@@ -1,4 +1,4 @@
-"""A seed becomes two venues and a list of faults, each at a time on the exchange's clock."""
+"""A seed becomes one or two venues and a list of faults, each at a time on the exchange's clock."""
 
 import itertools
 import random
@@ -83,7 +83,9 @@ def applies(kind, venue):
 def schedule_for(seed):
     """Five faults or more. Any four consecutive seeds kill the daemon in all four phases."""
     rng = random.Random(seed)
-    venues = rng.choice(("binance", "ccxt:okx")), rng.choice(("polygon", "alpaca"))
+    crypto, stocks = rng.choice(("binance", "ccxt:okx")), rng.choice(("polygon", "alpaca"))
+    # A venue on its own gets as many faults as two would share, in half the time.
+    [venues] = rng.choices([(crypto, stocks), (crypto,), (stocks,)], (25, 35, 40))
     chosen = _choose(venues, KILLS[seed % len(KILLS)], rng)
     # Each day that is lived costs time, so most schedules keep to few, where their faults fit.
     days = rng.choice((1,) * 8 + (2, 4))
@@ -111,7 +113,8 @@ def _choose(venues, kill, rng):
     """Pairs of a kind and a venue."""
 
     def hosts(kind):
-        return [venue for venue in venues if applies(kind, venue)]
+        among = venues[:1] if kind in REDIS_FAULTS else venues
+        return [venue for venue in among if applies(kind, venue)]
 
     passing = [*filter(hosts, STREAM_FAULTS + POLL_FAULTS + REST_FAULTS + REDIS_FAULTS)]
     kinds = [*rng.sample(passing, rng.randint(4, 6)), kill]
@@ -154,7 +157,6 @@ def _end_of(faults):
     for fault in faults:
         over = fault.minute + fault.lasts
         shown = over if fault.kind in (*DEPARTURES, "lose_journal", "delist") else fault.minute - 1
-        market = "crypto" if fault.kind in REDIS_FAULTS else fault.market
-        end = max(end, over, calendar_for(market).at(shown).end + _SETTLED)
+        end = max(end, over, calendar_for(fault.market).at(shown).end + _SETTLED)
     closes = (calendar_for(market).last_closed(end).end for market in ("crypto", "stocks"))
     return max(end, max(closes) + _SETTLED)

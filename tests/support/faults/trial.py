@@ -1,4 +1,4 @@
-"""Does a schedule's faults to a real daemon, with its two venues and a real Redis."""
+"""Does a schedule's faults to a real daemon, with its venues and a real Redis."""
 
 import random
 import time

@@ -107,21 +107,25 @@ class Conditions:
         """The day, and those before it, with the bars and splits that its decision had."""
         first = first_read(row, terms.settings.window)
         days = market_days.days[first : row + 1]
-        seen = self._as_they_stood(market_days, days)
-        pairs = enumerate(zip(days, seen, strict=True), first) if seen is not days else ()
-        changed = {at: then.day for at, (now, then) in pairs if then is not now}
-        return Close(row, seen[-1].statistics, terms.outside, changed), seen[-1]
+        changed = {first + at: day for at, day in self._as_they_stood(market_days, days).items()}
+        today = changed.get(row) or days[-1]
+        earlier = {at: closed.day for at, closed in changed.items()}
+        return Close(row, today.statistics, terms.outside, earlier), today
 
-    def _as_they_stood(self, market_days: MarketDays, days: list[ClosedDay]) -> list[ClosedDay]:
-        store, first, today = self._store, days[0].session.day, days[-1].session.day
-        record = self._records.get(today)
-        if store is None or self._request.revised or not (record or self._before_records(today)):
-            return days
+    def _as_they_stood(
+        self, market_days: MarketDays, days: Sequence[ClosedDay]
+    ) -> dict[int, ClosedDay]:
+        """Those of the days that the last one's decision saw otherwise, by their place."""
+        if (store := self._store) is None or self._request.revised:
+            return {}
+        first, today = days[0].session.day, days[-1].session.day
+        if not ((record := self._records.get(today)) or self._before_records(today)):
+            return {}
         revisions, splits = (record.revisions, record.splits) if record else ({}, self.splits)
         stale = {day for day, n in self._superseded if revisions.get(day, 0) == n}
         listed_since = {it.execution_date for it in {*splits} ^ {*self.splits}}
         if not any(first <= day <= today for day in stale | listed_since):
-            return days
+            return {}
         columns = tuple({*market_days.symbols, *present_names(market_days.settings.aliases)})
 
         def read(session: Session) -> DayBars:
@@ -138,8 +142,9 @@ class Conditions:
             return replace(bars, gaps=old.gaps + added)
 
         # The files gave every day the revision 0, so any other number has it read again.
-        engine = Engine(market_days.settings, splits)
-        return list(engine.revised(days, lambda session: session.day in stale, read))
+        engine, newest = Engine(market_days.settings, splits), list(days)
+        stood = engine.revised(newest, lambda session: session.day in stale, read)
+        return {at: day for at, day in enumerate(stood) if day is not newest[at]}
 
     def _terms(self, day: date) -> Terms:
         record, given = self._records.get(day), self._given

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from replay.backtest.disk_list import DiskList
 from replay.backtest.schedule import whole_days
 from replay.history import History
 from replay.progress import Progress, tracked
@@ -17,7 +18,7 @@ class MarketDays:
     settings: EngineSettings
     splits: Sequence[Split]
     dividends: Sequence[Dividend]
-    days: list[ClosedDay]  # one for each session of the history
+    days: Sequence[ClosedDay]  # one for each session of the history
     finished: int  # how many of them are whole: all, or all but the last
 
     @property
@@ -34,7 +35,7 @@ def run_engine(
 ) -> dict[EngineSettings, MarketDays]:
     """The bars are read once, however many engines take them."""
     engines = {settings: Engine(settings, splits) for settings in wanted}
-    closed: dict[EngineSettings, list[ClosedDay]] = {settings: [] for settings in engines}
+    closed = {settings: DiskList[ClosedDay]() for settings in engines}
     needed = {name for it in engines for name in (*it.symbols, *present_names(it.aliases))}
     columns = tuple(sorted({*history.symbols, *needed}))
     for bars in tracked(history.days(), "Running days", len(history.sessions), progress):

@@ -11,8 +11,9 @@ import msgspec
 import numpy as np
 
 from estimators.arrays import Floats
-from replay.backtest.closes import decide_with, decided_here, run_closes
+from replay.backtest.closes import Close, decide_with, decided_here, run_closes
 from replay.backtest.conditions import Conditions, Terms
+from replay.backtest.disk_list import DiskList
 from replay.backtest.fit_records import FitRecord, record_fits
 from replay.backtest.forecast_losses import ForecastLosses
 from replay.backtest.market_days import MarketDays, run_engine
@@ -55,7 +56,7 @@ class Backtest:
     impact: Floats  # (decisions, N) see Decision
     volatility: Floats  # (decisions,) each message's forecast; NaN where it has none
     forecasts: ForecastLosses
-    messages: list[bytes] = field(default_factory=list)
+    messages: DiskList[bytes] = field(default_factory=DiskList)
     fits: list[FitRecord] = field(default_factory=list)
     warnings: WarningTally = field(default_factory=WarningTally)
     flags: set[Flag] = field(default_factory=set)  # of all messages
@@ -66,10 +67,10 @@ class Backtest:
 
     @property
     def decided_days(self) -> list[date]:
-        return [self.market_days.days[index].session.day for index in self.schedule.decided]
+        return [self.history.sessions[index].day for index in self.schedule.decided]
 
     @property
-    def studied_days(self) -> list[ClosedDay]:
+    def studied_days(self) -> Sequence[ClosedDay]:
         """The whole days up to the last decision."""
         return self.market_days.days[: self.schedule.decided.stop]
 
@@ -79,7 +80,7 @@ class Backtest:
 
     @property
     def earning_days(self) -> list[date]:
-        return [self.market_days.days[index].session.day for index in self.earning]
+        return [self.history.sessions[index].day for index in self.earning]
 
     @cached_property
     def accounts(self) -> dict[str, dict[str, Account]]:
@@ -171,16 +172,20 @@ class _Run:
     def decide(self, days: dict[int, Terms]) -> None:
         settings = next(iter(days.values())).settings
         market_days = self.by_engine[settings.engine]
-        seen = [self.conditions.close(market_days, row, terms) for row, terms in days.items()]
-        work, closes = partial(decide_with, settings), [close for close, _ in seen]
+        work, closes, seen = (
+            partial(decide_with, settings),
+            DiskList[Close](),
+            DiskList[ClosedDay](),
+        )
+        for row, terms in days.items():
+            close, day = self.conditions.close(market_days, row, terms)
+            closes.append(close)
+            seen.append(day)
         with closing(PluginRunner(settings, self.request.plugins, PLUGIN_PATIENCE)) as plugins:
             plugins.check()
             with run_closes(work, market_days, closes, self.workers, self.progress) as decisions:
-                for (close, day), decision in zip(seen, decisions, strict=True):
-                    terms = days[close.row]
-                    self._enter(
-                        close.row, terms, day, plugins.answer(decision, terms.unanswered)[0]
-                    )
+                for (row, terms), day, decision in zip(days.items(), seen, decisions, strict=True):
+                    self._enter(row, terms, day, plugins.answer(decision, terms.unanswered)[0])
 
     def _enter(self, row: int, terms: Terms, day: ClosedDay, decision: Decision) -> None:
         backtest, settings = self.backtest, terms.settings

@@ -9,7 +9,7 @@ import msgspec
 from replay.analysis.ranking import SweepSummary
 from replay.analysis.summary import Summary
 from replay.backtest.run import Backtest
-from replay.output.tables import csv_bytes, daily_table, ranking_table, returns_table
+from replay.output.tables import csv_parts, daily_table, ranking_table, returns_table
 from replay.report.page import report_page, sweep_page
 from streamer.storage.files import write_atomically
 from streamer.support.errors import InputError
@@ -36,16 +36,16 @@ def check_writable(out: Path, names: Iterable[str]) -> None:
 
 def write_replay(out: Path, backtest: Backtest, summary: Summary) -> None:
     weights, daily, returns, figures, report = (out / name for name in REPLAY_FILES)
-    write_atomically(weights, b"\n".join([*backtest.messages, b""]))
-    write_atomically(daily, csv_bytes(daily_table(backtest.market_days)))
-    write_atomically(returns, csv_bytes(returns_table(backtest)))
+    write_atomically(weights, (message + b"\n" for message in backtest.messages))
+    write_atomically(daily, csv_parts(daily_table(backtest.market_days)))
+    write_atomically(returns, csv_parts(returns_table(backtest)))
     write_atomically(figures, json_bytes(summary))
     write_atomically(report, report_page(backtest, summary).encode())
 
 
 def write_sweep(out: Path, summary: SweepSummary) -> None:
     table, figures, page = (out / name for name in SWEEP_FILES)
-    write_atomically(table, csv_bytes(ranking_table(summary)))
+    write_atomically(table, csv_parts(ranking_table(summary)))
     write_atomically(figures, json_bytes(summary))
     write_atomically(page, sweep_page(summary).encode())
 

@@ -1,5 +1,6 @@
 """A replay's results as tables, and tables as CSV."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import msgspec
@@ -19,6 +20,7 @@ _FIGURES = (
     *("total_return", "annual_return", "volatility", "sharpe", "sortino", "calmar"),
     *("worst_drawdown", "cvar_95", "turnover", "invested"),
 )
+_ROWS_AT_ONCE = 2000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -72,11 +74,13 @@ def ranking_table(summary: SweepSummary) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def csv_bytes(table: pd.DataFrame) -> bytes:
+def csv_parts(table: pd.DataFrame) -> Iterator[bytes]:
     """Numbers in full. Text that a spreadsheet would run as a formula gets an apostrophe."""
     text = table.select_dtypes(exclude=["number", "datetime", "bool"])
     safe = table.assign(**{name: column.map(_as_text) for name, column in text.items()})
-    return safe.to_csv(index=False, lineterminator="\n").encode()
+    for start in range(0, len(safe) or 1, _ROWS_AT_ONCE):
+        rows = safe.iloc[start : start + _ROWS_AT_ONCE]
+        yield rows.to_csv(index=False, header=not start, lineterminator="\n").encode()
 
 
 def _as_text(value: object) -> object:

@@ -63,7 +63,7 @@ def day_axes(backtest: Backtest) -> dict[str, list[date]]:
     return {
         "closes": decided[:1] + backtest.earning_days,
         "steps": steps,
-        "studied": [day.session.day for day in backtest.studied_days],
+        "studied": [it.day for it in backtest.history.sessions[: len(backtest.studied_days)]],
     }
 
 

@@ -7,7 +7,7 @@ import pytest
 import lamv
 from replay.backtest.closes import Close, decided_here
 from replay.backtest.market_days import run_engine
-from replay.output.tables import csv_bytes, daily_table
+from replay.output.tables import csv_parts, daily_table
 from replay.progress import silent
 from replay.readers import ReadOptions, open_history
 from streamer.settings.portfolio import portfolio_settings
@@ -45,7 +45,7 @@ def test_real_bars_give_the_expected_figures_and_weights_on_every_listed_day(nam
     ]
     assert len(lines) == len(listed) >= 14
     (tmp_path / "weights.jsonl").write_text("\n".join(lines))
-    (tmp_path / "daily.csv").write_bytes(csv_bytes(daily_table(days)))
+    (tmp_path / "daily.csv").write_bytes(b"".join(csv_parts(daily_table(days))))
     checks = daily_checks(name, tmp_path) + weight_checks(name, tmp_path)
     assert [check for check in checks if not check.passed] == []
 

@@ -55,4 +55,6 @@ def request_for(first_day=None, last_day=None, **settings):
 
 
 def backtest_of(history, **request):
-    return run_backtest(history, request_for(**request), "replay", Workers(jobs=1), silent)
+    backtest = run_backtest(history, request_for(**request), "replay", Workers(jobs=1), silent)
+    backtest.messages = list(backtest.messages)
+    return backtest

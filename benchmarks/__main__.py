@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-BENCHMARKS = ("fits", "close", "study", "reading", "ticks", "latency", "startup")
+BENCHMARKS = ("fits", "close", "wide", "study", "reading", "ticks", "latency", "startup")
 
 failed = []
 for name in BENCHMARKS:

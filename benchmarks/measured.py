@@ -1,6 +1,7 @@
 """Runs a `lamv` command to its end, and measures it."""
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -20,10 +21,16 @@ class Measured(NamedTuple):
         return f"{self.seconds:.1f} s, {self.cpu_seconds:.1f} CPU-s, {self.peak_mb:.0f} MB"
 
 
-def measure_lamv(*arguments: object) -> Measured:
-    """Through a small process in between, as a child's peak memory starts at its parent's."""
+def measure_lamv(*arguments: object, checkout: Path | None = None) -> Measured:
+    """Through a small process in between, as a child's peak memory starts at its parent's.
+
+    `checkout` has another version of lamv to run.
+    """
+    env = os.environ | ({"PYTHONPATH": str(checkout)} if checkout else {})
     command = [sys.executable, "-P", Path(__file__), *map(str, arguments)]
-    return Measured(*json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout))
+    return Measured(
+        *json.loads(subprocess.run(command, stdout=subprocess.PIPE, env=env, check=True).stdout)
+    )
 
 
 def _measure(arguments: list[str]) -> Measured:

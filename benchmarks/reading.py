@@ -2,7 +2,7 @@
 
 Each figure comes from a fresh process, so that its peak memory is its own. The files are made
 from a seed; `--bars FOLDER` times your own Parquet files of crypto bars as well. `--small-files`
-times Binance's daily zips and JSON through the readers alone, beside `--base CHECKOUT` if given.
+times Binance's daily zips and JSON through the readers alone, beside the released commit.
 """
 
 import argparse
@@ -24,11 +24,12 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 import pyarrow.parquet as pq
 
+from benchmarks.peers import RELEASED, ROOT, released_checkout
 from benchmarks.timing import median_cpu, timed
 from replay.readers import ReadOptions, open_history
 from streamer.core.bars import VOLUME
-from streamer.core.calendars import DAY_MINUTES, MINUTE_MS, calendar_for
-from streamer.core.engine import Engine
+from streamer.core.calendars import DAY_MINUTES, MINUTE_MS
+from streamer.core.engine import Engine, EngineSettings
 
 SYMBOLS, DAYS, TICKS = 8, 2242, 10_000_000
 START_MS = 1_547_683_200_000  # 2019-01-17
@@ -124,10 +125,8 @@ def unzip(folder: Path) -> None:
             archive.read(archive.namelist()[0])
 
 
-def compare_small_files(base: Path | None, runs: int) -> None:
-    sides = {"lamv": (Path(sys.executable), Path.cwd())}
-    if base:
-        sides["base"] = base.absolute() / ".venv" / "bin" / "python", base
+def compare_small_files(runs: int) -> None:
+    sides = {"lamv": ROOT, RELEASED: released_checkout()}
     cases = {
         "Daily kline zips": write_daily_zips,
         "JSON, a list of lists": partial(write_json, "lists"),
@@ -139,8 +138,8 @@ def compare_small_files(base: Path | None, runs: int) -> None:
         with tempfile.TemporaryDirectory() as folder:
             write(Path(folder))
             times = {}
-            for side, (python, checkout) in sides.items():
-                command = [str(python), "-c", READERS_ALONE, folder, str(runs)]
+            for side, checkout in sides.items():
+                command = [sys.executable, "-c", READERS_ALONE, folder, str(runs)]
                 bars, seconds = subprocess.check_output(command, cwd=checkout).split()
                 if int(bars) != rows:
                     raise SystemExit(f"{name}: {side} read {int(bars):,} bars of {rows:,}")
@@ -157,7 +156,7 @@ def compare_small_files(base: Path | None, runs: int) -> None:
 def replay(folder: Path) -> tuple[int, float]:
     """From the files through the engine, without the close."""
     with open_history([folder], ReadOptions()) as history:
-        engine, volume = Engine(calendar_for("crypto"), history.symbols, 0.0), 0.0
+        engine, volume = Engine(EngineSettings("crypto", history.symbols)), 0.0
         for day in history.days():
             engine.run_day(day)
             volume += np.nansum(day.values[VOLUME])
@@ -213,11 +212,10 @@ def main() -> None:
     )
     parser.add_argument("--bars", type=Path, help="a folder of Parquet files, one a symbol")
     parser.add_argument("--small-files", action="store_true", help="daily zips and JSON instead")
-    parser.add_argument("--base", type=Path, help="another checkout, with its own .venv")
     arguments = parser.parse_args()
     print(f"CPU seconds, the median of {arguments.runs} runs")
     if arguments.small_files:
-        compare_small_files(arguments.base, arguments.runs)
+        compare_small_files(arguments.runs)
         return
     if arguments.bars:
         compare(f"Bars of {arguments.bars.name}", arguments.bars, read_parquet, arguments.runs)

@@ -1,6 +1,7 @@
 """Whole replays, from files to report: `python -m benchmarks.study [PART ...]`.
 
-study   the paper's size, 2,242 days of 8 synthetic assets, beside multiarch's fits alone
+study   the paper's size, 2,242 days of 8 synthetic assets, beside the released commit
+        and multiarch's fits alone
 sweep   12 settings that share their fits, against one replay of the same files
 days    ten times the days, with a window of 60
 report  what the statistics and the page add to a replay of binance-2
@@ -11,7 +12,7 @@ import statistics
 import tempfile
 from contextlib import ExitStack
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from statsmodels.tsa.api import VAR
 
 from benchmarks.fits import run_multiarch
 from benchmarks.measured import Measured, measure_lamv
+from benchmarks.peers import RELEASED, released_checkout
 from benchmarks.timing import timed
 from replay.analysis.summary import summarise
 from replay.backtest.run import run_backtest
@@ -82,6 +84,9 @@ class Parts:
 
     def study(self) -> None:
         print(f"{self._days} days × 8 assets: {self._replay} in the largest process", flush=True)
+        old = partial(measure_lamv, "replay", self._files, checkout=released_checkout())
+        old("--to", "2011-01-01", "--out", self._scratch / "old")  # compiles its kernels
+        print(f"{RELEASED}, with only the six: {old('--out', self._scratch / 'old')}", flush=True)
         fits = 2 * (self._days - WINDOW + 1)
         peer = fits * peer_seconds(self._scratch / "study" / "daily.csv")
         print(

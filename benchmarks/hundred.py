@@ -24,6 +24,7 @@ from tests.support.live import TODAY, at, served
 from tests.support.processes import RedisServer
 
 MOST_MB, LONGEST_STALL = 1000, 0.05
+SPEED = 1440  # a day a minute; much faster, and the exchange and the daemon fight for the cores
 # The real command, with one more task on its loop: it writes down each time that it woke late.
 WATCHED = """
 import asyncio, sys, time
@@ -65,7 +66,7 @@ def run(folder, symbols, window):
                 redis.stop(keep=True)
             for hour in range(1, 25):
                 # Never far ahead of the daemon, as a real market is not.
-                exchange.run_until(at(hour, 10, days=day), 3600)
+                exchange.run_until(at(hour, 10, days=day), SPEED)
                 sealed = at(hour, 8, days=day)
                 daemon.wait_for(lambda ms=sealed: _sealed_ms(daemon) >= ms, "the hour")
             if day == 1:

@@ -31,6 +31,9 @@ def run(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
 
+    # The matrices are small, and BLAS's idle threads would spin on the cores that the feeds need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
     from streamer.settings.reading import load_settings
     from streamer.support.logs import configure_logging
 

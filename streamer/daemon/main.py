@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import signal
+import sys
 from contextlib import AsyncExitStack, closing, suppress
 from pathlib import Path
 
@@ -29,12 +30,15 @@ from streamer.wire.publisher import Publisher, RedisRefusalError, RedisUnavailab
 log = logging.getLogger(__name__)
 
 _LAST_DELIVERY_SECONDS = 2
+_SWITCH_SECONDS = 0.0005
 
 
 async def run_daemon(settings: Settings) -> None:
     """Run until SIGINT or SIGTERM."""
     if not settings.portfolios:
         raise InputError("The settings have no [portfolios.NAME]. `lamv init` writes an example.")
+    # Each numpy call on the loop gives the GIL away, and waits this long to get it back from a fit.
+    sys.setswitchinterval(_SWITCH_SECONDS)
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))

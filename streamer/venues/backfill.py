@@ -6,6 +6,7 @@ Warm-up and `lamv download` both come through here.
 import asyncio
 import logging
 import time
+from collections import deque
 from collections.abc import AsyncIterator, Iterable, Sequence
 from dataclasses import replace
 from itertools import chain, groupby
@@ -33,19 +34,24 @@ async def closed_days(
     Minutes that cannot be had are stored as gaps.
     """
     fetcher, pace = _Fetcher(history, symbols), _Pace(store, len(sessions))
+    market = history.calendar.market
     for _, grouped in groupby(sessions, history.batch_of):
-        batch = list(grouped)
-        stored = await asyncio.to_thread(_read_batch, store, batch, history)
+        batch, stored = list(grouped), deque[DayBars]()
+        for session in batch:
+            stored.append(await asyncio.to_thread(stored_day, store, session, market))
+            # Only what waits for a fetch is kept: a month of a wide portfolio is large.
+            if len(stored) == 1 and {*symbols} <= {*stored[0].symbols}:
+                yield stored.pop().select(symbols)
         days = [day.select(tuple(sorted({*day.symbols, *symbols}))) for day in stored]
         gaps = await together(
             fetcher.fill(symbol, days[first:last])
-            for symbol in symbols
+            for symbol in (symbols if stored else ())
             for first, last in runs(np.array([symbol not in day.symbols for day in stored]))
         )
-        for before, day in zip(stored, days, strict=True):
-            if day is not before:
+        while stored:
+            if (day := days.pop(0)) is not stored.popleft():
                 day = _with_gaps(day, chain.from_iterable(gaps))
-                await asyncio.to_thread(store.write, day, history.calendar.market)
+                await asyncio.to_thread(store.write, day, market)
             yield day.select(symbols)
         pace.note(len(batch), fetched=bool(gaps))
 
@@ -69,10 +75,6 @@ def stored_day(store: BarStore, session: Session, market: Market) -> DayBars:
         set_aside(store, damage)
     # It must not pass for one of the revisions that are kept of it.
     return replace(DayBars.empty(session, ()), revision=store.next_revision(session.day))
-
-
-def _read_batch(store: BarStore, batch: list[Session], history: VenueHistory) -> list[DayBars]:
-    return [stored_day(store, session, history.calendar.market) for session in batch]
 
 
 def _with_gaps(day: DayBars, gaps: Iterable[Gap]) -> DayBars:

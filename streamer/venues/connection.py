@@ -105,7 +105,9 @@ async def _connect_once(feed: Feed) -> Reconnect:
 async def _consume(feed: Feed, socket: ClientConnection) -> None:
     receive, on_frame = socket.recv, feed.on_frame
     while True:
-        on_frame(await receive(decode=False))
+        for _ in range(_QUEUED_FRAMES):
+            on_frame(await receive(decode=False))
+        await asyncio.sleep(0)  # in a burst, receiving never has to wait, and so never gives way
 
 
 async def _watch(feed: Feed) -> None:

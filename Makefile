@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Idle BLAS threads would spin on the cores that the other workers need.
+PYTEST_ENV := OPENBLAS_NUM_THREADS=1
 PARALLEL := --numprocesses auto --maxprocesses 8 --dist worksteal
 UV ?= $(shell command -v uv)
 
@@ -19,7 +21,7 @@ run: install
 	$(BIN)/lamv run $(CONFIG)
 
 test: .venv/.installed-dev
-	$(BIN)/pytest $(PARALLEL)
+	$(PYTEST_ENV) $(BIN)/pytest $(PARALLEL)
 
 # Quick tests that between them use every direct dependency.
 FAST_TESTS := tests/estimators/test_arch_margins.py tests/estimators/test_blas.py \

@@ -12,12 +12,20 @@ GUARD = ROOT / "tests" / "support" / "loopback_only"
 
 runpy.run_path(str(GUARD / "sitecustomize.py"))
 os.environ["PYTHONPATH"] = str(GUARD)
+# Or each of the many processes that the tests start would compile all of lamv anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 for name in list(os.environ):
     if name.startswith(("LAMV_REDIS_URL", "POLYGON_", "APCA_")) or name.lower().endswith("_proxy"):
         del os.environ[name]
 # A shell starts background jobs with Ctrl-C ignored, which the processes under test would inherit.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since tests of daemons spend much of their time waiting."""
+    return (os.cpu_count() or 1) + 1
 
 
 @pytest.fixture(scope="session")

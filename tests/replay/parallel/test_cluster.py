@@ -59,7 +59,8 @@ def test_a_cluster_gives_the_local_bytes_also_when_a_worker_is_killed_halfway(tm
     with dask_in(tmp_path) as dask:
         first, _ = dask.add_workers(2)
         workers = Workers(scheduler=dask.address)
-        assert run_backtest(history, request_for(), "replay", workers, silent).messages == local
+        remote = run_backtest(history, request_for(), "replay", workers, silent)
+        assert list(remote.messages) == local
         done = dask.client.run(lambda dask_worker: dask_worker.state.executed_count)
         assert min(done.values()) > 0
 
@@ -68,7 +69,7 @@ def test_a_cluster_gives_the_local_bytes_also_when_a_worker_is_killed_halfway(tm
                 first.kill()
 
         disturbed = run_backtest(history, request_for(), "replay", workers, kill_halfway)
-        assert disturbed.messages == local
+        assert list(disturbed.messages) == local
         assert first.poll() is not None
 
         with (

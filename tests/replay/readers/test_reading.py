@@ -161,7 +161,8 @@ def test_a_split_is_not_applied_to_adjusted_prices(tmp_path):
     )
     history, _ = read(tmp_path, market="stocks")
     engine = Engine(EngineSettings("stocks", history.symbols), history.splits)
-    assert [engine.run_day(day).splits for day in history.days()] == [(), ()]
+    with open_history([tmp_path], ReadOptions("stocks")) as again:
+        assert [engine.run_day(day).splits for day in again.days()] == [(), ()]
     assert history.dividends == (Dividend("AAPL", date(2024, 3, 12), 0.2),)
     assert "not applied again" in history.warnings[0]
 

@@ -184,8 +184,10 @@ def _text(path: Path) -> str:
         content.startswith((b"PK", b"\x1f\x8b", b"PAR1")) and b"\0" in content
     ):
         raise InputError(f"{path} is not a short CSV table: save it as one.")
-    if not wide and b"\0" in content:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be", "replace")
+    if not wide:
+        if content.count(0) > len(content) / 4:
+            return content.decode("utf-16-le" if content[0] else "utf-16-be", "replace")
+        content = content.replace(b"\0", b"")  # the padding of a fixed-width export
     try:
         return content.decode("utf-16" if wide else "utf-8-sig")
     except UnicodeDecodeError:

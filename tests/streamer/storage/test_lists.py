@@ -29,6 +29,7 @@ def saved(tmp_path, text, encoding="utf-8"):
             "utf-16-le",
         ),
         (2 * (HEADER + "AAPL,20200831,1,2.5\n"), "utf-8"),
+        (HEADER + "AAPL\0\0,2020-08-31,1,2.5\n", "utf-8"),
     ],
 )
 def test_splits_are_read_as_people_save_them(tmp_path, text, encoding):

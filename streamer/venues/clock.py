@@ -64,7 +64,7 @@ class VenueClock:
 
     def stamp(self, time_ms: int) -> None:
         """The stream has reached this time."""
-        if self.stream_at < self._rest_at:
+        if self._history.has_delayed_plans and self.stream_at < self._rest_at:
             behind = self.rest_ms - time_ms
             self._stream_is_delayed = abs(behind - FEED_DELAY_MS) <= 2 * MINUTE_MS
         self.stream_ms, self.stream_at = time_ms, time.monotonic()

@@ -44,6 +44,8 @@ class VenueHistory(ABC):
     lag_minutes: int
     # The venue's data is 15 minutes behind its clock.
     delayed = False
+    # Some of its plans are. Elsewhere, a stream that far behind has only lagged.
+    has_delayed_plans = False
     # It may serve only its latest minutes, so that a longer history has to be collected.
     may_forget = False
 

@@ -104,6 +104,7 @@ def api_keys() -> list[str]:
 class AlpacaHistory(VenueHistory):
     # The free plan's delay, and as long again for late trades.
     lag_minutes = 2 * _DELAY_MINUTES + 1
+    has_delayed_plans = True
 
     def __init__(self, settings: AlpacaSettings, status: FeedStatus, attempts: int | None) -> None:
         self.calendar, self._feed = calendar_for("stocks"), settings.feed

@@ -105,6 +105,7 @@ def api_key() -> str:
 class PolygonHistory(VenueHistory):
     # The free plan has a day only some hours after its close; all have it by the next morning.
     lag_minutes = 16 * 60
+    has_delayed_plans = True
 
     def __init__(self, settings: PolygonSettings, status: FeedStatus, attempts: int | None) -> None:
         self.calendar = calendar_for("stocks")

@@ -2,6 +2,8 @@
 
 import asyncio
 
+import pytest
+
 from streamer.core.calendars import MINUTE_MS
 from streamer.venues import clock as clock_module
 from streamer.venues.clock import FEED_DELAY_MS, VenueClock
@@ -10,9 +12,9 @@ from tests.support.live import at, followed_feed, market, settings_for
 NOW = at(12)
 
 
-def with_clock(scenario):
+def with_clock(scenario, venue="binance"):
     async def run(exchange):
-        async with followed_feed(settings_for(exchange), "binance", NOW) as (feed, _):
+        async with followed_feed(settings_for(exchange), venue, NOW) as (feed, _):
             wrong = []
             clock = VenueClock(feed.history, 2, lambda: wrong.append(True))
             assert await clock.read() == NOW
@@ -35,12 +37,15 @@ def test_a_flowing_stream_says_how_far_the_data_has_come_and_rest_does_when_it_i
     with_clock(scenario)
 
 
-def test_a_stream_that_is_a_quarter_of_an_hour_behind_is_a_delayed_feed():
+@pytest.mark.parametrize(("venue", "delay_ms"), [("polygon", FEED_DELAY_MS), ("binance", 0)])
+def test_a_stream_a_quarter_of_an_hour_behind_is_delayed_only_where_a_plan_can_be(
+    venue, delay_ms, polygon_key
+):
     async def scenario(clock, wrong):
         clock.stamp(NOW - FEED_DELAY_MS - 1000)
-        assert clock.newest_ms == NOW - FEED_DELAY_MS
+        assert clock.newest_ms == NOW - delay_ms
 
-    with_clock(scenario)
+    with_clock(scenario, venue)
 
 
 def test_a_stamp_from_the_future_is_forgotten_when_rest_contradicts_it():

@@ -100,7 +100,8 @@ class Pages:
             try:
                 page = await self._insistent_page(symbol, since, size, seen, ask)
                 first = int(page.minutes[0]) if len(page) else floor
-                if first > floor == start and self._is_only_latest(page, size):
+                # After an empty page, the latest candles may be just those that were asked for.
+                if since == first_since and first > start and self._is_only_latest(page, size):
                     only_latest = True
                 elif len(page) >= _LEAST_CUT_PAGE or since != first_since:
                     first = await self.earliest(symbol, floor, first, ask)

@@ -126,6 +126,16 @@ def test_nothing_but_empty_pages_is_a_failure():
             with_history(exchange, "ccxt:okx", PAIRS, recent(BTC, MIDNIGHT - 1440, MIDNIGHT))
 
 
+@pytest.mark.parametrize("age", [594, 595, 600, 895])
+def test_a_fresh_page_after_empty_ones_is_not_the_end_of_the_exchanges_memory(age):
+    days, now = days_with(), at(12) // 60_000
+    with served(at(12), Okx(Tape(days))) as exchange:
+        exchange.network.fail("candles", 200, age // 400, {"code": "0", "msg": "", "data": []})
+        bars, until = with_history(exchange, "ccxt:okx", PAIRS, recent(ETH, now - age, now - 20))
+    assert until == now - 20
+    assert_same(bars, days, now - age, until)
+
+
 def forgetful(exchange, status):
     """Okx, but with a day's memory: older pages are empty, or rejected."""
 

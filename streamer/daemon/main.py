@@ -7,6 +7,7 @@ import sys
 from contextlib import AsyncExitStack, closing, suppress
 from pathlib import Path
 
+from estimators.blas import single_threaded_blas
 from streamer.daemon.delivery import Delivery
 from streamer.daemon.embedded_redis import EmbeddedRedis
 from streamer.daemon.failures import Failures
@@ -42,7 +43,8 @@ async def run_daemon(settings: Settings) -> None:
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-    with suppress(_StopRequestedError):
+    # On a busy machine, BLAS would wait for its other threads while it holds the GIL.
+    with single_threaded_blas(), suppress(_StopRequestedError):
         await _Daemon(settings).run(stop)
     log.info("Stopped.")
 

@@ -8,24 +8,21 @@ little of a wild asset. Their directions are therefore known, and their sizes ar
 """
 
 import math
-import warnings
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csc_array
 
-from estimators.arrays import Floats, Mask
+from estimators.arrays import Floats
 from estimators.matrices import square_root
 from estimators.search import FitError
-from strategy.mean_variance import CVXPY_LOCK, DECIMALS
+from strategy.mean_variance import DECIMALS
+from strategy.solver import Constraints, solve, tolerances
 
 _TRACKING = 5.0  # chosen to stay near the goal at low turnover, and not for returns
 _NOISE = 1e-6  # a weight this near to a bound is on it
 MARGIN = 1e-12  # inside the limits, so that they hold in whatever order the sums are taken
-_TOLERANCES = (1e-11, 1e-8)  # the second is for a problem with almost no room to move
-_WIDEST_COMPILED = 30  # beyond this, cvxpy's parameters cost more than compiling each day
+_ATTEMPTS = (tolerances(1e-11), tolerances(1e-8))  # the second for almost no room to move
 
 
 @dataclass(frozen=True)
@@ -69,118 +66,62 @@ def rebalance(held: Floats, goal: Floats, limits: Limits, cost: float, impact: F
     if not (np.isfinite(limits.risk).all() and np.isfinite(impact).all()):
         raise FitError("the covariance overflows")
 
-    scale = float(np.median(limits.risk.diagonal()))
-    root = np.zeros_like(limits.risk)
-    factor = square_root(limits.risk / scale)
-    root[: len(factor)] = factor
-    terms = _Terms(
-        effect=root * side,
-        distance=root @ (held - goal),
-        exposure=root @ held,
-        side=side,
-        least=held - nearest,
-        most=np.abs(goal - held),
-        impact=impact / scale,
-        cost=cost / scale,
-        spare=limits.budget - math.fsum(held),
-        volatility=math.sqrt(limits.variance / scale),
-    )
-    weights = held + side * _trades(terms, targeted=False)
+    trades = _Trades(held, goal, limits, cost, impact)
+    weights = trades.solve(targeted=False)
     if limits.variance_of(weights) > limits.variance:
-        weights = held + side * _trades(terms, targeted=True)
+        weights = trades.solve(targeted=True)
     return _within_limits(weights, nearest, goal, limits)
 
 
-class _Terms(NamedTuple):
-    """The problem's numbers, or cvxpy's parameters for them. F′F is C, scaled."""
+class _Trades:
+    """The problem in the sizes x of the trades that have a choice: few, in a wide portfolio."""
 
-    effect: Any  # (K, K) of each trade on F w
-    distance: Any  # F (h − g)
-    exposure: Any  # F h
-    side: Any  # 1 to buy, −1 to sell
-    least: Any
-    most: Any
-    impact: Any
-    cost: Any
-    spare: Any  # of the budget
-    volatility: Any
+    def __init__(
+        self, held: Floats, goal: Floats, limits: Limits, cost: float, impact: Floats
+    ) -> None:
+        least, most = np.maximum(held - limits.caps, 0), np.abs(goal - held)
+        self._free = free = most > least
+        self._least, self._most, self._side = least[free], most[free], np.sign(goal - held)[free]
+        self._start = np.where(free, held, held - least)  # w at x = 0
+        self._spare = limits.budget - math.fsum(self._start)
+        scale = float(np.median(limits.risk.diagonal()))
+        self._risk, self._volatility = limits.risk / scale, math.sqrt(limits.variance / scale)
+        self._cost, self._impact = cost / scale, impact[free] / scale
+        self._goal = goal
 
+    def solve(self, *, targeted: bool) -> Floats:
+        """w. With impact, each x has two more variables: t ≥ x² / s and s ≤ √x, so t ≥ x^1.5."""
+        free, side, weights = self._free, self._side, self._start.copy()
+        if not (count := len(side)):
+            return weights
+        pull = _TRACKING * side[:, None] * self._risk[free]
+        linear = pull @ (weights - self._goal) + self._cost
+        if self._impact.any():
+            linear = np.concatenate([linear, self._impact, np.zeros(count)])
+        constraints = self._constraints(len(linear), targeted)
+        sizes = solve(pull[:, free] * side, linear, constraints, _ATTEMPTS)[:count]
+        weights[free] += side * sizes
+        return weights
 
-def _trades(terms: _Terms, *, targeted: bool) -> Floats:
-    assets, sized = len(terms.side), bool(terms.impact.any())
-    trades, free = terms.least.copy(), terms.most > terms.least
-    with CVXPY_LOCK:
-        if assets <= _WIDEST_COMPILED:
-            problem, parameters = _compiled(assets, sized, targeted)
-            for parameter, value in zip(parameters, terms, strict=True):
-                if parameter is not parameters.volatility or targeted:
-                    parameter.value = value
-            return _solve(problem)
-        if free.any():
-            trades[free] = _solve(_problem(_narrowed(terms, free), sized, targeted))
-    return trades
-
-
-def _narrowed(terms: _Terms, free: Mask) -> _Terms:
-    """The same problem in the trades that have a choice, which in a wide portfolio are few."""
-    forced = np.where(free, 0.0, terms.least)
-    shifted = [it + terms.effect @ forced for it in (terms.distance, terms.exposure)]
-    # Only lengths matter, and a QR factorisation keeps them in far fewer numbers.
-    short: Any = np.linalg.qr(np.column_stack([terms.effect[:, free], *shifted]), mode="r")
-    return terms._replace(
-        effect=short[:, :-2],
-        distance=short[:, -2],
-        exposure=short[:, -1],
-        spare=terms.spare - terms.side @ forced,
-        **{name: getattr(terms, name)[free] for name in ("side", "least", "most", "impact")},
-    )
-
-
-def _solve(problem: Any) -> Floats:
-    import cvxpy as cp
-
-    for tolerance in _TOLERANCES:
-        options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
-        with suppress(cp.SolverError), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the status says what they would
-            # From cold, since a warm start would depend on what was solved before.
-            problem.solve(cp.CLARABEL, warm_start=False, direct_solve_method="qdldl", **options)
-            if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-                return problem.variables()[0].value
-    raise FitError("the solver found no solution")
-
-
-def _problem(terms: _Terms, sized: bool, targeted: bool) -> Any:
-    import cvxpy as cp
-
-    trades = cp.Variable(terms.side.shape[0])
-    tracking = cp.sum_squares(terms.distance + terms.effect @ trades)
-    loss = _TRACKING / 2 * tracking + terms.cost * cp.sum(trades)
-    if sized:
-        loss += terms.impact @ cp.power(trades, 1.5)
-    bounds = [trades >= terms.least, trades <= terms.most, terms.side @ trades <= terms.spare]
-    if targeted:
-        bounds.append(cp.norm(terms.exposure + terms.effect @ trades) <= terms.volatility)
-    return cp.Problem(cp.Minimize(loss), bounds)
-
-
-@lru_cache(maxsize=64)
-def _compiled(assets: int, sized: bool, targeted: bool) -> tuple[Any, _Terms]:
-    import cvxpy as cp
-
-    parameters = _Terms(
-        effect=cp.Parameter((assets, assets)),
-        distance=cp.Parameter(assets),
-        exposure=cp.Parameter(assets),
-        side=cp.Parameter(assets),
-        least=cp.Parameter(assets),
-        most=cp.Parameter(assets),
-        impact=cp.Parameter(assets, nonneg=True),
-        cost=cp.Parameter(),
-        spare=cp.Parameter(),
-        volatility=cp.Parameter(),
-    )
-    return _problem(parameters, sized, targeted), parameters
+    def _constraints(self, variables: int, targeted: bool) -> Constraints:
+        count, cones = len(self._side), []
+        x = np.eye(count, variables)
+        rows, limits = [-x, x, self._side @ x], [-self._least, self._most, np.array([self._spare])]
+        if targeted:
+            # With F′F = C, the volatility is |F w|. A QR factorisation keeps that in fewer rows.
+            root = square_root(self._risk)
+            parts = np.column_stack([root[:, self._free] * self._side, root @ self._start])
+            short = np.asarray(np.linalg.qr(parts, mode="r"))
+            rows += [np.zeros(variables), -short[:, :-1] @ x]
+            limits += [np.array([self._volatility]), short[:, -1]]
+            cones.append(1 + len(short))
+        if variables > count:
+            # |(2x, t − s)| ≤ t + s and |(2s, x − 1)| ≤ x + 1
+            t, s = np.eye(count, variables, count), np.eye(count, variables, 2 * count)
+            rows.append(-np.hstack([t + s, 2 * x, t - s, x, 2 * s, x]).reshape(-1, variables))
+            limits.append(np.tile([0, 0, 0, 1, 0, -1], count))
+            cones += [3, 3] * count
+        return Constraints(csc_array(np.vstack(rows)), np.hstack(limits), cones=cones)
 
 
 def _within_limits(solution: Floats, nearest: Floats, goal: Floats, limits: Limits) -> Floats:

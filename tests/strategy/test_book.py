@@ -98,7 +98,7 @@ def test_with_fewer_than_two_managed_keeps_what_it_has_and_the_others_repeat_the
 
 
 def test_a_failed_solve_holds_with_a_warning(monkeypatch):
-    monkeypatch.setattr(managed, "_TOLERANCES", ())
+    monkeypatch.setattr(managed, "_ATTEMPTS", ({"max_iter": 1},))
     entry = entered(decision((1, 0, 0)), holding(0, 0.5, 0), holding_days=1)
     assert (entry.book.weights, codes(entry)) == (of(0, 0.5, 0), [("held", None)])
 

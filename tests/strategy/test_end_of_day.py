@@ -23,11 +23,10 @@ SETTINGS = ModelSettings(risk_aversion=10)
 DECIDE_IN_A_NEW_PROCESS = """
 import pickle, sys
 from strategy.end_of_day import decide, prepare
-assert not {"arch", "cvxpy", "pandas", "statsmodels"} & set(sys.modules)
 window, settings = pickle.load(sys.stdin.buffer)
 prepare(settings, window.symbols)
 pickle.dump(decide(window, settings), sys.stdout.buffer)
-assert "arch" not in sys.modules
+assert not {"arch", "cvxpy", "pandas", "statsmodels"} & set(sys.modules)
 """
 
 

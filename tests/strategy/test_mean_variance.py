@@ -31,7 +31,7 @@ def test_cases_worked_by_hand_come_out_without_noise(mean, aversion, cap, expect
 
 
 @pytest.mark.parametrize("assets", [2, 7, 15])
-def test_the_compiled_problem_is_the_stated_one(assets):
+def test_the_solved_problem_is_the_stated_one(assets):
     rng = np.random.default_rng(assets)
     cap = min(1, 3 / assets)
     for aversion in (0.1, 3, 30, 300):
@@ -77,10 +77,3 @@ def test_a_solver_that_gives_up_is_tried_again_and_then_reported(monkeypatch):
 def test_minimum_variance_is_fully_invested_as_far_as_the_caps_allow(caps, expected):
     weights = least_variance_weights(np.diag([1e-4, 2e-4, 4e-4]), np.array(caps, float))
     assert weights == pytest.approx(expected, abs=2e-8)
-
-
-def test_cvxpy_still_compiles_the_objective_to_where_we_put_its_coefficients():
-    """If this fails, cvxpy has changed its compiled data: mend strategy.mean_variance._Problem."""
-    data = mean_variance._Problem((1.0, 1.0, 1.0), invested=False)._data
-    assert data["P"].toarray().tolist() == np.eye(3).tolist()
-    assert data["c"].tolist() == [-1, -1, -1]

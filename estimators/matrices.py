@@ -1,5 +1,7 @@
 """Covariance matrices, which may be singular. Each is (N, N)."""
 
+import math
+
 import numpy as np
 
 from estimators.arrays import Floats
@@ -32,15 +34,22 @@ def unit_diagonal(matrix: Floats) -> tuple[Floats, Floats]:
 
 def log_determinant(matrix: Floats) -> float:
     """−inf where it is singular, rather than the log of rounding noise; NaN if it is not finite."""
-    if not np.isfinite(matrix).all():
-        return np.nan
-    correlation, scale = unit_diagonal(matrix)
-    values = np.linalg.eigvalsh(correlation)
-    return float(np.log(values * scale**2).sum()) if values[0] > SINGULAR else -np.inf
+    if is_singular(matrix):
+        return -np.inf if np.isfinite(matrix).all() else np.nan
+    return 2 * float(np.log(np.linalg.cholesky(matrix).diagonal()).sum())
 
 
 def is_singular(matrix: Floats) -> bool:
-    return not np.isfinite(log_determinant(matrix))
+    """Whether its correlation matrix has an eigenvalue of SINGULAR or less, or is not finite.
+
+    That is when Cholesky's method fails on it with that share of each variance taken off.
+    """
+    lowered = matrix.copy()
+    lowered.flat[:: len(matrix) + 1] *= 1 - SINGULAR
+    try:
+        return not math.isfinite(np.linalg.cholesky(lowered).trace())
+    except np.linalg.LinAlgError:
+        return True
 
 
 def square_root(matrix: Floats) -> Floats:

@@ -18,6 +18,7 @@ from estimators.arrays import Floats, Ints, Mask, kernel
 SPAN_MINUTES = 15
 _QUICK_HALF_LIVES, _SLOW_HALF_LIVES = (1, 5), (25, 125)  # days
 _WILDEST = 10  # times an asset's median volatility, in the slow means
+_CELLS_AT_ONCE = 1 << 18  # a copy of a wide portfolio's whole window would take gigabytes
 
 
 class RealisedCovariance:
@@ -83,13 +84,15 @@ def risk_forecast(
     tamed = np.divide(limit, volatility, out=usable.astype(float), where=volatility > limit)
 
     total = np.zeros(len(rows))
-    plain = ((tamed == 1) | (diagonals == 0)).all(axis=1).tolist()
-    for day, triangle in enumerate(triangles):
-        if plain[day]:
-            total += (quick[day] + slow[day]) * triangle
-        else:
-            kept = np.where(usable[day, rows] & usable[day, columns], triangle, 0.0)
-            total += (quick[day] + slow[day] * tamed[day, rows] * tamed[day, columns]) * kept
+    plain = ((tamed == 1) | (diagonals == 0)).all(axis=1)
+    plain_days, at_once = np.flatnonzero(plain), max(_CELLS_AT_ONCE // len(rows), 1)
+    for first in range(0, len(plain_days), at_once):
+        some = plain_days[first : first + at_once]
+        stacked = np.concatenate([triangles[day] for day in some.tolist()]).reshape(len(some), -1)
+        total += (quick[some] + slow[some]) @ stacked
+    for day in np.flatnonzero(~plain).tolist():
+        kept = np.where(usable[day, rows] & usable[day, columns], triangles[day], 0.0)
+        total += (quick[day] + slow[day] * tamed[day, rows] * tamed[day, columns]) * kept
     if nights.any():
         scaled = np.vstack([nights * quick[:, None] ** 0.5, nights * tamed * slow[:, None] ** 0.5])
         total += (scaled.T @ scaled)[rows, columns]

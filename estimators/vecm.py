@@ -10,12 +10,14 @@ two QR factorisations in place of a regression for each step.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dgeqrt
 
 from estimators.arrays import Floats
 from estimators.matrices import LEAST_VARIANCE, SINGULAR
 from estimators.search import FitError
 
 _MOST_LAGS = 5
+_BLOCK = 8  # columns
 # The trace test's 5% critical values with a constant, by the number of series, as statsmodels has
 # them: to import its table takes as long as a hundred fits. Past 12 series a step is rejected.
 _CRITICAL_TRACE = {
@@ -86,7 +88,8 @@ def _factorise(design: Floats) -> Floats:
     """The R of its QR factorisation."""
     if len(design) < design.shape[1]:
         raise FitError("the window is too short for so many assets")
-    triangle = np.asarray(np.linalg.qr(design, mode="r"))
+    # In blocks, which at these sizes takes half the time of numpy's.
+    triangle = np.triu(dgeqrt(min(_BLOCK, design.shape[1]), design)[0][: design.shape[1]])
     if not (np.diag(triangle) ** 2 > SINGULAR * (triangle**2).sum(axis=0) + LEAST_VARIANCE).all():
         raise FitError("an asset's returns are constant or a combination of the others'")
     return triangle

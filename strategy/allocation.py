@@ -153,14 +153,16 @@ def _scaled(regular: Forecast, jump: Floats) -> Forecast:
 
 def _series_model(series: SeriesFit, settings: ModelSettings) -> SeriesModel:
     forecast, intraday = series.forecast, series.intraday_covariance
+    # ADCC often has DCC's estimates.
+    distinct = {it.dynamics: it for it in forecast.candidates.values()}
     fits = {
-        name: CorrelationFit(
-            *candidate.dynamics,
+        dynamics: CorrelationFit(
+            *dynamics,
             loglik=candidate.loglik,
             conditional=candidate.conditional,
             posterior=posterior_covariance(intraday, candidate.conditional, settings.tau),
         )
-        for name, candidate in forecast.candidates.items()
+        for dynamics, candidate in distinct.items()
     }
     return SeriesModel(
         expected_return=series.expected_return,
@@ -169,7 +171,7 @@ def _series_model(series: SeriesFit, settings: ModelSettings) -> SeriesModel:
         lags=forecast.lags,
         rank=forecast.rank,
         correlation=_choose(forecast, settings),
-        fits=fits,
+        fits={name: fits[it.dynamics] for name, it in forecast.candidates.items()},
     )
 
 

@@ -98,7 +98,7 @@ class Screening:
         for row, column in np.argwhere(self.follows & (pause > LONGEST_PAUSE)).tolist():
             self._list_anew(row, column, f"is back after {pause[row, column]:.0f} sessions")
         for row, day in enumerate(self._days):
-            for column in sorted({jump.column for jump in day.jumps}):
+            for column in sorted({jump.column for jump in day.jumps}) if day.jumps else ():
                 self._judge(row, column, [jump for jump in day.jumps if jump.column == column])
         self.usable &= ~self.set_aside
         for column, row in self._first_days.items():

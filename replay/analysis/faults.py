@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from replay.backtest.closes import first_read
 from replay.backtest.run import ACCOUNTS, Backtest
-from strategy.day import LONGEST_PAUSE, Figures
+from strategy.day import LONGEST_PAUSE, figures_of
 from strategy.guards import Finding, Screening, remedy, runaway_finding
 from strategy.table import strategy_named
 
@@ -47,7 +47,7 @@ def _findings(backtest: Backtest) -> Iterator[Finding]:
     days = [closed.day for closed in backtest.market_days.days[rows if decided else slice(None)]]
     if not days:
         return
-    figures = Figures(*np.array([day.figures for day in days]).swapaxes(0, 1))
+    figures = figures_of(days)
     screening = Screening(days, figures, symbols, len(days), backtest.settings.guards)
     # What runs away depends on each decision's own window, so the messages say which days did.
     yield from (it for it in screening.findings if it.code != "runaway_adjustment")

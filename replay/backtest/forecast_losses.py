@@ -1,5 +1,7 @@
 """Holds each decision's covariances against the next day's realised, regular covariance Σ."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from estimators.arrays import Floats
@@ -31,6 +33,8 @@ class ForecastLosses:
         self._paper_model = paper_model
         self.names = FORECASTS if paper_model else (FORECASTS[0], FORECASTS[-1])
         self._market_days = market_days
+        # Today's outcome is in tomorrow's baseline, and is read from disk once for both.
+        self._statistics = lru_cache(1)(lambda row: market_days.days[row].statistics)
         assets = len(market_days.symbols)
         self._weighted, self._weight = np.zeros((assets, assets)), np.zeros(assets)
         self._days_seen = 0
@@ -44,21 +48,24 @@ class ForecastLosses:
             return
         columns = [symbols.index(symbol) for symbol in decision.taking_part]
         block = np.ix_(columns, columns)
-        realised = self._market_days.days[index + 1].statistics.covariance[block]
+        baseline = self._baseline(index)[block]
+        realised = self._statistics(index + 1).covariance[block]
         if not realised.any():
             return
-        forecasts = [self._baseline(index)[block]]
+        forecasts = [baseline]
         for model in filter(None, (decision.regular, decision.adjusted) * self._paper_model):
             forecasts += [model.window_covariance, model.intraday_covariance]
             forecasts += [model.chosen.conditional, model.chosen.posterior]
         forecasts.append(decision.risk)
-        scores = [(qlike(it, realised), it.mean(), realised.mean()) for it in forecasts]
-        self.days.append(np.array(scores).T)
+        scores = np.empty((3, len(forecasts)))
+        scores[0] = [qlike(it, realised) for it in forecasts]
+        scores[1], scores[2] = np.mean(forecasts, axis=(1, 2)), realised.mean()
+        self.days.append(scores)
 
     def _baseline(self, index: int) -> Floats:
-        for day in self._market_days.days[self._days_seen : index + 1]:
-            self._weighted = DECAY * self._weighted + day.statistics.covariance
-            self._weight = DECAY * self._weight + (day.statistics.bars > 0)
+        for day in map(self._statistics, range(self._days_seen, index + 1)):
+            self._weighted = DECAY * self._weighted + day.covariance
+            self._weight = DECAY * self._weight + (day.bars > 0)
         self._days_seen = index + 1
         scale = np.sqrt(np.where(self._weight > 0, self._weight, 1))
         return self._weighted / np.outer(scale, scale)

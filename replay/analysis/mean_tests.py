@@ -2,7 +2,7 @@
 
 import numpy as np
 from msgspec import Struct
-from scipy import stats
+from scipy.special import stdtr
 
 from estimators.arrays import Floats
 
@@ -50,4 +50,4 @@ def _t_test(difference: float, variance: float, degrees: int) -> TTest:
     if not variance > 0:
         return _UNDEFINED
     t = float(difference / np.sqrt(variance))
-    return TTest(t, degrees, float(2 * stats.t.sf(abs(t), degrees)))
+    return TTest(t, degrees, float(2 * stdtr(degrees, -abs(t))))

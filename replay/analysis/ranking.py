@@ -8,7 +8,6 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from arch.bootstrap import SPA
 
 from estimators.arrays import Floats
 from replay.analysis.performance import annual_return, mean
@@ -137,6 +136,8 @@ def spa_p_value(pairs: Floats, resamples: int = RESAMPLES) -> float:
         return np.nan
     days = leads.shape[1]
     losses = -(leads / leads.std(axis=1, keepdims=True)).T
+    from arch.bootstrap import SPA  # slow to import, and only a sweep needs it
+
     test = SPA(np.zeros(days), losses, block_days(days), resamples, studentize=False, seed=SEED)
     test.compute()
     return float(test.pvalues["consistent"])

@@ -1,12 +1,11 @@
 """Sharpe ratios, and how far chance alone moves them, by the stationary bootstrap."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from arch.bootstrap import StationaryBootstrap
 
-from estimators.arrays import Floats
+from estimators.arrays import Floats, Ints
 
 LEVEL = 0.05
 RESAMPLES = 1999
@@ -88,12 +87,17 @@ def _resampled_moments(series: Floats, resamples: int) -> tuple[Floats, Floats]:
     """The mean and deviation of each column of (n, C) in each resample, both (resamples, C)."""
     days = len(series)
     powers = np.hstack([series, series**2]) / days
-    bootstrap = StationaryBootstrap(block_days(days), np.arange(days), seed=SEED)
-    moments = [
-        np.bincount(drawn, minlength=days) @ powers
-        for (drawn,), _ in bootstrap.bootstrap(resamples)
-    ]
+    moments = [np.bincount(drawn, minlength=days) @ powers for drawn in resampled(days, resamples)]
     return _mean_and_deviation(*np.hsplit(np.array(moments), 2))
+
+
+def resampled(days: int, resamples: int) -> Iterator[Ints]:
+    """The days of each resample: runs of random length from random days, which wrap around."""
+    random, places = np.random.default_rng(SEED), np.arange(days)
+    for _ in range(resamples):
+        origins, chances = random.integers(days, size=days), random.random(days)
+        run_start = np.maximum.accumulate(places * (chances <= 1 / block_days(days)))
+        yield (origins[run_start] + places - run_start) % days
 
 
 def _step_down(statistics: Floats, by_chance: Floats) -> tuple[Floats, Floats]:

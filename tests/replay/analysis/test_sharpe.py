@@ -1,13 +1,20 @@
 import numpy as np
 import pytest
+from arch.bootstrap import StationaryBootstrap
 from scipy.stats import norm
 
-from replay.analysis.sharpe import sharpe, sharpe_tests
+from replay.analysis.sharpe import SEED, block_days, resampled, sharpe, sharpe_tests
 
 
 def test_the_ratio_is_the_mean_over_the_sample_deviation_annualised():
     assert sharpe(np.array([0.01, 0.03, -0.01]), 252) == pytest.approx(0.5 * 252**0.5)
     assert np.isnan([sharpe(np.zeros(9), 252), sharpe(np.ones(1), 252)]).all()
+
+
+@pytest.mark.parametrize("days", [30, 365])
+def test_the_resamples_are_archs(days):
+    theirs = StationaryBootstrap(block_days(days), np.arange(days), seed=SEED).bootstrap(50)
+    np.testing.assert_array_equal(list(resampled(days, 50)), [drawn for (drawn,), _ in theirs])
 
 
 def test_the_interval_has_the_textbook_width_for_independent_returns():

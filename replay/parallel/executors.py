@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain
 from multiprocessing import Pipe, resource_tracker
 from typing import Any, Protocol, TypeVar
 
@@ -22,9 +22,10 @@ from streamer.support.errors import InputError, LamvError
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
-# A worker takes a few seconds to import the numerical libraries.
+# A worker takes a second or two to import the numerical libraries.
 _SECONDS_WORTH_A_WORKER = 3.0
-_TASKS_AHEAD_PER_WORKER = 8
+_TASKS_AHEAD_PER_WORKER = 4
+_TASKS_AHEAD_HERE = 64  # enough to stay busy while the workers start
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -71,14 +72,14 @@ def run_tasks(
         if min(jobs, len(rest)) < 2:
             yield chain(done, map(work, rest))
         else:
-            pool = _Processes(pickle.dumps(work), min(jobs, len(rest)))
-            yield chain(done, _in_order(stack.enter_context(closing(pool)), rest))
+            pool = _Processes(pickle.dumps(work), min(jobs, len(rest)) - 1)
+            yield chain(done, _in_order(stack.enter_context(closing(pool)), rest, work))
 
 
 def _begin_here(
     work: Callable[[_Task], _Result], tasks: Sequence[_Task], jobs: int | None
 ) -> tuple[list[_Result], int]:
-    """The first results, and the number of processes for the rest.
+    """The first results, and the number of processes for the rest, this one among them.
 
     The first task compiles the kernels for all workers, and the next ones are timed.
     """
@@ -92,14 +93,26 @@ def _begin_here(
     return done, min(loky.cpu_count(), int(seconds / _SECONDS_WORTH_A_WORKER))
 
 
-def _in_order(pool: _Pool, tasks: Sequence[Any]) -> Iterator[Any]:
-    """Submits only a little ahead, so that results cannot pile up."""
-    waiting = iter(tasks)
-    running: deque[Future[Any]] = deque()
-    for _ in tasks:
-        room = pool.size * _TASKS_AHEAD_PER_WORKER - len(running)
-        running.extend(map(pool.submit, islice(waiting, max(room, 0))))
-        yield pool.result(running.popleft())
+def _in_order(
+    pool: _Pool, tasks: Sequence[Any], work_here: Callable[[Any], Any] | None = None
+) -> Iterator[Any]:
+    """Runs only a little ahead, so that results cannot pile up.
+
+    With `work_here`, this process takes the next task itself whenever it would have to wait.
+    """
+    begun, sent = 0, deque[Future[Any]]()
+    own: dict[int, Any] = {}
+    for turn in range(len(tasks)):
+        while True:
+            while begun < len(tasks) and len(sent) < pool.size * _TASKS_AHEAD_PER_WORKER:
+                sent.append(pool.submit(tasks[begun]))
+                begun += 1
+            ready = turn in own or sent[0].done()
+            if ready or not work_here or begun == len(tasks) or len(own) == _TASKS_AHEAD_HERE:
+                break
+            own[begun] = work_here(tasks[begun])
+            begun += 1
+        yield own.pop(turn) if turn in own else pool.result(sent.popleft())
 
 
 class _Processes:

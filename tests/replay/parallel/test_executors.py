@@ -17,7 +17,7 @@ ENDLESS = """
 import time
 from replay.parallel.executors import Workers, run_tasks
 try:
-    with run_tasks(time.sleep, [0, 0, 600, 600], Workers(jobs=2)) as results:
+    with run_tasks(time.sleep, [0, 0, 600, 600], Workers(jobs=3)) as results:
         for _ in results:
             print("result", flush=True)
 except KeyboardInterrupt:
@@ -25,13 +25,21 @@ except KeyboardInterrupt:
 """
 
 
-def test_results_come_in_order_from_other_processes():
-    tasks = [f"{number}, __import__('os').getpid()" for number in range(100)]
+def test_results_come_in_order_from_this_process_and_the_other():
+    tasks = [f"{number}, __import__('os').getpid()" for number in range(200)]
     with run_tasks(eval, tasks, Workers(jobs=2)) as results:
         numbers, pids = zip(*results, strict=True)
-    assert numbers == tuple(range(100))
-    assert pids[0] == os.getpid() not in pids[1:]
-    assert not any(map(psutil.pid_exists, pids[1:]))
+    assert numbers == tuple(range(200))
+    (worker,) = set(pids) - {os.getpid()}
+    assert os.getpid() in pids[1:]
+    assert not psutil.pid_exists(worker)
+
+
+def test_behind_a_slow_task_results_do_not_pile_up(tmp_path):
+    tasks = [f"open({str(tmp_path / str(number))!r}, 'w').close()" for number in range(500)]
+    with run_tasks(eval, ["0", "__import__('time').sleep(0.5)", *tasks], Workers(2)) as results:
+        assert [next(results), next(results)] == [0, None]
+        assert 50 < len(list(tmp_path.iterdir())) < 100
 
 
 @pytest.mark.parametrize("workers", [Workers(), Workers(jobs=1)])

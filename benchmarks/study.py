@@ -122,7 +122,7 @@ class Parts:
         request = ReplayRequest.checked([files], ReadOptions(), {})
         with open_history(request.paths, request.options) as history:
             backtest = run_backtest(history, request, "replay", Workers(), silent)
-        seconds, page = timed(lambda: report_page(backtest, summarise(backtest)).encode())
+        seconds, page = timed(lambda: b"".join(report_page(backtest, summarise(backtest))))
         print(
             f"The report of {files.name} adds {seconds:.1f} CPU-s, and is {len(page) / 1e6:.1f} MB"
         )

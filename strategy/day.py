@@ -1,6 +1,5 @@
 """What a window needs of one day, once its bars are gone."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal, NamedTuple
@@ -61,11 +60,3 @@ class Day:
     continues: bool  # its first return is from the previous close, where there was no pause
     jumps: tuple[Jump, ...] = ()
     unrepaired: tuple[int, ...] = ()  # the columns with minutes that could not be fetched
-
-
-def figures_of(days: Sequence[Day]) -> Figures:
-    """Of a run of at least one day."""
-    joined = np.concatenate([day.figures for day in days]).reshape(
-        len(days), *days[0].figures.shape
-    )
-    return Figures(*joined.swapaxes(0, 1).copy())

@@ -12,7 +12,7 @@ from estimators.arrays import Floats, Mask
 from estimators.blas import single_threaded_blas
 from estimators.intraday import DayStatistics
 from estimators.realised import risk_forecast
-from strategy.day import Day, figures_of
+from strategy.day import Day, Figures
 from strategy.guards import Screening
 from strategy.participation import participation
 from strategy.settings import ModelSettings
@@ -57,7 +57,8 @@ class Window:
         if len(days) < length:
             raise ValueError(f"a window of {length} days from {len(days)}")
         days = days[-length - LEAD_DAYS :]
-        figures = figures_of(days)
+        joined = np.concatenate([day.figures for day in days]).reshape(len(days), -1, len(symbols))
+        figures = Figures(*joined.swapaxes(0, 1).copy())
         screening = Screening(days, figures, symbols, length, settings.guards)
         standing = participation(symbols, figures, screening, today, settings, outside)
 

@@ -1,6 +1,7 @@
 """Faults in the data, and what they did to the accounts. They stand above the verdict."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from itertools import product
 
@@ -9,11 +10,12 @@ from msgspec import Struct
 
 from replay.backtest.closes import first_read
 from replay.backtest.run import ACCOUNTS, Backtest
-from strategy.day import LONGEST_PAUSE, figures_of
+from strategy.day import LONGEST_PAUSE, Figures
 from strategy.guards import Finding, Screening, remedy, runaway_finding
 from strategy.table import strategy_named
 
 NET_BREAK = "net_break"
+_NOT_KEPT = np.empty(0)  # in place of a day's own arrays, of which a long replay has thousands
 # The gravest first. The first two come from the accounts, the others from the guards.
 _ORDER = (
     *(NET_BREAK, "sold_after_halt", "price_break", "new_listing"),
@@ -44,10 +46,14 @@ def _findings(backtest: Backtest) -> Iterator[Finding]:
         first_read(decided.start, backtest.settings.window),
         max(decided.stop, backtest.earning.stop),
     )
-    days = [closed.day for closed in backtest.market_days.days[rows if decided else slice(None)]]
+    read = backtest.market_days.days[rows if decided else slice(None)]
+    table, days = np.empty((len(Figures._fields), len(read), len(symbols))), []
+    for row, closed in enumerate(read):
+        table[:, row] = closed.day.figures
+        days.append(replace(closed.day, figures=_NOT_KEPT, realised=_NOT_KEPT))
     if not days:
         return
-    figures = figures_of(days)
+    figures = Figures(*table)
     screening = Screening(days, figures, symbols, len(days), backtest.settings.guards)
     # What runs away depends on each decision's own window, so the messages say which days did.
     yield from (it for it in screening.findings if it.code != "runaway_adjustment")

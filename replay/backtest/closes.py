@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from functools import partial
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from estimators.intraday import DayStatistics
 from replay.backtest.market_days import MarketDays
@@ -14,6 +17,7 @@ from strategy.decision import Decision
 from strategy.end_of_day import decide
 from strategy.settings import ModelSettings
 from strategy.window import LEAD_DAYS, Window
+from streamer.core.engine import ClosedDay
 
 WindowOf = Callable[[ModelSettings], Window]  # the one that ends on the day at hand
 
@@ -37,7 +41,7 @@ def run_closes(
     progress: Progress,
 ) -> Iterator[Iterator[_Result]]:
     """The result of `work`, which must pickle, for each of these closes in order."""
-    past = [day.day for day in market_days.days[: closes[-1].row + 1 if closes else 0]]
+    past = _Past(market_days.days[: closes[-1].row + 1 if closes else 0])
     progress(_STAGE, 0, len(closes))  # the first close may take a while to compile
     with run_tasks(_Closer(work, market_days.symbols, past), closes, workers) as results:
         yield tracked(results, _STAGE, len(closes), progress)
@@ -51,24 +55,47 @@ def decided_here(
     market_days: MarketDays, settings: ModelSettings, closes: Iterable[Close]
 ) -> Iterator[Decision]:
     """One by one, as they are asked for."""
-    past = [day.day for day in market_days.days]
-    return map(_Closer(lambda it: decide_with(settings, it), market_days.symbols, past), closes)
+    past = _Past(market_days.days)
+    yield from map(_Closer(partial(decide_with, settings), market_days.symbols, past), closes)
 
 
 def first_read(row: int, window: int) -> int:
     return max(row + 1 - window - LEAD_DAYS, 0)
 
 
+class _Past:
+    """Days in two arrays, which take a third of the memory that an object for each would."""
+
+    def __init__(self, days: Sequence[ClosedDay]) -> None:
+        self._recent: dict[int, Day] = {}
+        self._others: list[tuple[Any, ...]] = []
+        for row, day in enumerate(closed.day for closed in days):
+            if not row:
+                self._figures = np.empty((len(days), *day.figures.shape))
+                self._realised = np.empty((len(days), *day.realised.shape))
+            self._figures[row], self._realised[row] = day.figures, day.realised
+            self._others.append((day.date, day.continues, day.jumps, day.unrepaired))
+
+    def days(self, rows: range) -> dict[int, Day]:
+        known = self._recent  # another thread may replace it
+        self._recent = days = {row: known.get(row) or self._day(row) for row in rows}
+        return days
+
+    def _day(self, row: int) -> Day:
+        day, *others = self._others[row]
+        return Day(day, self._figures[row], self._realised[row], *others)
+
+
 @dataclass(frozen=True)
 class _Closer(Generic[_Result]):
     work: Callable[[WindowOf], _Result]
     symbols: tuple[str, ...]
-    past: list[Day]
+    past: _Past
 
     def __call__(self, close: Close) -> _Result:
         def window_of(settings: ModelSettings) -> Window:
             rows = range(first_read(close.row, settings.window), close.row + 1)
-            days = [close.changed.get(row) or self.past[row] for row in rows]
+            days = [close.changed.get(row, day) for row, day in self.past.days(rows).items()]
             return Window.ending(days, close.today, self.symbols, settings, close.outside)
 
         return self.work(window_of)

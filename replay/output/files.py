@@ -40,14 +40,14 @@ def write_replay(out: Path, backtest: Backtest, summary: Summary) -> None:
     write_atomically(daily, csv_parts(daily_table(backtest.market_days)))
     write_atomically(returns, csv_parts(returns_table(backtest)))
     write_atomically(figures, json_bytes(summary))
-    write_atomically(report, report_page(backtest, summary).encode())
+    write_atomically(report, report_page(backtest, summary))
 
 
 def write_sweep(out: Path, summary: SweepSummary) -> None:
     table, figures, page = (out / name for name in SWEEP_FILES)
     write_atomically(table, csv_parts(ranking_table(summary)))
     write_atomically(figures, json_bytes(summary))
-    write_atomically(page, sweep_page(summary).encode())
+    write_atomically(page, sweep_page(summary))
 
 
 def json_bytes(figures: msgspec.Struct) -> bytes:

@@ -27,12 +27,14 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def daily_table(market_days: MarketDays) -> pd.DataFrame:
     """A row for each day read and each symbol. A beta that is undefined or infinite is NaN."""
     values = np.empty((len(market_days.days), len(market_days.symbols), len(DAILY_COLUMNS)))
+    dates = []
     for rows, closed in zip(values, market_days.days, strict=True):
         day = closed.statistics
+        dates.append(closed.session.day)
         rows.T[:4] = day.returns, day.adjusted_returns, day.volatility, day.adjusted_volatility
         rows.T[4:] = asset_betas(day)
     values[np.isinf(values)] = np.nan
-    days = pd.to_datetime([closed.session.day for closed in market_days.days])
+    days = pd.to_datetime(dates)
     index = pd.MultiIndex.from_product([days, market_days.symbols], names=["day", "symbol"])
     flat = values.reshape(-1, len(DAILY_COLUMNS))
     return pd.DataFrame(flat, index, DAILY_COLUMNS).reset_index()
@@ -76,11 +78,11 @@ def ranking_table(summary: SweepSummary) -> pd.DataFrame:
 
 def csv_parts(table: pd.DataFrame) -> Iterator[bytes]:
     """Numbers in full. Text that a spreadsheet would run as a formula gets an apostrophe."""
-    text = table.select_dtypes(exclude=["number", "datetime", "bool"])
-    safe = table.assign(**{name: column.map(_as_text) for name, column in text.items()})
-    for start in range(0, len(safe) or 1, _ROWS_AT_ONCE):
-        rows = safe.iloc[start : start + _ROWS_AT_ONCE]
-        yield rows.to_csv(index=False, header=not start, lineterminator="\n").encode()
+    texts = table.select_dtypes(exclude=["number", "datetime", "bool"]).columns
+    for start in range(0, len(table) or 1, _ROWS_AT_ONCE):
+        rows = table.iloc[start : start + _ROWS_AT_ONCE]
+        safe = rows.assign(**{name: rows[name].map(_as_text) for name in texts})
+        yield safe.to_csv(index=False, header=not start, lineterminator="\n").encode()
 
 
 def _as_text(value: object) -> object:

@@ -8,6 +8,8 @@ from functools import partial
 from itertools import groupby
 from pathlib import Path
 
+import pyarrow as pa
+
 from replay.history import Coverage, History
 from replay.readers.collecting import Collection, Progress
 from replay.readers.discovery import find_files
@@ -54,6 +56,7 @@ def open_history(
     with closing(Spool[Instrument](WEEK_MINUTES)) as spool:
         collection = Collection(context, spool)
         collection.read(files, stored, progress or (lambda done, total: None))
+        pa.default_memory_pool().release_unused()  # it would stay idle through the replay
         symbols = context.selection.resolve(collection.formats)
         if not symbols:
             where = ", ".join(map(printable, paths))

@@ -1,5 +1,6 @@
 """Renders a page that needs no network: its style, its script and plotly are inside it."""
 
+from collections.abc import Iterator
 from datetime import date
 from importlib import resources
 from typing import Any
@@ -22,7 +23,7 @@ from replay.report.sweep_chart import ranking_chart
 from replay.report.wording import wording
 
 
-def report_page(backtest: Backtest, summary: Summary) -> str:
+def report_page(backtest: Backtest, summary: Summary) -> Iterator[bytes]:
     charts = published_charts(backtest, summary) | study_charts(backtest, summary)
     return _render(
         "report.html",
@@ -36,13 +37,14 @@ def report_page(backtest: Backtest, summary: Summary) -> str:
     )
 
 
-def sweep_page(summary: SweepSummary) -> str:
+def sweep_page(summary: SweepSummary) -> Iterator[bytes]:
     return _render("sweep.html", {"ranking": {"": ranking_chart(summary)}}, {}, s=summary)
 
 
 def _render(
     template: str, charts: dict[str, Views], axes: dict[str, list[date]], **values: Any
-) -> str:
+) -> Iterator[bytes]:
+    """In parts, since the whole page as one text would take several times its size in memory."""
     from plotly.offline import get_plotlyjs  # only a page needs it, and it is slow to import
 
     environment = jinja2.Environment(
@@ -56,18 +58,19 @@ def _render(
     for name in ("number", "percent", "signed_percent", "amount", "p_value", "interval"):
         environment.filters[name] = _typeset(getattr(formats, name))
     # No "<" may stand in a script element, whatever a symbol is called.
-    encoded = msgspec.json.encode({"charts": charts, "axes": axes}, enc_hook=packed)
-    data = encoded.decode().replace("<", "\\u003c")
+    data = msgspec.json.encode({"charts": charts, "axes": axes}, enc_hook=packed)
+    data = data.replace(b"<", b"\\u003c")
     static = resources.files("replay.report") / "static"
-    return environment.get_template(template).render(
+    parts = environment.get_template(template).generate(
         level=LEVEL,
         charts=charts,
-        chart_data=Markup(data),
+        chart_data=Markup(data, "utf-8"),
         plotly=Markup(get_plotlyjs()),
         style=Markup((static / "page.css").read_text("utf-8")),
         script=Markup((static / "page.js").read_text("utf-8")),
         **values,
     )
+    return map(str.encode, parts)
 
 
 def _typeset(write: Any) -> Any:

@@ -33,26 +33,28 @@ def price_moves(
     days: Sequence[ClosedDay], symbols: tuple[str, ...], dividends: Sequence[Dividend]
 ) -> Moves:
     """Of consecutive days. It mends a false close with hindsight, as no decision can."""
-    shape = (len(days), len(Prices._fields), len(symbols))
-    prices = Prices(*np.array([day.prices for day in days]).reshape(shape).swapaxes(0, 1))
-    bars = np.array([Figures(*day.day.figures).bars for day in days]).reshape(prices.last.shape)
+    table = np.empty((len(Prices._fields) + 1, len(days), len(symbols)))
+    dates, false_closes = [], []
+    for row, day in enumerate(days):  # once, as a replay reads them from disk
+        table[:, row] = *day.prices, Figures(*day.day.figures).bars
+        dates.append(day.session.day)
+        false_closes += [(row, jump) for jump in day.day.jumps if jump.kind == "false_close"]
+    prices, bars = Prices(*table[:-1]), table[-1]
     rows = np.arange(len(days))[:, None]
     latest = np.maximum.accumulate(np.where(bars > 0, rows, -1), axis=0)
     silence = np.zeros(bars.shape)
     silence[1:] = (rows - latest)[:-1]
-    for row, day in enumerate(days):
-        for jump in day.day.jumps:
-            if jump.kind == "false_close" and row and latest[row - 1, jump.column] >= 0:
-                at = latest[row - 1, jump.column], jump.column
-                if reaches(jump.move, BREAK):
-                    prices.breaks[at] /= jump.move
-                else:
-                    prices.last[at] /= jump.move
-                    prices.fill[at] /= jump.move if bars[at] == 1 else 1
+    for row, jump in false_closes:
+        if row and latest[row - 1, jump.column] >= 0:
+            at = latest[row - 1, jump.column], jump.column
+            if reaches(jump.move, BREAK):
+                prices.breaks[at] /= jump.move
+            else:
+                prices.last[at] /= jump.move
+                prices.fill[at] /= jump.move if bars[at] == 1 else 1
 
     net_break = np.where(reaches(prices.breaks, BREAK), prices.breaks, 1.0)
     cash = np.zeros(bars.shape)
-    dates = [day.session.day for day in days]
     for dividend in dividends:
         if dividend.ticker in symbols:
             # Dated on a weekend or in a halt, it counts with the next bar.
@@ -66,7 +68,7 @@ def price_moves(
                     cash[row + later, column] += shares * dividend.cash_amount
     dividend_yield = np.divide(cash, prices.previous, out=cash, where=cash != 0)
     last = prices.last * np.minimum(net_break, 1)
-    return Moves(prices.fill, last, dividend_yield, net_break, bars > 0, silence)
+    return Moves(prices.fill.copy(), last, dividend_yield, net_break, bars > 0, silence)
 
 
 def own_dividends(dividends: Iterable[Dividend], aliases: tuple[Alias, ...]) -> list[Dividend]:

@@ -26,7 +26,7 @@ def report(tmp_path_factory):
     history = history_of(days, coverage=coverage, warnings=SYMBOLS)
     backtest = backtest_of(history, strategy="managed", target_volatility=0.3, capital=1e5)
     summary, path = summarise(backtest), tmp_path_factory.mktemp("page") / "report.html"
-    path.write_text(report_page(backtest, summary), "utf-8")
+    path.write_bytes(b"".join(report_page(backtest, summary)))
     return path, summary, backtest
 
 
@@ -36,7 +36,7 @@ def shown(value, spec):
 
 def text_of(backtest):
     """The page's words, without a browser."""
-    body = report_page(backtest, summarise(backtest)).partition("<body>")[2]
+    body = b"".join(report_page(backtest, summarise(backtest))).decode().partition("<body>")[2]
     return " ".join(re.sub(r"<[^>]*>", " ", body.partition("<script")[0]).split())
 
 

@@ -105,3 +105,10 @@ def _day_files(venue):
             bars = DayBars(day.session, day.symbols, day.values).select(served.symbols)
             store.write(bars, served.market)
         return [(path.name, path.read_bytes()) for path in map(store.path, store.days())]
+
+
+def days_until(market, minute, earlier=0):
+    """The days that a daemon started at START has to publish, and so many before them."""
+    calendar = calendar_for(market)
+    first = calendar.shift(calendar.at(START), -1 - earlier)
+    return [it.day for it in calendar.between(first.day, calendar.last_closed(minute).day)]

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.support.faults.markets import START, VENUES
+from tests.support.faults.markets import START, VENUES, days_until
 from tests.support.faults.schedule import HORIZON, Fault, Schedule
-from tests.support.faults.trial import Trial, days_until
+from tests.support.faults.trial import Trial
 from tests.support.messages import WEIGHT_TOLERANCE, days_of, weight_gap
 
 _BAR_TOLERANCE = 1e-8  # repaired bars differ from those built of ticks by rounding

@@ -5,7 +5,6 @@ settings.
 """
 
 import json
-import tarfile
 from contextlib import closing
 from datetime import date
 
@@ -18,7 +17,7 @@ from streamer.storage.records import Records
 from streamer.storage.store import BarStore, read_day
 from tests.contract.test_frozen_files import as_json, assert_kept
 from tests.support.messages import WEIGHT_TOLERANCE, weight_gap
-from tests.support.published import FROZEN
+from tests.support.published import FROZEN, frozen_state
 from tests.support.schemas import validate
 
 HEALED = date(2025, 2, 4)
@@ -26,9 +25,7 @@ HEALED = date(2025, 2, 4)
 
 @pytest.fixture
 def state(tmp_path):
-    with tarfile.open(FROZEN / "state-format-2.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    return tmp_path / "state"
+    return frozen_state(2, tmp_path)
 
 
 def test_its_records_revisions_and_journal_open_whole_and_replay_as_published(state, tmp_path):

@@ -6,7 +6,6 @@ gap and a part of its open day.
 
 import hashlib
 import json
-import tarfile
 from contextlib import closing
 
 import numpy as np
@@ -19,7 +18,7 @@ from tests.support.cli import call_lamv
 from tests.support.daemon import Daemon, portfolio
 from tests.support.live import at, market
 from tests.support.messages import WEIGHT_TOLERANCE, days_of, weight_gap
-from tests.support.published import FROZEN
+from tests.support.published import frozen_state
 from tests.support.stores import replayed
 
 PORTFOLIOS = {
@@ -30,9 +29,7 @@ PORTFOLIOS = {
 
 @pytest.fixture
 def state(tmp_path):
-    with tarfile.open(FROZEN / "state-format-1.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    return tmp_path / "state"
+    return frozen_state(1, tmp_path)
 
 
 def outbox(state, name):

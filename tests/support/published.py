@@ -1,6 +1,7 @@
 """Messages for tests of what reads them, and the real publisher to put them into Redis."""
 
 import asyncio
+import tarfile
 from datetime import date, timedelta
 
 import msgspec
@@ -17,6 +18,13 @@ FROZEN = ROOT / "tests" / "contract" / "frozen"
 def frozen_messages(kind):
     """The lines of "weights", "intraday" or "status", as version 0.1.0 wrote them."""
     return (FROZEN / f"{kind}.jsonl").read_bytes().splitlines()
+
+
+def frozen_state(format_number, folder):
+    """The `state_dir` that a daemon of that format left, unpacked into the folder."""
+    with tarfile.open(FROZEN / f"state-format-{format_number}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder / "state"
 
 
 def weights_of(day, **changes):

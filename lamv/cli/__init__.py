@@ -1,5 +1,6 @@
 """The command line. A command imports what it needs when it runs, so that --help is quick."""
 
+import atexit
 import gc
 import io
 import sys
@@ -63,6 +64,7 @@ def _options(
 def main() -> None:
     # At the default pace the collector takes a quarter of the time that the libraries load in.
     gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
+    atexit.register(gc.freeze)  # and as long again to look through them at the end
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a symbol's letters
     try:

@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 
 from estimators.arrays import Floats
+from estimators.blas import single_threaded_blas
 from replay.backtest.closes import Close, decide_with, decided_here, run_closes
 from replay.backtest.conditions import Conditions, Terms
 from replay.backtest.disk_list import DiskList
@@ -152,8 +153,9 @@ def run_backtest(
         ForecastLosses(market_days, shown.paper_model),
     )
     run = _Run(backtest, conditions, by_engine, request, workers, progress)
-    for _, days in groupby(zip(plan.decided, terms, strict=True), lambda it: it[1].settings):
-        run.decide(dict(days))
+    with single_threaded_blas():  # idle threads would spin on the workers' cores
+        for _, days in groupby(zip(plan.decided, terms, strict=True), lambda it: it[1].settings):
+            run.decide(dict(days))
     return backtest
 
 

@@ -5,6 +5,7 @@ import math
 from msgspec import Raw, json
 from msgspec.structs import asdict, replace
 
+from estimators.blas import single_threaded_blas
 from estimators.intraday import DayStatistics
 from estimators.liquidity import asset_betas, portfolio_measures
 from strategy.book import Book, step
@@ -91,6 +92,8 @@ def intraday_message(
     name: str, session: Session, symbols: tuple[str, ...], so_far: DayStatistics
 ) -> IntradayMessage:
     jump, diffusion = asset_betas(so_far)
+    with single_threaded_blas():
+        liquidity = portfolio_measures(so_far, so_far.volatility > 0)
     return IntradayMessage(
         schema=SCHEMA,
         portfolio=name,
@@ -104,7 +107,7 @@ def intraday_message(
         adjusted_returns=so_far.adjusted_returns.tolist(),
         jump=[_finite(beta) for beta in jump.tolist()],
         diffusion=[_finite(beta) for beta in diffusion.tolist()],
-        liquidity=LiquidityMeasures(*portfolio_measures(so_far, so_far.volatility > 0)),
+        liquidity=LiquidityMeasures(*liquidity),
     )
 
 

@@ -5,6 +5,7 @@ import resource
 import signal
 import socket
 import sqlite3
+import sys
 import urllib.error
 import urllib.parse
 import urllib.request
@@ -38,6 +39,18 @@ def failure_of(daemon):
     code = daemon.process.wait(120)
     assert "Traceback" not in daemon.log
     return code, daemon.log.splitlines()[-1]
+
+
+def test_blas_has_one_thread_all_through_the_daemon(tmp_path):
+    program = (
+        "from streamer.daemon import main; from threadpoolctl import threadpool_info\n"
+        "async def run(*_): print({it['num_threads'] for it in threadpool_info()})\n"
+        "main._Daemon.run = run; import lamv.cli; lamv.cli.main()"
+    )
+    command, threads = [sys.executable, "-c", program], {"OPENBLAS_NUM_THREADS": "2"}
+    with Daemon(tmp_path, None, CRYPTO, env=threads, command=command) as daemon:
+        assert daemon.process.wait(120) == 0
+    assert "{1}" in daemon.log
 
 
 def test_the_embedded_redis_lives_and_dies_with_the_daemon(tmp_path):

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from estimators.arrays import Floats
-from strategy.decision import Decision, SeriesModel
-from strategy.mean_variance import within_budget
 from strategy.warning import held
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    # A plug-in's own process imports this file, and starts in half the time without the model.
+    from estimators.arrays import Floats
+    from strategy.decision import Decision, SeriesModel
 
 _ROUNDING = 1e-9  # by which a sum may exceed 1
 
@@ -36,7 +37,7 @@ class PluginWindow:
     adjusted_posterior: "pd.DataFrame | None"
 
 
-def plugin_window(decision: Decision) -> PluginWindow:
+def plugin_window(decision: "Decision") -> PluginWindow:
     """Its arrays are copies, so that nothing that a plug-in does reaches another strategy."""
     import pandas as pd
 
@@ -44,12 +45,12 @@ def plugin_window(decision: Decision) -> PluginWindow:
     assert window is not None
     days = pd.DatetimeIndex(np.array(window.dates, "datetime64[ns]"), name="day")
 
-    def table(values: Floats, index: Any) -> pd.DataFrame:
+    def table(values: "Floats", index: Any) -> pd.DataFrame:
         values = np.array(values, order="C")
         values.flags.writeable = False
         return pd.DataFrame(values, index, symbols, copy=False)
 
-    def posterior(model: SeriesModel | None) -> pd.DataFrame | None:
+    def posterior(model: "SeriesModel | None") -> pd.DataFrame | None:
         return table(model.chosen.posterior, symbols) if model else None
 
     return PluginWindow(
@@ -82,8 +83,10 @@ def checked(returned: Any, symbols: tuple[str, ...]) -> Answer:
     return weights
 
 
-def with_answers(decision: Decision, answers: Mapping[str, Answer]) -> Decision:
+def with_answers(decision: "Decision", answers: Mapping[str, Answer]) -> "Decision":
     """Weights are cut to their caps, and a symbol that sits out today gets none."""
+    from strategy.mean_variance import within_budget
+
     weights, warnings = dict(decision.weights), list(decision.warnings)
     for name, answer in sorted(answers.items()):
         if isinstance(answer, str):

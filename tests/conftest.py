@@ -1,3 +1,4 @@
+import gc
 import os
 import runpy
 import signal
@@ -20,6 +21,11 @@ for name in list(os.environ):
 # A shell starts background jobs with Ctrl-C ignored, which the processes under test would inherit.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+gc.set_threshold(20_000)  # as in the command
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would look through all the libraries
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -47,6 +48,28 @@ def _render(
     """In parts, since the whole page as one text would take several times its size in memory."""
     from plotly.offline import get_plotlyjs  # only a page needs it, and it is slow to import
 
+    # No "<" may stand in a script element, whatever a symbol is called.
+    data = msgspec.json.encode({"charts": charts, "axes": axes}, enc_hook=packed)
+    data = data.replace(b"<", b"\\u003c")
+    static = resources.files("replay.report") / "static"
+    parts = (
+        _environment()
+        .get_template(template)
+        .generate(
+            level=LEVEL,
+            charts=charts,
+            chart_data=Markup(data, "utf-8"),
+            plotly=Markup(get_plotlyjs()),
+            style=Markup((static / "page.css").read_text("utf-8")),
+            script=Markup((static / "page.js").read_text("utf-8")),
+            **values,
+        )
+    )
+    return map(str.encode, parts)
+
+
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("replay.report"),
         autoescape=True,
@@ -57,20 +80,7 @@ def _render(
     environment.filters["label"] = label
     for name in ("number", "percent", "signed_percent", "amount", "p_value", "interval"):
         environment.filters[name] = _typeset(getattr(formats, name))
-    # No "<" may stand in a script element, whatever a symbol is called.
-    data = msgspec.json.encode({"charts": charts, "axes": axes}, enc_hook=packed)
-    data = data.replace(b"<", b"\\u003c")
-    static = resources.files("replay.report") / "static"
-    parts = environment.get_template(template).generate(
-        level=LEVEL,
-        charts=charts,
-        chart_data=Markup(data, "utf-8"),
-        plotly=Markup(get_plotlyjs()),
-        style=Markup((static / "page.css").read_text("utf-8")),
-        script=Markup((static / "page.js").read_text("utf-8")),
-        **values,
-    )
-    return map(str.encode, parts)
+    return environment
 
 
 def _typeset(write: Any) -> Any:

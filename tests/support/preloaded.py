@@ -83,6 +83,7 @@ def parent():
 
 def _load():
     """A small replay of a store reaches every import and kernel that a close needs."""
+    gc.set_threshold(20_000)
     from array import array
 
     import lamv

@@ -4,12 +4,12 @@ import hashlib
 import io
 import zipfile
 from datetime import date, timedelta
-from functools import lru_cache
 
 from aiohttp import web
 
 from replay.exchange.binance.market import ARCHIVE_ROW, kline_rows, klines
 from replay.exchange.tape import Tape
+from streamer.core.bars import Bars
 from streamer.core.calendars import MINUTE_MS, midnight
 
 ROUTE = (
@@ -18,6 +18,10 @@ ROUTE = (
 )
 _MICROSECONDS_FROM = date(2025, 1, 1)
 _UPLOAD_MINUTE = 6 * 60
+_BYTES_KEPT = 64 << 20
+
+# By name and bars. Each is asked for again for its checksum, and by each exchange of that market.
+_made: dict[tuple[str, bytes], bytes] = {}
 
 
 def archive_reply(tape: Tape, request: web.Request, now_ms: int) -> web.Response:
@@ -48,12 +52,20 @@ def _period(period: str, text: str) -> tuple[date, date, date]:
     return first, end, first_monday
 
 
-@lru_cache(maxsize=16)  # a checksum and its zip are asked for in turn
 def _zip(tape: Tape, symbol: str, name: str, first: date, end: date) -> bytes | None:
     bars = klines(tape, symbol, midnight(first), midnight(end), midnight(end) * MINUTE_MS)
     if not len(bars):
         return None
-    units = MINUTE_MS * 1000 if first >= _MICROSECONDS_FROM else MINUTE_MS
+    key = name, hashlib.sha256(bars.minutes.tobytes() + bars.values.tobytes()).digest()
+    if (content := _made.get(key)) is None:
+        if sum(map(len, list(_made.values()))) > _BYTES_KEPT:
+            _made.clear()
+        units = MINUTE_MS * 1000 if first >= _MICROSECONDS_FROM else MINUTE_MS
+        content = _made[key] = _packed(name, bars, units)
+    return content
+
+
+def _packed(name: str, bars: Bars, units: int) -> bytes:
     rows = "".join(kline_rows(bars, ARCHIVE_ROW + "\n", units))
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:

@@ -3,11 +3,14 @@
 import subprocess
 import sys
 
-BENCHMARKS = ("fits", "close", "wide", "study", "reading", "ticks", "latency", "startup")
+BENCHMARKS = (
+    *("fits", "first_weights", "close", "wide", "study", "reading", "reading --small-files"),
+    *("ticks", "latency", "startup", "hundred"),
+)
 
 failed = []
 for name in BENCHMARKS:
     print(f"\n== python -m benchmarks.{name}", flush=True)
-    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=False).returncode:
+    if subprocess.call([sys.executable, "-m", *f"benchmarks.{name}".split()]):
         failed.append(name)
 sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)

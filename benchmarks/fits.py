@@ -9,13 +9,12 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 from functools import partial
 
 import numpy as np
 
-from benchmarks.peers import RELEASED, peer_python, released_checkout, run_released
-from benchmarks.timing import median_cpu, timed
+from benchmarks.peers import RELEASED, peer_python, run_released
+from benchmarks.timing import median_cpu
 from estimators.blas import single_threaded_blas
 from estimators.dcc import CorrelationModel, Dynamics
 from estimators.garch import fit_garch, garch_variances, gaussian_loglik
@@ -25,10 +24,6 @@ from tests.support.windows import simulate_dcc
 
 RUNS = 7
 TOLERANCE = 1e-4
-PREPARE = (
-    "from strategy.end_of_day import prepare; from strategy.settings import ModelSettings;"
-    "prepare(ModelSettings(), {assets})"
-)
 
 
 def run_multiarch(samples, runs, estimator="full", timeout=None):
@@ -68,16 +63,6 @@ def leads(residuals, ours, peer):
     return gaps
 
 
-def start_up(checkout, assets):
-    """A new process that gets ready for a close: with an empty kernel cache, then a full one."""
-    with tempfile.TemporaryDirectory() as cache:
-        command = [sys.executable, "-c", PREPARE.format(assets=assets)]
-        env = os.environ | {"NUMBA_CACHE_DIR": cache}
-        start = partial(subprocess.run, command, cwd=checkout, env=env, check=True)
-        cold, warm = timed(start)[0], median_cpu(start, 3)[0]
-    return f"start-up {warm:.1f} s, and {cold - warm:.1f} s more to compile, once"
-
-
 def main():
     samples = {
         path.parent.name: np.genfromtxt(path, delimiter=",", skip_header=1)[:, 1:]
@@ -106,8 +91,6 @@ def main():
                 f"{old['seconds'] * 1e3:5.1f} ms {old['seconds'] / seconds:5.1f}× {gain:+z11.6f}",
             )
             behind += [name] * bool(min(*gaps, gain) < -TOLERANCE)
-    print(f"lamv: {start_up(ROOT, tuple('ABCDEFGH'))}")
-    print(f"{RELEASED}: {start_up(released_checkout(), 8)}")
     print(f"multiarch: import {peer['import']:.1f} s, first fit {peer['first_fit']:.1f} s")
     if behind:
         sys.exit(f"multiarch or {RELEASED} reached a higher likelihood on {', '.join(behind)}")

@@ -40,7 +40,7 @@ from streamer.core.markets import PAPER_COINS
 from tests.support.data import DATA
 
 WINDOW = 365
-PEER_WINDOWS = 5
+RUNS, PEER_WINDOWS = 3, 5
 GRID = ("--set", "tau=0.5,1,2", "--set", "risk_aversion=daily,window,2,10")
 SCHEMA = pa.schema({"open_time": pa.timestamp("ms", "UTC"), "close": "f8", "volume": "f8"})
 
@@ -78,26 +78,33 @@ class Parts:
     def _files(self) -> Path:
         return write_market(self._scratch / "bars", self._days)
 
-    @cached_property
     def _replay(self) -> Measured:
         return measure_lamv("replay", self._files, "--out", self._scratch / "study")
 
     def study(self) -> None:
-        print(f"{self._days} days × 8 assets: {self._replay} in the largest process", flush=True)
         old = partial(measure_lamv, "replay", self._files, checkout=released_checkout())
         old("--to", "2011-01-01", "--out", self._scratch / "old")  # compiles its kernels
-        print(f"{RELEASED}, with only the six: {old('--out', self._scratch / 'old')}", flush=True)
+        turns = [(self._replay(), old("--out", self._scratch / "old")) for _ in range(RUNS)]
+        ours, theirs = (Measured(*np.median(side, axis=0)) for side in zip(*turns, strict=True))
+        print(
+            f"{self._days} days × 8 assets, the median of {RUNS} runs in turns\n"
+            f"  lamv: {ours} in the largest process\n"
+            f"  {RELEASED}, with only the six: {theirs}\n"
+            f"  lamv takes {ours.seconds / theirs.seconds:.2f} of that by the clock, and "
+            f"{ours.cpu_seconds / theirs.cpu_seconds:.2f} in CPU time",
+            flush=True,
+        )
         fits = 2 * (self._days - WINDOW + 1)
         peer = fits * peer_seconds(self._scratch / "study" / "daily.csv")
         print(
             f"multiarch's {fits} fits, extrapolated from {2 * PEER_WINDOWS}: {peer:.0f} CPU-s. The "
-            f"replay takes {self._replay.seconds / peer:.2f} of that by the clock, and "
-            f"{self._replay.cpu_seconds / peer:.2f} in CPU time."
+            f"replay takes {ours.seconds / peer:.2f} of that by the clock, and "
+            f"{ours.cpu_seconds / peer:.2f} in CPU time."
         )
 
     def sweep(self) -> None:
         run = measure_lamv("sweep", self._files, *GRID, "--out", self._scratch / "sweep")
-        ratio = run.cpu_seconds / self._replay.cpu_seconds
+        ratio = run.cpu_seconds / self._replay().cpu_seconds
         print(f"A sweep of 12 settings: {run}, the CPU time of {ratio:.2f} replays")
 
     def days(self) -> None:
@@ -111,10 +118,11 @@ class Parts:
             written.append(sum(path.stat().st_size for path in out.iterdir()) / 1e6)
             print(f"{days} days: {runs[-1]}; its files hold {written[-1]:.0f} MB", flush=True)
         short, long = runs
+        grown = long.peak_mb - short.peak_mb
         print(
             f"Ten times the days take {long.cpu_seconds / short.cpu_seconds:.1f} times the CPU "
-            f"time and {long.peak_mb - short.peak_mb:.0f} MB more memory, for "
-            f"{written[1] - written[0]:.0f} MB more of results"
+            f"time and {grown:.0f} MB more memory, or {1000 * grown / (days * 0.9):.1f} kB a day, "
+            f"for {written[1] - written[0]:.0f} MB more of results"
         )
 
     def report(self) -> None:

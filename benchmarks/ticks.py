@@ -8,7 +8,7 @@ import tempfile
 import threading
 import time
 import urllib.request
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from statistics import median
 
@@ -18,7 +18,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.frames import Frame, Opcode
 from websockets.sync.server import ServerConnection, serve
 
-from benchmarks.peers import peer_python
+from benchmarks.peers import RELEASED, peer_python, released_checkout
 from replay.exchange.tape import synthetic_tape
 from streamer.core.markets import PAPER_COINS
 from tests.support.daemon import Daemon, portfolio
@@ -78,17 +78,22 @@ def peer(name: str, flood: Flood) -> tuple[int, float]:
     return int(delivered), float(seconds)
 
 
-def lamv(flood: Flood, volume: float) -> tuple[int, float]:
+def lamv(checkout: Path, flood: Flood, volume: float) -> tuple[int, float]:
     """The daemon's whole CPU time: intraday messages, its journal and heartbeats included."""
     flood.go.clear()
     tape = synthetic_tape("crypto", PAPER_COINS, TODAY, 62, seed=1)
     stream = {"ws_url": f"ws://127.0.0.1:{flood.port}"}
     portfolios = {"crypto": portfolio("binance", PAPER_COINS)}
+    env = {"PYTHONPATH": str(checkout)}
     with (
         tempfile.TemporaryDirectory() as folder,
         market(START_MS, tape) as exchange,
-        Daemon(Path(folder), exchange, portfolios, binance=stream) as daemon,
+        ExitStack() as running,
     ):
+        daemon = Daemon(Path(folder), exchange, portfolios, env=env, binance=stream)
+        del daemon.settings["alpaca"]  # unused here, and unknown to the released commit
+        daemon.configure()
+        running.enter_context(daemon)
 
         def ticks() -> int:
             time.sleep(0.2)
@@ -118,10 +123,13 @@ def main() -> None:
     content, volume = flood_bytes()
     flood, rates = Flood(content), {}
     print(f"{TICKS:,} aggTrade frames of 8 symbols; the median of {RUNS} runs, in turns")
+    checkouts = {"lamv": ROOT, RELEASED: released_checkout()}
     runs: dict[str, list[tuple[int, float]]] = {}
     for _ in range(RUNS):
-        for name in ("bare", "lamv", "cryptofeed", "ccxt.pro"):
-            result = lamv(flood, volume) if name == "lamv" else peer(name, flood)
+        for name in ("bare", *checkouts, "cryptofeed", "ccxt.pro"):
+            result = (
+                lamv(checkouts[name], flood, volume) if name in checkouts else peer(name, flood)
+            )
             runs.setdefault(name, []).append(result)
     for name, results in runs.items():
         rates[name] = median(delivered / seconds for delivered, seconds in results)

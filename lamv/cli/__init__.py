@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from typing import Annotated, Any
 
@@ -65,6 +66,8 @@ def main() -> None:
     # At the default pace the collector takes a quarter of the time that the libraries load in.
     gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
     atexit.register(gc.freeze)  # and as long again to look through them at the end
+    # The model uses one, and the others would spin on every core while it loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a symbol's letters
     try:

@@ -63,7 +63,6 @@ def replay(
     from replay.analysis.summary import summarise
     from replay.backtest.run import run_backtest
     from replay.output.files import REPLAY_FILES, check_writable, write_replay
-    from replay.output.publishing import check_redis, publish
     from replay.parallel.executors import Workers
     from replay.readers.options import read_options
     from replay.report.terminal import replay_text
@@ -100,6 +99,8 @@ def replay(
         check_writable(out, REPLAY_FILES)
         workers.check()
         if url:
+            from replay.output.publishing import check_redis, publish
+
             check_redis(url)
 
     with shared.described_history(request, every_source=check) as history:

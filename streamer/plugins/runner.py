@@ -4,6 +4,7 @@ One that the settings name runs in a process of its own, which can be killed. A 
 `lamv.replay` is given runs on a thread, where a debugger and a closure work as they should.
 """
 
+import os
 import pickle
 import subprocess
 import sys
@@ -109,6 +110,7 @@ class _Host:
             [sys.executable, "-P", "-m", "streamer.plugins.host", *plugin_parts(target)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},  # as under the command
         )
         self._loaded = _on_thread(self._reply)
 

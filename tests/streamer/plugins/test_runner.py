@@ -149,3 +149,15 @@ def test_a_replay_gives_a_function_accounts_and_managed_whatever_the_jobs(tmp_pa
     assert result.weights.AAA.iloc[0] == 0.01
     assert result.summary["net"]["mine"]["invested"] == pytest.approx(0.0225)
     assert (result.returns.strategy == "mine").sum() == 4
+
+
+def test_its_process_has_one_blas_thread_whoever_starts_it(decision, tmp_path, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    (tmp_path / "counting.py").write_text(
+        "from threadpoolctl import threadpool_info\n"
+        "def threads(window): return {'AAA': threadpool_info()[0]['num_threads'] / 1000}\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    with closing(PluginRunner(settings_with({"p": "counting:threads"}))) as runner:
+        runner.check()
+        assert runner.answer(decision)[0].weights["p"]["AAA"] == 0.001

@@ -22,7 +22,7 @@ from estimators.search_steps import MAX_PERSISTENCE
 from tests.support.data import DATA, ROOT
 from tests.support.windows import simulate_dcc
 
-RUNS = 7
+RUNS, TURNS = 5, 7
 TOLERANCE = 1e-4
 
 
@@ -63,23 +63,38 @@ def leads(residuals, ours, peer):
     return gaps
 
 
+def one_turn(samples):
+    """Of lamv, multiarch and the released commit. A machine's speed drifts within a minute."""
+    with single_threaded_blas():
+        fit_both(samples[0])
+        own = [{"seconds": median_cpu(partial(fit_both, it), RUNS)[0]} for it in samples]
+    released = run_released({"samples": [it.tolist() for it in samples], "runs": RUNS})
+    return own, run_multiarch(samples, RUNS)["fits"], released
+
+
+def with_median_times(results):
+    times = (key for key in results[0] if key.endswith("seconds"))
+    return results[0] | {key: np.median([it[key] for it in results]) for key in times}
+
+
 def main():
     samples = {
         path.parent.name: np.genfromtxt(path, delimiter=",", skip_header=1)[:, 1:]
         for path in sorted(DATA.glob("dcc/*/returns.csv"))
     } or {"simulated_365x8": simulate_dcc(365, 8, seed=0)}
-    peer = run_multiarch(samples.values(), RUNS)
-    released = run_released({"samples": [s.tolist() for s in samples.values()], "runs": RUNS})
-    print(f"CPU time, median of {RUNS}. 'once' spares multiarch its second fit of the margins.")
+    turns = [one_turn(list(samples.values())) for _ in range(TURNS)]
+    print(f"CPU time, the median of {TURNS} turns of {RUNS} runs.", end=" ")
+    print("'once' spares multiarch its second fit of the margins.")
     print(f"{'':18}    lamv  multiarch  ratio   once   lead in margin, DCC, ADCC", end="")
     print(f"   {RELEASED}  ratio  least lead")
     behind = []
     with single_threaded_blas():
-        for (name, sample), theirs, old in zip(
-            samples.items(), peer["fits"], released, strict=True
-        ):
-            fit_both(sample)
-            seconds, ours = median_cpu(partial(fit_both, sample), RUNS)
+        for at, (name, sample) in enumerate(samples.items()):
+            own, theirs, old = (
+                with_median_times([side[at] for side in sides])
+                for sides in zip(*turns, strict=True)
+            )
+            seconds, ours = own["seconds"], fit_both(sample)
             gaps = leads(sample, ours, theirs)
             margins = gaussian_loglik(sample, ours[0]).sum()
             gain = min(margins + np.array([*ours[2].values()]) - old["logliks"])
@@ -91,7 +106,6 @@ def main():
                 f"{old['seconds'] * 1e3:5.1f} ms {old['seconds'] / seconds:5.1f}× {gain:+z11.6f}",
             )
             behind += [name] * bool(min(*gaps, gain) < -TOLERANCE)
-    print(f"multiarch: import {peer['import']:.1f} s, first fit {peer['first_fit']:.1f} s")
     if behind:
         sys.exit(f"multiarch or {RELEASED} reached a higher likelihood on {', '.join(behind)}")
 

@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 MAX_FRAME_BYTES = 16 << 20  # a busy stock feed's frame has tens of kilobytes
 # When this many frames wait, reading stops and TCP holds the rest back: none is dropped.
 _QUEUED_FRAMES = 256
+_TURN_SECONDS = 0.01  # much shorter, and the tasks that each turn wakes slow a burst down
 _GREETING_SECONDS = 15
 _STALL_SECONDS = 3
 _BLIND_STALL_SECONDS = 20
@@ -103,9 +104,10 @@ async def _connect_once(feed: Feed) -> Reconnect:
 
 
 async def _consume(feed: Feed, socket: ClientConnection) -> None:
-    receive, on_frame = socket.recv, feed.on_frame
+    receive, on_frame, now = socket.recv, feed.on_frame, time.monotonic
     while True:
-        for _ in range(_QUEUED_FRAMES):
+        turn_ends = now() + _TURN_SECONDS
+        while now() < turn_ends:
             on_frame(await receive(decode=False))
         await asyncio.sleep(0)  # in a burst, receiving never has to wait, and so never gives way
 

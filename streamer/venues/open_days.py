@@ -35,8 +35,11 @@ class OpenDay:
     @property
     def sealed_until(self) -> int:
         """The first minute that some symbol lacks."""
-        lacking = np.flatnonzero(self.trust.min(axis=1) < Trust.SEALED)
-        return self.session.start + int(lacking[0]) if len(lacking) else self.session.end
+        lacking = (self.trust < Trust.SEALED.value).ravel()
+        first = int(lacking.argmax())
+        return (
+            self.session.start + first // len(self.symbols) if lacking[first] else self.session.end
+        )
 
     def rows(self, start: int, end: int) -> slice:
         return slice(max(start - self.session.start, 0), max(end - self.session.start, 0))

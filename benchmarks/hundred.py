@@ -90,10 +90,13 @@ def main():
     parser.add_argument("--symbols", type=int, default=100)
     options = parser.parse_args()
     symbols = tuple(f"C{number:03}USDT" for number in range(options.symbols))
+    psutil.cpu_times_percent()
     with tempfile.TemporaryDirectory() as folder:
         peak_mb, stalls = run(Path(folder), symbols, options.window)
     longest = ", ".join(f"{1000 * late:.0f}" for late in stalls[:8]) or "under 10"
     print(f"Peak memory {peak_mb:.0f} MB. The loop's longest stalls: {longest} ms.")
+    # In a virtual machine this stalls the loop too, whatever the daemon does.
+    print(f"The host withheld {psutil.cpu_times_percent().steal:.1f}% of the processors' time.")
     if peak_mb > MOST_MB or max(stalls, default=0) > LONGEST_STALL:
         sys.exit("That is over a limit.")
 

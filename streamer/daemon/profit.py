@@ -75,7 +75,8 @@ class Profit:
             if (follows or shown is None) and shown != (minutes, status.late_amended):
                 shown, so_far = (minutes, status.late_amended), None
                 if follows and minutes:
-                    bars = day.freeze(np.zeros(day.trust.shape, np.bool_))
+                    # A late tick may change a bar under the copy; that brings another round.
+                    bars = await asyncio.to_thread(day.freeze, np.zeros(day.trust.shape, np.bool_))
                     so_far = await asyncio.to_thread(accounts.statement, bars, minutes)
                 self._show(closed, so_far)
             await asyncio.sleep(_POLL_SECONDS)

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 MAX_FRAME_BYTES = 16 << 20  # a busy stock feed's frame has tens of kilobytes
 # When this many frames wait, reading stops and TCP holds the rest back: none is dropped.
 _QUEUED_FRAMES = 256
-_TURN_SECONDS = 0.01  # much shorter, and the tasks that each turn wakes slow a burst down
+_TURN_SECONDS = 0.005  # much shorter, and the tasks that each turn wakes slow a burst down
 _GREETING_SECONDS = 15
 _STALL_SECONDS = 3
 _BLIND_STALL_SECONDS = 20

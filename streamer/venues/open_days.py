@@ -63,9 +63,9 @@ class OpenDay:
         """The day as it is decided. `missing` (T, N) marks what could not be repaired."""
         start, end = self.session.start, self.session.end
         gaps = tuple(
-            Gap(symbol, start + first, start + last)
-            for symbol, minutes in zip(self.symbols, missing.T, strict=True)
-            for first, last in runs(minutes)
+            Gap(self.symbols[column], start + first, start + last)
+            for column in np.flatnonzero(missing.any(axis=0)).tolist()
+            for first, last in runs(missing[:, column])
         )
         return DayBars(self.session, self.symbols, self.builder.grid(start, end), gaps)
 

@@ -22,7 +22,11 @@ from strategy.solver import Constraints, solve, tolerances
 _TRACKING = 5.0  # chosen to stay near the goal at low turnover, and not for returns
 _NOISE = 1e-6  # a weight this near to a bound is on it
 MARGIN = 1e-12  # inside the limits, so that they hold in whatever order the sums are taken
-_ATTEMPTS = (tolerances(1e-11), tolerances(1e-8))  # the second for almost no room to move
+_ATTEMPTS = (
+    tolerances(1e-11),
+    tolerances(1e-8),  # for a problem with almost no room to move
+    tolerances(1e-8) | {"equilibrate_enable": False},  # for one that Clarabel's scaling stalls
+)
 
 
 @dataclass(frozen=True)

@@ -71,3 +71,11 @@ def test_the_goal_is_cut_to_the_caps_then_to_the_budget_then_to_the_target():
     assert goal_of(aim, Limits(np.ones(2), 1, risk, math.inf)).tolist() == [0.8, 0.2]
     assert goal_of(aim, Limits(np.full(2, 0.6), 0.4, risk, math.inf)) == pytest.approx([0.3, 0.1])
     assert goal_of(aim, Limits(np.full(2, 0.6), 0.4, risk, 1e-5)) == pytest.approx([0.15, 0.05])
+
+
+@pytest.mark.parametrize("seed", [])
+def test_volatilities_that_are_orders_of_magnitude_apart_are_solved_too(seed):
+    held, aim, limits, impact = problem(seed, 40)
+    spread = np.exp(np.random.default_rng(seed).normal(0, 2.5, 40))
+    wild = Limits(limits.caps, limits.budget, limits.risk * np.outer(spread, spread), 0.02**2 / 365)
+    assert wild.allow(rebalance(held, goal_of(aim, wild), wild, 1e-4, impact))

@@ -73,9 +73,11 @@ def test_the_goal_is_cut_to_the_caps_then_to_the_budget_then_to_the_target():
     assert goal_of(aim, Limits(np.full(2, 0.6), 0.4, risk, 1e-5)) == pytest.approx([0.15, 0.05])
 
 
-@pytest.mark.parametrize("seed", [])
-def test_volatilities_that_are_orders_of_magnitude_apart_are_solved_too(seed):
-    held, aim, limits, impact = problem(seed, 40)
-    spread = np.exp(np.random.default_rng(seed).normal(0, 2.5, 40))
+@pytest.mark.parametrize("seed", [2, 4, 20, 22])  # these stall under the solver's own scaling
+def test_a_tight_target_and_a_heavy_impact_on_wild_assets_are_solved_too(seed):
+    _, aim, limits, impact = problem(seed, 40)
+    noise = np.random.default_rng(seed).standard_normal(40)
+    spread = np.exp(2.5 * noise)
     wild = Limits(limits.caps, limits.budget, limits.risk * np.outer(spread, spread), 0.02**2 / 365)
-    assert wild.allow(rebalance(held, goal_of(aim, wild), wild, 1e-4, impact))
+    goal = goal_of(aim, wild)
+    assert wild.allow(rebalance(goal * np.exp(0.03 * noise), goal, wild, 1e-4, 500 * impact))

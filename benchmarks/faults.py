@@ -20,7 +20,6 @@ from functools import lru_cache
 from pathlib import Path
 
 from replay.exchange.alpaca import venue as alpaca
-from replay.exchange.binance import archive
 from replay.exchange.binance import venue as binance
 from replay.exchange.polygon import venue as polygon
 from tests.support.faults.schedule import schedule_for
@@ -30,10 +29,9 @@ from tests.support.messages import weight_gap
 
 
 def keep_what_the_exchange_makes():
-    """Every schedule plays the same few days, so their frames and files are made only once."""
+    """Every schedule plays the same few days, so their frames are made only once."""
     for module, name in (
         (alpaca, "_day_events"),
-        (archive, "_zip"),
         (binance, "agg_trades"),
         (polygon, "day_events"),
     ):

@@ -60,10 +60,9 @@ def _solve(mean: Floats, risk: Floats, caps: Floats, *, invested: bool) -> list[
 
 @lru_cache(maxsize=64)
 def _constraints(caps: tuple[float, ...], invested: bool) -> Constraints:
-    identity = np.eye(len(caps))
-    bounds, budget = (
-        (np.vstack([-identity, identity]), [0] * len(caps) + [*caps]),
-        (np.ones(len(caps)), [1]),
-    )
-    rows, limits = zip(*((budget, bounds) if invested else (bounds, budget)), strict=True)
-    return Constraints(csc_array(np.vstack(rows)), np.concatenate(limits), equations=int(invested))
+    identity, ones, zeros = np.eye(len(caps)), np.ones(len(caps)), np.zeros(len(caps))
+    if invested:  # the budget is then an equation, and those come first
+        rows, limits = [ones, -identity, identity], [1, *zeros, *caps]
+    else:
+        rows, limits = [-identity, identity, ones], [*zeros, *caps, 1]
+    return Constraints(csc_array(np.vstack(rows)), np.array(limits), equations=int(invested))

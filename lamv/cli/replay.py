@@ -99,7 +99,7 @@ def replay(
         check_writable(out, REPLAY_FILES)
         workers.check()
         if url:
-            from replay.output.publishing import check_redis, publish
+            from replay.output.publishing import check_redis
 
             check_redis(url)
 
@@ -114,6 +114,8 @@ def replay(
         report = printable(str(out / "report.html"))
         print(f"\n{replay_text(summary)}\n\nThe report is {report}", flush=True)
         if url:
+            from replay.output.publishing import publish
+
             with ProgressBars() as bars:
                 publish(backtest, url, speed, bars.show)
 

@@ -13,7 +13,7 @@ from strategy.warning import held
 if TYPE_CHECKING:
     import pandas as pd
 
-    # A plug-in's own process imports this file, and starts in half the time without the model.
+    # A plug-in's own process imports this file, and starts sooner without the model.
     from estimators.arrays import Floats
     from strategy.decision import Decision, SeriesModel
 

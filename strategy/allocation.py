@@ -172,6 +172,7 @@ def _series_model(series: SeriesFit, settings: ModelSettings) -> SeriesModel:
         rank=forecast.rank,
         correlation=_choose(forecast, settings),
         fits={name: fits[it.dynamics] for name, it in forecast.candidates.items()},
+        shocks=forecast.shocks,
     )
 
 

@@ -34,6 +34,7 @@ class SeriesModel:
     rank: int | None
     correlation: str  # the key in `fits` that is used: dcc, adcc, constant or window
     fits: dict[str, CorrelationFit]  # both dcc and adcc wherever they could be fitted
+    shocks: Floats | None = None  # (T, K) standardised residuals; None where no VECM was fitted
 
     @property
     def chosen(self) -> CorrelationFit:

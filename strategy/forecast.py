@@ -31,6 +31,7 @@ class Forecast:
     rows: int  # of residuals
     candidates: dict[str, Candidate]  # dcc and adcc, or else constant, or else window
     warnings: tuple[MessageWarning, ...]
+    shocks: Floats | None = None  # (T, K) standardised residuals; None where no VECM was fitted
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,24 +43,26 @@ class Forecaster:
 
     def forecast(self, returns: Floats) -> Forecast:
         """`returns` is (W, K)."""
-        lags = rank = None
+        lags = rank = shocks = None
         warnings: list[MessageWarning] = []
         try:
             vecm = fit_vecm(returns)
             lags, rank = vecm.lags, vecm.rank
-            candidates = self._candidates(_coarsened(vecm.residuals), warnings)
+            candidates, shocks = self._candidates(_coarsened(vecm.residuals), warnings)
         except FIT_FAILURES as error:
             step = "The window's covariance stands in for the forecast"
             warnings.append(self._notice("window_covariance", None, step, error))
             candidates = {"window": Candidate(CONSTANT, np.nan, covariance(returns))}
-        return Forecast(lags, rank, len(returns) - (lags or 0), candidates, tuple(warnings))
+        rows = len(returns) - (lags or 0)
+        return Forecast(lags, rank, rows, candidates, tuple(warnings), shocks)
 
     def _candidates(
         self, residuals: Floats, warnings: list[MessageWarning]
-    ) -> dict[str, Candidate]:
+    ) -> tuple[dict[str, Candidate], Floats]:
         variances = self._variances(residuals, warnings)
         margins_loglik = float(gaussian_loglik(residuals, variances).sum())
-        model = CorrelationModel(residuals / np.sqrt(variances[:-1]))
+        shocks = residuals / np.sqrt(variances[:-1])
+        model = CorrelationModel(shocks)
         tomorrow = np.sqrt(variances[-1])
         estimates = self._dynamics(model, warnings)
         # ADCC often has DCC's estimates, and a wide portfolio's joint likelihood is dear.
@@ -71,7 +74,7 @@ class Forecaster:
             )
             for dynamics in set(estimates.values())
         }
-        return {name: candidates[dynamics] for name, dynamics in estimates.items()}
+        return {name: candidates[dynamics] for name, dynamics in estimates.items()}, shocks
 
     def _variances(self, residuals: Floats, warnings: list[MessageWarning]) -> Floats:
         """(T + 1, K). The kernel and arch are each other's second optimiser, for plain GARCH."""

@@ -8,11 +8,11 @@ from typing import Any, Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from streamer.core.markets import Market
+from streamer.support.dates import DateOrder
 from streamer.support.errors import InputError
+from streamer.support.numerals import DecimalMark
 
-DateOrder = Literal["dmy", "mdy"]
 Stamp = Literal["start", "end"]
-DecimalMark = Literal[".", ","]
 
 
 @dataclass(frozen=True)

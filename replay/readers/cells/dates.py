@@ -10,11 +10,10 @@ import pyarrow.compute as pc
 
 from estimators.arrays import Ints, Mask
 from replay.readers.cells.numbers import as_text, matches
-from replay.readers.options import DateOrder
 from replay.readers.tables import Chunk
+from streamer.support.dates import DATE_PATTERN, DateOrder, number_or_month
 
 DAY_MS = 86_400_000
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # Minutes ahead of UTC. Abbreviations that several zones share, such as CST, are left out.
 _ZONES = {
     **{"z": 0, "utc": 0, "gmt": 0, "est": -300, "edt": -240, "cdt": -300, "mst": -420},
@@ -23,11 +22,6 @@ _ZONES = {
 }
 NAMED_ZONE = r" (?P<name>[A-Za-z]+/[A-Za-z_/]+|ET|EST5EDT|CST6CDT)$"  # whose offset varies
 
-_DATE = (
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(?:(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. 年])(?P<b>\d{1,2}|[a-z]{3,9})[-/., 月]+"
-    r"(?P<c>\d{4}|\d{1,2})日?|(?P<packed>\d{8}))"
-)
 _CLOCK = (
     r"(?P<hour>\d{1,2})[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r" ?(?P<half>[ap]m)?"
@@ -36,7 +30,7 @@ _ZONE = (
     rf" ?(?P<zone>{'|'.join(_ZONES)})? ?"
     r"(?:(?P<sign>[-+])(?P<ahead>\d\d?):?(?P<ahead_minutes>\d\d)?)?(?: ?[\[(].*[\])])?"
 )
-_TIME = rf"^{_DATE}(?:(?:t|[ ,_-]*){_CLOCK}{_ZONE})?$"
+_TIME = rf"^{DATE_PATTERN}(?:(?:t|[ ,_-]*){_CLOCK}{_ZONE})?$"
 # Rarer spellings, in lower case, and how each is brought to a usual one.
 _RESPELLINGS = (
     (r"^(\d{4}[-.]\d\d[-.]\d\d)d", r"\1 "),  # kdb+
@@ -101,18 +95,12 @@ class _Parts:
         return self.has("a", r"^\d\d?$") & self.has("b", r"^\d") & ~self.has("mark", r"\.")
 
 
-def _number_or_month(text: str) -> int:
-    return (
-        int(text) if text.isdigit() else _MONTHS.index(text[:3]) + 1 if text[:3] in _MONTHS else 0
-    )
-
-
 def settle_order(chunks: Iterable[Chunk], role: str) -> DateOrder:
     """By the first date that can be read one way only, however far down it is."""
     doubt = None
     for chunk in chunks:
         parts = _Parts(as_text(chunk, role))
-        first, second = parts.number("a", _number_or_month), parts.number("b", _number_or_month)
+        first, second = parts.number("a", number_or_month), parts.number("b", number_or_month)
         differ = parts.open_order() & (first != second)
         day_first, month_first = (differ & (first > 12)).sum(), (differ & (second > 12)).sum()
         if day_first or month_first:
@@ -154,7 +142,7 @@ def parse_times(
 
 
 def _days(chunk: Chunk, role: str, parts: _Parts, order: Callable[[], DateOrder]) -> Ints:
-    a, b, c = (parts.number(name, _number_or_month) for name in "abc")
+    a, b, c = (parts.number(name, number_or_month) for name in "abc")
     year_first, open_order = parts.has("a", r"^\d{4}$"), parts.open_order()
     month_first = parts.has("a", "^[a-z]")
     problem = "{} is not a day of the calendar. Correct it."

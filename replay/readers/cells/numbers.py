@@ -7,25 +7,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from estimators.arrays import Floats, Mask
-from replay.readers.options import DecimalMark
 from replay.readers.tables import Chunk, Table
+from streamer.support import numerals
+from streamer.support.numerals import SPELLINGS, DecimalMark
 
 _ROLES = (
     *("open", "high", "low", "close", "price", "volume", "more_volume", "amount", "vwap"),
     *("split_from", "split_to", "ratio", "cash"),
 )
-_MISSING = pa.array(["", "-", "nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "none"])
+_MISSING = pa.array(numerals.MISSING_WORDS)
 _ROUGHLY_A_NUMBER = re.compile(r"[-+$€£]?\s?\.?\d[\d.,'’\s]*+(?:[eE][-+]?\d+)?\s?[$€£]?")
-_CURRENCY = r"^[$€£¥] ?| ?[$€£¥]$"
-_GROUP_MARK = r"[ '’](\d{3})"  # those that are never a decimal mark
-
-
-def _spelling(point: str, group: str) -> str:
-    whole = rf"(\d+|[1-9]\d{{0,2}}([{group}]\d{{2,3}})*[{group}]\d{{3}})"
-    return rf"^[-+]?({whole}([{point}]\d*)?|[{point}]\d+)([eE][-+]?\d+)?$"
-
-
-_SPELLINGS: dict[DecimalMark, str] = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 
 
 class Numbers:
@@ -51,7 +42,7 @@ class Numbers:
                 pass
         cells = _cleaned(cells)
         missing = pc.is_in(pc.utf8_lower(cells), _MISSING)
-        wrong = ~(matches(cells, _SPELLINGS[self.mark]) | _mask(missing))
+        wrong = ~(matches(cells, SPELLINGS[self.mark]) | _mask(missing))
         problem = f"the {role} {{}} is not a number with a decimal {_word(self.mark)}. Correct it."
         chunk.refuse(wrong, role, problem)
         ungrouped = pc.replace_substring(cells, "," if self.mark == "." else ".", "")
@@ -71,7 +62,7 @@ class Numbers:
                 return "."
             points = commas = unclear = 0
             for role, cells in texts.items():
-                point, comma = (matches(_cleaned(cells), _SPELLINGS[mark]) for mark in (".", ","))
+                point, comma = (matches(_cleaned(cells), SPELLINGS[mark]) for mark in (".", ","))
                 either = point & comma & matches(cells, "[.,]")
                 points, commas = points + (point & ~comma).sum(), commas + (comma & ~point).sum()
                 unclear += either.sum()
@@ -124,9 +115,8 @@ def matches(cells: pa.Array, pattern: str) -> Mask:
 def _cleaned(cells: pa.Array) -> pa.Array:
     if not _mask(pc.string_is_ascii(cells)).all():
         cells = pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), "−", "-")
-    return pc.replace_substring_regex(
-        pc.replace_substring_regex(cells, _CURRENCY, ""), _GROUP_MARK, r"\1"
-    )
+    cells = pc.replace_substring_regex(cells, numerals.CURRENCY_SIGN, "")
+    return pc.replace_substring_regex(cells, numerals.GROUP_MARK, r"\1")
 
 
 def _floats(column: pa.Array) -> Floats:

@@ -21,16 +21,16 @@ from replay.readers.cells.dates import (
 )
 from replay.readers.cells.numbers import as_text, is_missing, is_number, matches
 from replay.readers.notes import Notes
-from replay.readers.options import DateOrder, ReadOptions, zone_named
+from replay.readers.options import ReadOptions, zone_named
 from replay.readers.tables import Chunk, Table
 from streamer.core.calendars import MINUTE_MS, midnight
+from streamer.support.dates import SERIAL_OF_1970, DateOrder
 from streamer.support.errors import InputError
 
 _EARLIEST = midnight(date(limits.FIRST_YEAR, 1, 1)) * MINUTE_MS
 _LATEST = midnight(date(limits.LAST_YEAR + 1, 1, 1)) * MINUTE_MS
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _EPOCH_SIZES = (1e11, 1e14, 1e17)  # the years allowed are so few that size alone tells the unit
-_SERIAL_OF_1970 = 25_569  # spreadsheets count days from 1899-12-30
 _PACKED = r"^(19|20)\d{6}(\d{4}|\d{6})?$"  # 202501311430, which is no plausible epoch
 _DECIMAL = r"^-?\d+([.,]\d*)?([eE][-+]?\d+)?$"
 
@@ -135,7 +135,7 @@ class Times:
         if not (least > 0 and most < 2**62):
             chunk.refuse(~((numbers > 0) & (numbers < 2**62)), role, NOT_A_TIME)
         if most < 100_000:
-            seconds = np.rint((numbers.astype(np.float64) - _SERIAL_OF_1970) * 86_400)
+            seconds = np.rint((numbers.astype(np.float64) - SERIAL_OF_1970) * 86_400)
             return seconds.astype(np.int64) * 1000, np.ones(len(numbers), np.bool_)
         if all(re.match(_PACKED, f"{it:.0f}") for it in (least, most)):
             return parse_times(

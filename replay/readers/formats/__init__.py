@@ -7,18 +7,21 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
+from replay.readers import limits
 from replay.readers.cells.headings import Hints
 from replay.readers.formats.columnar import feather_table, parquet_table
 from replay.readers.formats.delimited import delimited_table
 from replay.readers.formats.documents import Document
 from replay.readers.formats.frames import frame_tables, holds_frames
 from replay.readers.formats.sources import DAMAGE, DamagedError, Source
-from replay.readers.formats.text import CODE_PAGES, decoded, known_encoding
-from replay.readers.formats.workbooks import WORKBOOK_MEMBER, check_workbook_size, workbook_tables
+from replay.readers.formats.text import CODE_PAGES, decoded
+from replay.readers.formats.workbooks import WORKBOOK_MEMBER, workbook_tables
 from replay.readers.ledger import NO_DATA, Ledger
 from replay.readers.names import DATA_SUFFIXES
 from replay.readers.notes import Notes
 from replay.readers.tables import NotDataError, OtherDataError, Table
+from streamer.support.spreadsheets import check_size
+from streamer.support.text_encoding import known_encoding
 
 _JSON_START = re.compile(r'(?:\s+|(?://|```)[^\n]*\n)*+(?:\{\s*["}]|\[\s*[\[\]{"\d-])')
 _BINARY_STARTS = (b"PK\x03\x04", b"PAR1", b"ARROW1", b"FEA1")
@@ -91,7 +94,8 @@ class Unpacker:
             raise DamagedError(source.label, "its end is missing")
         with zipfile.ZipFile(file) as archive:
             if WORKBOOK_MEMBER in archive.namelist():
-                check_workbook_size(source, archive)
+                source.allowance.spend(sum(member.file_size for member in archive.infolist()))
+                check_size(source.label, archive, limits.WORKBOOK_BYTES, limits.SHEET_CELLS)
                 hints = self._hints_for(source)
                 tables = workbook_tables(source, file, hints, self._ledger, self._notes)
                 self._take_all(source, tables)

@@ -10,32 +10,9 @@ from replay.readers.formats.sources import DamagedError, Source
 from streamer.support.errors import InputError
 
 BLOCK_BYTES = 2 * limits.MB
-_MARKS = {
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 # Digits and dates are the same in all of these. The header chooses among them.
 CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp949", "cp1251")
 _QUOTED_LINES = 100
-
-
-def known_encoding(head: bytes, given: str | None) -> str | None:
-    """None for a legacy code page that nothing names."""
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    start = head[:1000]
-    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if zeros.count(0) > 0.7 * len(zeros) > 0 and start.count(0) < 0.6 * len(start):
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return given
-    return given if given and head.isascii() else "utf-8"
 
 
 def decoded(head: bytes, encoding: str) -> str:

@@ -1,5 +1,6 @@
 from datetime import date
 
+import openpyxl
 import pytest
 
 from streamer.core.actions import Alias, Split
@@ -66,3 +67,18 @@ def test_a_universe_includes_both_its_dates_and_may_leave_either_open(tmp_path):
 def test_aliases(tmp_path):
     path = saved(tmp_path, "old,new,date\nFB,META,2022-06-09\n")
     assert read_aliases(path) == [Alias("FB", "META", date(2022, 6, 9))]
+
+
+def test_lists_take_the_dates_that_bars_take(tmp_path):
+    path = saved(tmp_path, "old,new,date\nA,B,2 Jan 2024\nC,D,03/04/2024\nE,F,25/04/2024\n")
+    days = [alias.day for alias in read_aliases(path)]
+    assert days == [date(2024, 1, 2), date(2024, 4, 3), date(2024, 4, 25)]
+
+
+def test_a_list_may_be_a_spreadsheet(tmp_path):
+    workbook = openpyxl.Workbook()
+    for row in (["Ticker", "Start", "End"], [700, date(2024, 1, 2), None]):
+        workbook.active.append(row)
+    workbook.save(tmp_path / "universe.xlsx")
+    universe = read_universe(tmp_path / "universe.xlsx", str)
+    assert universe == {"700": [(date(2024, 1, 2), date.max)]}

@@ -19,7 +19,7 @@ from estimators.dcc_kernels import CorrelationLikelihood
 from estimators.matrices import covariance, is_singular, symmetrised, unit_diagonal
 from estimators.search import FitError, Objective, Region, minimise
 
-TIE = 1e-6  # log-likelihoods this close are equal, and the simpler model wins
+TIE = 1e-6  # log-likelihoods this close count as equal, and the simpler model wins
 
 # The search runs in (a, b, δg), so that the three simply add up to the persistence.
 _DCC_REGION = Region(np.zeros(3), np.ones(3), np.array([True, True, False]))
@@ -40,7 +40,7 @@ CONSTANT = Dynamics(0.0, 0.0, 0.0)
 
 
 class CorrelationModel:
-    """The correlation stage for one sample of shocks, and for one thread at a time."""
+    """Fits and forecasts the correlation of one sample of shocks, for one thread at a time."""
 
     def __init__(self, shocks: Floats) -> None:
         self._z = np.ascontiguousarray(shocks.T)
@@ -59,25 +59,45 @@ class CorrelationModel:
         return self._likelihood(composite=False)
 
     def loglik(self, dynamics: Dynamics) -> float:
-        """What correlation adds to the margins' Gaussian log-likelihoods."""
+        """Return the joint Gaussian log-likelihood less the sum of the margins' own."""
         cost = self._joint(np.array([dynamics]) * [1, 1, self.delta])[0][0]
         return float((self._z**2).sum() / 2 - cost)
 
     def forecast(self, dynamics: Dynamics) -> Floats:
-        """Tomorrow's R, (N, N)."""
+        """Return tomorrow's correlation matrix R (N, N)."""
+        return unit_diagonal(self.next_q(dynamics))[0]
+
+    def next_q(self, dynamics: Dynamics) -> Floats:
+        """Return tomorrow's Q (N, N), as one weighted sum over the past days."""
         a, b, g = dynamics
         z, falls = self._z, np.minimum(self._z, 0)
-        decay = b ** np.arange(z.shape[1], -1, -1.0)  # the first is that of z_0 = 0
+        decay = b ** np.arange(z.shape[1], -1, -1.0)  # the first weight belongs to z_0 = 0
         q = self._q_bar - decay.sum() * (a * self._q_bar + g * self._n_bar)
         q += a * (z * decay[1:]) @ z.T + g * (falls * decay[1:]) @ falls.T
-        return unit_diagonal(symmetrised(q))[0]
+        return symmetrised(q)
+
+    def intercept(self, dynamics: Dynamics) -> Floats:
+        """Return the constant term (N, N) of the recursion for Q."""
+        a, b, g = dynamics
+        return (1 - a - b) * self._q_bar - g * self._n_bar
+
+    def correlations(self, dynamics: Dynamics) -> Floats:
+        """Return R_1 … R_T as (T, N, N). Each depends only on the shocks before its day."""
+        (a, b, g), (assets, days) = dynamics, self._z.shape
+        intercept, path = self.intercept(dynamics), np.empty((days, assets, assets))
+        q = intercept + b * self._q_bar
+        for day, shock in enumerate(self._z.T):
+            path[day], fall = unit_diagonal(q)[0], np.minimum(shock, 0)
+            q = intercept + a * np.outer(shock, shock) + g * np.outer(fall, fall) + b * q
+        return path
 
     def fit(self, composite: bool, optimiser: Optimiser = minimise) -> dict[str, Dynamics]:
-        """The DCC and the ADCC estimates, by the full or the pairwise composite likelihood."""
+        """Estimate both DCC and ADCC, by the full or the pairwise composite likelihood."""
         objective = self._likelihood(composite=True) if composite else self._joint
 
         def search(starts: Floats, region: Region) -> Floats:
-            # Evaluations are dear in a wide portfolio, and its many pairs smooth the surface.
+            # The composite likelihood serves wide portfolios, where each evaluation is slow. Its
+            # many pairs also smooth the surface, so the hasty search is safe there.
             point = optimiser(objective, starts[None], replace(region, hasty=composite))[0]
             if not np.isfinite(point).all():
                 raise FitError("the search for the correlation's dynamics did not converge")

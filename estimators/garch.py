@@ -3,16 +3,20 @@
 h_1 = mean(e²);  h_t = ω + α e²_(t−1) + β h_(t−1);  ω > 0;  α, β ≥ 0;  α + β ≤ 0.999
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from estimators.arrays import Floats, Ints, kernel
 from estimators.lanes import WIDTH, add_log, lane_array, lane_kernel, log, spread, view
 from estimators.search import Region, minimise
 
-# (ω, α, β) for a series of unit variance.
+GARCH_PARAMETERS = ("omega", "alpha", "beta")
+
+# The search runs on series that are scaled to unit variance, and its points are (ω, α, β).
 _REGION = Region(np.array([1e-9, 0, 0]), np.array([0.0, 1, 1]), np.array([True, True, True]))
-# Spread over the kinds of optimum that real windows have: a drifting variance, long and short
-# memory, and pure ARCH.
+# The starting points cover the kinds of optimum that real windows have: a drifting variance, long
+# and short memory, and pure ARCH.
 _STARTS = np.array(
     [
         (0.0004, 0.0, 0.998),
@@ -25,11 +29,29 @@ _STARTS = np.array(
         (0.8, 0.2, 0.0),
     ]
 )
-_SUMS = 1 + 3 + 9
+_SUMS = 1 + 3 + 9  # the cost, its gradient and the information matrix
+
+
+class Margin(NamedTuple):
+    """The fitted model of one asset's variance."""
+
+    model: str  # "garch", "gjr", "egarch" or "garch-t"
+    parameters: dict[str, float]  # by name, in the unit of the residuals
+    variances: Floats  # (T + 1,) h_1 … h_(T+1); the last is tomorrow's
+
+
+def garch_margins(residuals: Floats) -> list[Margin]:
+    """Fit each column of `residuals` (T, N). A margin holds NaN where its search failed."""
+    estimates = fit_garch(residuals)
+    paths = garch_variances(residuals, estimates).T
+    return [
+        Margin("garch", dict(zip(GARCH_PARAMETERS, parameters, strict=True)), variances)
+        for parameters, variances in zip(estimates.tolist(), paths, strict=True)
+    ]
 
 
 def fit_garch(residuals: Floats) -> Floats:
-    """(ω, α, β) for each column of `residuals` (T, N), as (N, 3); NaN where the search failed."""
+    """Estimate (ω, α, β) for each column of `residuals` (T, N). A failed search gives NaN."""
     squares = np.ascontiguousarray(residuals.T) ** 2
     variance = squares.mean(axis=1)
     starts = np.tile(_STARTS, (len(squares), 1, 1))
@@ -39,7 +61,7 @@ def fit_garch(residuals: Floats) -> Floats:
 
 
 def garch_variances(residuals: Floats, parameters: Floats) -> Floats:
-    """h_1 … h_(T+1), as (T + 1, N): the last row is tomorrow's."""
+    """Return the variances h_1 … h_(T+1) as (T + 1, N). The last row is tomorrow's."""
     squares = np.ascontiguousarray(residuals) ** 2
     variances = np.empty((len(squares) + 1, len(parameters)))
     variances[0] = squares.mean(axis=0)
@@ -48,7 +70,7 @@ def garch_variances(residuals: Floats, parameters: Floats) -> Floats:
 
 
 def gaussian_loglik(residuals: Floats, variances: Floats) -> Floats:
-    """Of each column, (N,), given h_1 … h_(T+1)."""
+    """Return the log-likelihood (N,) of each column, given its variances h_1 … h_(T+1)."""
     past = variances[:-1]
     return -(np.log(2 * np.pi * past) + residuals**2 / past).sum(axis=0) / 2
 
@@ -62,12 +84,15 @@ def _recurse(squares: Floats, parameters: Floats, variances: Floats) -> None:
 
 
 class _GarchLikelihood:
-    """The `Objective` of series whose `squares` (N, T) average 1. For one thread at a time."""
+    """The `Objective` of N series whose `squares` (N, T) average 1.
+
+    It reuses its scratch space, so only one thread may call it at a time.
+    """
 
     def __init__(self, squares: Floats) -> None:
         self._squares = squares
         self._space = lane_array(3 + squares.shape[1]), lane_array(_SUMS)
-        self._space[0].fill(0.5)  # idle lanes compute too, and zeros would slow them all
+        self._space[0].fill(0.5)  # unused lanes compute too, and zeros there slow every lane
 
     def __call__(self, points: Floats, series: Ints) -> tuple[Floats, Floats, Floats]:
         sums = np.empty((len(points), _SUMS))
@@ -81,7 +106,8 @@ def _sum_days(
 ) -> None:
     """Write ½ Σ (ln h + e²/h), its gradient and Fisher's information into each row of `sums`.
 
-    Each lane takes one of the `points` (K, 3), followed in `inputs` by its series' squares.
+    Each lane evaluates one of the `points` (K, 3). Its column of `inputs` holds that point, and
+    below it the squares of the point's series.
     """
     count, days = points.shape[0], squares.shape[1]
     given, out = view(inputs), view(outputs)

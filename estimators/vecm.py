@@ -3,8 +3,8 @@
     Δy_t = c + Π y_(t−1) + Γ_1 Δy_(t−1) + … + Γ_(p−1) Δy_(t−p+1) + e_t
 
 Π of full rank is a VAR(p) in y, and Π = 0 a VAR in differences. The results are those of
-statsmodels' `select_order`, `coint_johansen(y, 0, p − 1)` and `VECM(deterministic="co")`, from
-two QR factorisations in place of a regression for each step.
+statsmodels' `select_order`, `coint_johansen(y, 0, p − 1)` and `VECM(deterministic="co")`. They are
+computed here from two QR factorisations, which is much faster than a regression for each step.
 """
 
 from dataclasses import dataclass
@@ -13,17 +13,12 @@ import numpy as np
 from scipy.linalg.lapack import dgeqrt
 
 from estimators.arrays import Floats
+from estimators.critical_values import critical_trace
 from estimators.matrices import LEAST_VARIANCE, SINGULAR
 from estimators.search import FitError
 
 _MOST_LAGS = 5
-_BLOCK = 8  # columns
-# The trace test's 5% critical values with a constant, by the number of series, as statsmodels has
-# them: to import its table takes as long as a hundred fits. Past 12 series a step is rejected.
-_CRITICAL_TRACE = {
-    1: 3.8415, 2: 15.4943, 3: 29.7961, 4: 47.8545, 5: 69.8189, 6: 95.7542,
-    7: 125.6185, 8: 159.5290, 9: 197.3772, 10: 239.2468, 11: 285.1402, 12: 334.9795,
-}  # fmt: skip
+_BLOCK = 8  # the number of columns that the QR factorisation takes at a time
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,9 +28,15 @@ class Vecm:
     trace: Floats  # (N,) Johansen's statistic for rank ≤ 0, 1, …
     residuals: Floats  # (W − lags, N)
 
+    @property
+    def parameter_count(self) -> int:
+        """The number of free parameters in c, the Γs and a Π of this rank."""
+        assets = self.residuals.shape[1]
+        return assets + (self.lags - 1) * assets**2 + self.rank * (2 * assets - self.rank)
+
 
 def most_lags(days: int, assets: int) -> int:
-    """The longest lag that leaves three rows for each coefficient, from 1 to 5."""
+    """Return the longest lag that leaves three rows for each coefficient, from 1 to 5."""
     return max(1, min(_MOST_LAGS, (days - _MOST_LAGS - 3) // (3 * assets)))
 
 
@@ -46,12 +47,14 @@ def fit_vecm(y: Floats) -> Vecm:
     changes = np.diff(y, axis=0)
     design = np.hstack([_regressors(changes, lags - 1), y[lags - 1 : -1], changes[lags - 1 :]])
     triangle = _factorise(design)
-    # What the short-run terms leave of y_(t−1) and of Δy_t, in an orthonormal basis.
+    # These are the residuals of y_(t−1) and of Δy_t after a regression on the constant and the
+    # lagged changes, written in an orthonormal basis.
     level, change = np.hsplit(triangle[-2 * assets :, -2 * assets :], 2)
-    # Without lagged differences statsmodels tests on y_t, and its verdict is the reference.
+    # With one lag, statsmodels tests y_t in place of y_(t−1). We do the same, to find its rank.
     correlations, _ = _canonical(level + change if lags == 1 else level, change)
     trace = -(days - lags) * np.log1p(-(correlations[::-1] ** 2)).cumsum()[::-1]
-    accepted = (r for r in range(assets) if trace[r] < _CRITICAL_TRACE.get(assets - r, -np.inf))
+    # Past 12 series the critical value is NaN, so such a step counts as rejected.
+    accepted = (rank for rank in range(assets) if trace[rank] < critical_trace(assets - rank))
     rank = next(accepted, assets)
 
     relations = np.eye(assets) if rank == assets else _canonical(level, change)[1][:, :rank]
@@ -63,7 +66,7 @@ def fit_vecm(y: Floats) -> Vecm:
 
 
 def _choose_lags(y: Floats) -> int:
-    """The lowest AIC on the sample that the longest lag leaves."""
+    """Return the lag with the lowest AIC. All are compared on the rows that the longest can use."""
     days, assets = y.shape
     longest = most_lags(days, assets)
     if longest == 1:
@@ -79,16 +82,16 @@ def _choose_lags(y: Floats) -> int:
 
 
 def _regressors(y: Floats, lags: int) -> Floats:
-    """A constant and y_(t−1) … y_(t−lags), for each t that has them all."""
+    """Return a row of 1 and y_(t−1) … y_(t−lags) for each t that has all those lags."""
     lagged = (y[lags - lag : len(y) - lag] for lag in range(1, lags + 1))
     return np.hstack([np.ones((len(y) - lags, 1)), *lagged])
 
 
 def _factorise(design: Floats) -> Floats:
-    """The R of its QR factorisation."""
+    """Return the R of the design's QR factorisation, or raise FitError if that is singular."""
     if len(design) < design.shape[1]:
         raise FitError("the window is too short for so many assets")
-    # In blocks, which at these sizes takes half the time of numpy's.
+    # LAPACK's blocked routine takes half the time of numpy's QR at these sizes.
     triangle = np.triu(dgeqrt(min(_BLOCK, design.shape[1]), design)[0][: design.shape[1]])
     if not (np.diag(triangle) ** 2 > SINGULAR * (triangle**2).sum(axis=0) + LEAST_VARIANCE).all():
         raise FitError("an asset's returns are constant or a combination of the others'")
@@ -96,7 +99,7 @@ def _factorise(design: Floats) -> Floats:
 
 
 def _canonical(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """The canonical correlations, largest first, and the combinations of `first` that have them."""
+    """Return the canonical correlations, largest first, and the matching mixes of `first`."""
     basis, triangle = np.linalg.qr(first)
     directions, correlations, _ = np.linalg.svd(basis.T @ np.linalg.qr(second)[0])
     return np.minimum(correlations, 1 - SINGULAR), np.linalg.solve(triangle, directions)

@@ -1,4 +1,4 @@
-"""Liquidity-adjusted mean-variance weights: subscribe to them, or replay history.
+"""Liquidity-adjusted mean-variance weights: subscribe to them, replay history, or use the model.
 
 Only the names in `__all__` are public. Each is imported when first used, so that subscribing
 loads no numerical library and `python -m lamv` can tidy `sys.path` first.
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 __version__ = "0.2.0"
 __all__ = [
+    "DCC",
     "InputError",
     "LamvError",
     "ReplayResult",
@@ -16,12 +17,17 @@ __all__ = [
     "Weights",
     "Window",
     "latest",
+    "liquidity_adjust",
+    "posterior",
     "replay",
     "subscribe",
     "subscribe_async",
+    "sweep",
 ]
 
+# The module that defines each name, and after a colon its name there, if that differs.
 _HOMES = {
+    "DCC": "lamv.model.dcc",
     "InputError": "streamer.support.errors",
     "LamvError": "streamer.support.errors",
     "ReplayResult": "lamv.replay_api",
@@ -29,15 +35,22 @@ _HOMES = {
     "Weights": "lamv.client.weights",
     "Window": "strategy.plugins:PluginWindow",
     "latest": "lamv.client.subscriber",
+    "liquidity_adjust": "lamv.model.liquidity",
+    "posterior": "lamv.model.posterior",
     "replay": "lamv.replay_api",
     "subscribe": "lamv.client.subscriber",
     "subscribe_async": "lamv.client.subscriber",
+    "sweep": "lamv.sweep_api",
 }
 
 if TYPE_CHECKING:
     from lamv.client.subscriber import latest, subscribe, subscribe_async
     from lamv.client.weights import Trade, Weights
+    from lamv.model.dcc import DCC
+    from lamv.model.liquidity import liquidity_adjust
+    from lamv.model.posterior import posterior
     from lamv.replay_api import ReplayResult, replay
+    from lamv.sweep_api import sweep
     from strategy.plugins import PluginWindow as Window
     from streamer.support.errors import InputError, LamvError
 else:

@@ -10,7 +10,10 @@ _OUR_FOLDER = Path(__file__).resolve().parents[1]
 
 
 def check_visible(packages: Iterable[str], wanted: str) -> None:
-    """Raises ImportError if importing one of these would give somebody else's module."""
+    """Raise ImportError if importing one of these packages would load a user's own module.
+
+    `wanted` is the public name that needs them, which the message mentions.
+    """
     for package in packages:
         found = _location(package)
         if found and Path(found).resolve().parent != _OUR_FOLDER / package:

@@ -1,16 +1,17 @@
-"""Tomorrow's covariance Ω from one series of returns, stepping down aloud where a fit fails.
+"""Forecasts tomorrow's covariance Ω from one series of returns, with a VECM, GARCH and DCC.
 
-The ladder: the other optimiser, then constant correlation, then the window's covariance.
+Where a fit fails, a simpler step takes its place and a warning says so. The steps are, in order:
+another optimiser, a constant correlation, and the plain covariance of the window.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arch_margins import arch_variances
+from estimators.arch_margins import fit_with_arch
 from estimators.arrays import Floats
 from estimators.dcc import CONSTANT, CorrelationModel, Dynamics
-from estimators.garch import fit_garch, garch_variances, gaussian_loglik
+from estimators.garch import Margin, garch_margins, gaussian_loglik
 from estimators.matrices import covariance
 from estimators.search import FIT_FAILURES, minimise_with_slsqp
 from estimators.vecm import fit_vecm
@@ -19,36 +20,66 @@ from strategy.warning import MessageWarning
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
+    """One model of the correlation, and the covariance that it forecasts."""
+
     dynamics: Dynamics
-    loglik: float  # joint and Gaussian; NaN for the window's covariance
-    conditional: Floats  # (K, K) Ω
+    loglik: float  # the joint Gaussian log-likelihood; NaN for the window's covariance
+    conditional: Floats  # (K, K) tomorrow's covariance Ω
 
 
 @dataclass(frozen=True, slots=True)
 class Forecast:
-    lags: int | None
+    lags: int | None  # the VECM's, like the rank; None where no VECM could be fitted
     rank: int | None
-    rows: int  # of residuals
-    candidates: dict[str, Candidate]  # dcc and adcc, or else constant, or else window
+    rows: int  # the number of residuals
+    candidates: dict[str, Candidate]  # "dcc" and "adcc", or else "constant", or else "window"
     warnings: tuple[MessageWarning, ...]
-    shocks: Floats | None = None  # (T, K) standardised residuals; None where no VECM was fitted
+    shocks: Floats | None = None  # (T, K) standardised residuals; None with the "window" candidate
+
+
+@dataclass(frozen=True, slots=True)
+class ResidualFit:
+    """The variance and correlation models of T residuals of K assets."""
+
+    residuals: Floats  # (T, K)
+    margins: list[Margin]  # one for each asset
+    variances: Floats  # (T + 1, K); the last row is tomorrow's
+    shocks: Floats  # (T, K) the residuals over their conditional volatilities
+    correlation: CorrelationModel
+    estimates: dict[str, Dynamics]  # "dcc" and "adcc", or else "constant"
+
+    def candidate(self, dynamics: Dynamics) -> Candidate:
+        margins_loglik = float(gaussian_loglik(self.residuals, self.variances).sum())
+        tomorrow = np.sqrt(self.variances[-1])
+        return Candidate(
+            dynamics,
+            margins_loglik + self.correlation.loglik(dynamics),
+            self.correlation.forecast(dynamics) * np.outer(tomorrow, tomorrow),
+        )
+
+    def candidates(self) -> dict[str, Candidate]:
+        # ADCC often has the same estimates as DCC. The joint likelihood of a wide portfolio is
+        # slow to evaluate, so equal estimates share one evaluation.
+        distinct = {dynamics: self.candidate(dynamics) for dynamics in {*self.estimates.values()}}
+        return {name: distinct[dynamics] for name, dynamics in self.estimates.items()}
 
 
 @dataclass(frozen=True, slots=True)
 class Forecaster:
-    series: str  # "regular" or "adjusted", for the warnings
+    series: str  # "regular" or "adjusted", which the warnings mention; it may be empty
     symbols: tuple[str, ...]
-    margins: str
-    composite: bool
+    margins: str  # the model of each asset's variance, as in the setting `margins`
+    composite: bool  # whether the correlation is fitted by the pairwise composite likelihood
 
     def forecast(self, returns: Floats) -> Forecast:
-        """`returns` is (W, K)."""
+        """Fit all three stages to a window of returns (W, K). A failed fit raises nothing."""
         lags = rank = shocks = None
         warnings: list[MessageWarning] = []
         try:
             vecm = fit_vecm(returns)
             lags, rank = vecm.lags, vecm.rank
-            candidates, shocks = self._candidates(_coarsened(vecm.residuals), warnings)
+            fit = self.fit_residuals(coarsened(vecm.residuals), warnings)
+            candidates, shocks = fit.candidates(), fit.shocks
         except FIT_FAILURES as error:
             step = "The window's covariance stands in for the forecast"
             warnings.append(self._notice("window_covariance", None, step, error))
@@ -56,44 +87,42 @@ class Forecaster:
         rows = len(returns) - (lags or 0)
         return Forecast(lags, rank, rows, candidates, tuple(warnings), shocks)
 
-    def _candidates(
-        self, residuals: Floats, warnings: list[MessageWarning]
-    ) -> tuple[dict[str, Candidate], Floats]:
-        variances = self._variances(residuals, warnings)
-        margins_loglik = float(gaussian_loglik(residuals, variances).sum())
+    def fit_residuals(self, residuals: Floats, warnings: list[MessageWarning]) -> ResidualFit:
+        """Fit the variances and the correlation, and add a warning for each step down.
+
+        It raises one of FIT_FAILURES if not even a constant correlation can be fitted.
+        """
+        margins = [
+            self._margin(symbol, series, garch, warnings)
+            for symbol, series, garch in zip(
+                self.symbols, residuals.T, garch_margins(residuals), strict=True
+            )
+        ]
+        variances = np.column_stack([margin.variances for margin in margins])
         shocks = residuals / np.sqrt(variances[:-1])
         model = CorrelationModel(shocks)
-        tomorrow = np.sqrt(variances[-1])
         estimates = self._dynamics(model, warnings)
-        # ADCC often has DCC's estimates, and a wide portfolio's joint likelihood is dear.
-        candidates = {
-            dynamics: Candidate(
-                dynamics,
-                margins_loglik + model.loglik(dynamics),
-                model.forecast(dynamics) * np.outer(tomorrow, tomorrow),
-            )
-            for dynamics in set(estimates.values())
-        }
-        return {name: candidates[dynamics] for name, dynamics in estimates.items()}, shocks
+        return ResidualFit(residuals, margins, variances, shocks, model, estimates)
 
-    def _variances(self, residuals: Floats, warnings: list[MessageWarning]) -> Floats:
-        """(T + 1, K). The kernel and arch are each other's second optimiser, for plain GARCH."""
-        variances = garch_variances(residuals, fit_garch(residuals))
-        for symbol, series, garch in zip(self.symbols, residuals.T, variances.T, strict=True):
-            converged = np.isfinite(garch).all()
-            if self.margins != "garch":
-                try:
-                    garch[:] = arch_variances(series, self.margins)
-                except FIT_FAILURES as error:
-                    if not converged:
-                        raise
-                    step = f"Gaussian GARCH stands in for the {self.margins} margin of {symbol}"
-                    warnings.append(self._notice("other_optimiser", symbol, step, error))
-            elif not converged:
-                garch[:] = arch_variances(series, "garch")
-                step, cause = f"arch fitted the margin of {symbol}", "the first search failed"
-                warnings.append(self._notice("other_optimiser", symbol, step, cause))
-        return variances
+    def _margin(
+        self, symbol: str, residuals: Floats, garch: Margin, warnings: list[MessageWarning]
+    ) -> Margin:
+        """Choose one asset's variance model. Our `garch` and arch stand in for each other."""
+        converged = np.isfinite(garch.variances).all()
+        if self.margins == "garch" and converged:
+            return garch
+        try:
+            margin = fit_with_arch(residuals, self.margins)
+        except FIT_FAILURES as error:
+            if not converged:
+                raise
+            step = f"Gaussian GARCH stands in for the {self.margins} margin of {symbol}"
+            warnings.append(self._notice("other_optimiser", symbol, step, error))
+            return garch
+        if self.margins == "garch":
+            step, cause = f"arch fitted the margin of {symbol}", "the first search failed"
+            warnings.append(self._notice("other_optimiser", symbol, step, cause))
+        return margin
 
     def _dynamics(
         self, model: CorrelationModel, warnings: list[MessageWarning]
@@ -114,14 +143,16 @@ class Forecaster:
     def _notice(
         self, code: str, symbol: str | None, step: str, cause: Exception | str
     ) -> MessageWarning:
-        return MessageWarning(code, symbol, f"{step} ({self.series} returns): {cause}.")
+        series = f" ({self.series} returns)" if self.series else ""
+        return MessageWarning(code, symbol, f"{step}{series}: {cause}.")
 
 
-def _coarsened(residuals: Floats) -> Floats:
-    """Rounded to 24 bits of each column's size, which is far below any effect on a fit.
+def coarsened(residuals: Floats) -> Floats:
+    """Round each column to 24 bits of its standard deviation, which is too little to move a fit.
 
-    A search can turn a difference in the last bit into another local optimum. Bars repaired through
-    REST differ from tick-built ones by that much, and must give the same weights.
+    A search can turn a difference in the last bit into another local optimum. Bars that were
+    repaired through REST differ by that much from bars built from ticks, and both must give the
+    same weights.
     """
     grid = np.ldexp(1.0, np.frexp(residuals.std(axis=0))[1] - 24)
     return np.round(residuals / grid) * grid

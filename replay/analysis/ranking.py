@@ -109,11 +109,12 @@ def rank(trials: Sequence[Trial], days: Sequence[date], split: int) -> SweepSumm
     pairs = np.array([(it.account.returns, it.equal_weight.returns) for it in trials])
     spa_p = spa_p_value(pairs[:, :, before])
     later_p = float(sharpe_tests(pairs[order[0], :, after].T, [(0, 1)], days_per_year).p_values[0])
+    varied = {key.partition(".")[0] for key in trials[0].changes}
     shared = msgspec.structs.asdict(trials[0].settings)
     return SweepSummary(
         schema=SCHEMA,
         version=version("lamv"),
-        settings={key: value for key, value in shared.items() if key not in trials[0].changes},
+        settings={key: value for key, value in shared.items() if key not in varied},
         earlier=Period(days[0], days[split - 1], split),
         later=Period(days[split], days[-1], len(days) - split),
         spa_p_value=spa_p,

@@ -1,11 +1,9 @@
 """Replays a grid of settings on the same days, reading the bars once and sharing fits."""
 
-import math
-from collections.abc import Hashable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Hashable, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 import msgspec
@@ -14,6 +12,7 @@ import numpy as np
 from estimators.arrays import Floats
 from replay.backtest.closes import Close, WindowOf, decided_here, run_closes
 from replay.backtest.conditions import Conditions
+from replay.backtest.grid import as_settings
 from replay.backtest.market_days import MarketDays, run_engine
 from replay.backtest.run import PLUGIN_PATIENCE
 from replay.backtest.schedule import schedule
@@ -34,44 +33,20 @@ from streamer.plugins.runner import PluginRunner
 from streamer.settings.portfolio import PortfolioSettings
 from streamer.support.errors import InputError
 
-MOST_SETTINGS = 1000
-_VARIABLE = {*ModelSettings.__struct_fields__, "amount_floor"} - {"plugins"}
-_MANAGED_ONLY = ("follow", "holding_days", "target_volatility")
+# Each distinct set of plug-in parameters runs in processes of its own. A sweep with more sets
+# than this takes them in several passes over the days.
+_PLUGIN_SETS_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One setting's strategy and equal weight beside it, both in the net account."""
+    """The net accounts of one combination's strategy, and of equal weight under it."""
 
     changes: dict[str, Any]  # the settings that are varied
     settings: PortfolioSettings
     account: Account
     equal_weight: Account
     warnings: list[WarningKind]
-
-
-def grid(varied: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
-    """Every combination of the values."""
-    values = {key: list(dict.fromkeys(options)) for key, options in varied.items()}
-    count = math.prod(map(len, values.values()))
-    if count < 2:
-        raise InputError("Nothing to compare: list several values, as in --set window=120,365.")
-    if count > MOST_SETTINGS:
-        raise InputError(f"That is {count} settings, and the limit is {MOST_SETTINGS}: list fewer.")
-    return [dict(zip(values, chosen, strict=True)) for chosen in product(*values.values())]
-
-
-def checked_grid(request: ReplayRequest, changes: Sequence[Mapping[str, Any]]) -> ReplayRequest:
-    """The request, with the strategy `managed` if none is named and its settings are varied."""
-    if fixed := [key for key in changes[0] if key not in _VARIABLE]:
-        raise InputError(f"A sweep cannot vary {fixed[0]}: give it one value.")
-    own = [key for key in _MANAGED_ONLY if key in changes[0]]
-    if own:
-        request = replace(request, values={"strategy": MANAGED, **request.values})
-    strategies = {request.check(change).strategy for change in changes}
-    if own and MANAGED not in strategies:
-        raise InputError(f"{own[0]} changes only the strategy managed: add --set strategy=managed.")
-    return request
 
 
 class Sweep:
@@ -82,10 +57,15 @@ class Sweep:
     ) -> None:
         self._history, self._changes, self._plugins = history, changes, request.plugins
         self._conditions = Conditions(history, request)
-        self._settings = [request.settings(history, changes=change) for change in changes]
+        self._settings = [
+            request.settings(history, changes=as_settings(request.values, change))
+            for change in changes
+        ]
         windows = sorted({settings.window for settings in self._settings}, reverse=True)
-        plans = [schedule(history, it, request.first_day, request.last_day) for it in windows]
-        plan = max(plans, key=lambda it: it.decided.start)
+        plans = [
+            schedule(history, window, request.first_day, request.last_day) for window in windows
+        ]
+        plan = max(plans, key=lambda candidate: candidate.decided.start)
         if plan.shortfall:
             raise InputError(plan.shortfall)
         self._earning = plan.earning(history)
@@ -97,22 +77,34 @@ class Sweep:
         return self._conditions.notes
 
     def run(self, workers: Workers, progress: Progress) -> list[Trial]:
-        """A trial for each change, in their order. It takes a store's newest bars throughout."""
+        """Return a trial for each combination, in order. Of a store, the newest bars are used."""
         engines = [settings.engine for settings in self._settings]
         by_engine = run_engine(self._history, engines, self._conditions.splits, progress)
-        runs = [_Run(it, by_engine[it.engine], len(self._decided)) for it in self._settings]
-        with closing(PluginRunner(self._settings[0], self._plugins, PLUGIN_PATIENCE)) as plugins:
-            plugins.check()
-            for engine, market_days in by_engine.items():
-                sharing = [run for run in runs if run.settings.engine == engine]
-                self._decide(market_days, sharing, plugins, workers, progress)
-        return [run.trial(it, self._earning) for it, run in zip(self._changes, runs, strict=True)]
+        runs = [
+            _Run(settings, by_engine[settings.engine], len(self._decided))
+            for settings in self._settings
+        ]
+        plugin_sets = list({run.plugin_set: run.settings for run in runs}.items())
+        for first in range(0, len(plugin_sets), _PLUGIN_SETS_AT_ONCE):
+            with ExitStack() as stack:
+                plugins = {}
+                for key, settings in plugin_sets[first : first + _PLUGIN_SETS_AT_ONCE]:
+                    runner = PluginRunner(settings, self._plugins, PLUGIN_PATIENCE)
+                    plugins[key] = stack.enter_context(closing(runner))
+                for runner in plugins.values():
+                    runner.check()
+                in_pass = [run for run in runs if run.plugin_set in plugins]
+                for engine in dict.fromkeys(run.settings.engine for run in in_pass):
+                    sharing = [run for run in in_pass if run.settings.engine == engine]
+                    self._decide(by_engine[engine], sharing, plugins, workers, progress)
+        pairs = zip(self._changes, runs, strict=True)
+        return [run.trial(change, self._earning) for change, run in pairs]
 
     def _decide(
         self,
         market_days: MarketDays,
         runs: list["_Run"],
-        plugins: PluginRunner,
+        plugins: dict[bytes, PluginRunner],
         workers: Workers,
         progress: Progress,
     ) -> None:
@@ -127,7 +119,7 @@ class Sweep:
             for at, decisions in enumerate(results):
                 for group, decision in zip(groups.values(), decisions, strict=True):
                     if decision.window:
-                        decision = plugins.answer(decision)[0]
+                        decision = plugins[group[0].plugin_set].answer(decision)[0]
                     opening = None if at else self._opening(market_days, group[0], decision)
                     for run in group:
                         run.enter(at, closes[at].row, decision, opening)
@@ -145,10 +137,11 @@ class Sweep:
 
 
 class _Run:
-    """The weights of one setting's strategy and of equal weight, day by day."""
+    """Collects the weights of one combination's strategy and of equal weight, day by day."""
 
     def __init__(self, settings: PortfolioSettings, market_days: MarketDays, days: int) -> None:
         self.settings, self._market_days = settings, market_days
+        self.plugin_set = msgspec.json.encode(settings.plugins)
         followed = [settings.follow] * (settings.strategy == MANAGED)
         self.names = tuple(dict.fromkeys([settings.strategy, EQUAL_WEIGHT, *followed]))
         self._book, self._warnings = Book(), WarningTally()
@@ -174,6 +167,7 @@ class _Run:
 def _close(
     wanted: Sequence[tuple[ModelSettings, tuple[str, ...]]], window_of: WindowOf
 ) -> list[Decision]:
+    """Decide one day for each pair of settings and strategies, sharing the fits where they can."""
     fits: dict[Hashable, tuple[Window, Fitted]] = {}
     decisions = []
     for settings, names in wanted:
@@ -182,7 +176,7 @@ def _close(
             fits[key] = window, fit(window, settings)
         decision = allocate(*fits[key], settings, names)
         if not settings.plugins.keys() & {*names}:
-            # The book needs none of these, and they are most of what a worker would send.
+            # The book needs no model and no window, and they are most of what a worker sends back.
             decision = replace(decision, regular=None, adjusted=None, window=None)
         decisions.append(decision)
     return decisions

@@ -3,7 +3,7 @@ import pytest
 from arch import arch_model
 
 from estimators import arch_margins
-from estimators.arch_margins import arch_variances
+from estimators.arch_margins import fit_with_arch
 from estimators.garch import fit_garch, garch_variances
 from estimators.search import FitError
 from tests.support.windows import simulate_dcc
@@ -12,16 +12,25 @@ from tests.support.windows import simulate_dcc
 SERIES = simulate_dcc(2000, 1, seed=0)
 
 
+def arch_variances(residuals, margins):
+    return fit_with_arch(residuals, margins).variances
+
+
 @pytest.mark.parametrize(
     ("margins", "options"),
     [("gjr", {"o": 1}), ("egarch", {"vol": "EGARCH", "o": 1}), ("garch-t", {"dist": "t"})],
 )
 def test_each_margin_is_archs_model_in_the_units_of_the_returns(margins, options):
-    percent = 100 * SERIES[:, 0]
+    # Gaussian shocks would leave Student's degrees of freedom without an optimum.
+    tails = np.sqrt(6 / np.random.default_rng(0).chisquare(6, len(SERIES)))
+    percent = 100 * SERIES[:, 0] * (tails if margins == "garch-t" else 1)
     model = arch_model(percent, mean="Zero", **options)
     result = model.fit(disp="off", backcast=np.mean(percent**2))
     expected = [*result.conditional_volatility**2, result.forecast().variance.iloc[-1, 0]]
-    np.testing.assert_allclose(1e4 * arch_variances(SERIES[:, 0], margins), expected, rtol=0.005)
+    np.testing.assert_allclose(1e4 * arch_variances(percent / 100, margins), expected, rtol=0.005)
+    parameters = fit_with_arch(percent, margins).parameters
+    assert list(parameters) == [name.removesuffix("[1]") for name in result.params.index]
+    np.testing.assert_allclose(list(parameters.values()), result.params, rtol=0.02, atol=1e-4)
 
 
 def test_the_second_opinion_on_garch_agrees_with_the_kernel():

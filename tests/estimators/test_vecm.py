@@ -4,8 +4,9 @@ from statsmodels.tsa.api import VAR, VECM
 from statsmodels.tsa.coint_tables import c_sjt
 from statsmodels.tsa.vector_ar.vecm import select_coint_rank
 
+from estimators.critical_values import critical_trace
 from estimators.search import FitError
-from estimators.vecm import _CRITICAL_TRACE, fit_vecm, most_lags
+from estimators.vecm import fit_vecm, most_lags
 
 
 def simulate(rank, lags, seed, assets=3, days=400):
@@ -61,7 +62,7 @@ def test_white_noise_gets_the_best_lag_from_one_up_and_not_zero_clamped():
 
 
 def test_the_critical_values_are_those_of_statsmodels():
-    ours = [_CRITICAL_TRACE.get(series, np.nan) for series in range(1, 20)]
+    ours = [critical_trace(series) for series in range(1, 20)]
     np.testing.assert_array_equal(ours, [c_sjt(series, 0)[1] for series in range(1, 20)])
 
 

@@ -3,7 +3,8 @@ from dataclasses import replace
 import pytest
 
 from replay.backtest import sweep
-from replay.backtest.sweep import Sweep, checked_grid, grid
+from replay.backtest.grid import as_settings, checked_grid, grid
+from replay.backtest.sweep import Sweep
 from replay.parallel.executors import Workers
 from replay.progress import silent
 from streamer.support.errors import InputError
@@ -51,6 +52,11 @@ def test_bars_are_read_once_and_fits_are_shared(monkeypatch):
         ({"tau": range(1, 99), "window": range(60, 99)}, "the limit is 1000"),
         ({"window": [90, 10]}, "window must be"),
         ({"grace_seconds": [1, 2]}, "cannot vary grace_seconds"),
+        ({"windows": [60, 61]}, "Did you mean 'window'"),
+        ({"window.a": [60, 61]}, "Unknown setting 'window.a'"),
+        ({"max_weight.A": [0.5, 2]}, "max_weight must be"),
+        ({"plugins.momentum.days": [1, 2]}, "plug-in 'momentum', but there is none"),
+        ({"plugins.momentum": ["a:b", "a:c"]}, "as in plugins.momentum.days"),
     ],
 )
 def test_a_wrong_grid_is_refused(varied, words):
@@ -82,3 +88,37 @@ def test_the_settings_of_managed_share_one_fit_a_day_and_give_their_own_replays(
     for trial in trials[::5]:
         replayed = backtest_of(history, **trial.changes).accounts["net"]["managed"]
         assert trial.account.returns.tolist() == replayed.returns.tolist()
+
+
+def test_a_dotted_key_is_an_entry_of_a_table_which_keeps_its_others():
+    shared = {
+        "max_weight": 0.4,
+        "plugins": {"a.b": "signals:trend", "c": {"function": "f", "x": 1}},
+    }
+    change = {"max_weight.BRK.B": 0.1, "plugins.a.b.days": 5, "plugins.c.y": 2, "tau": 3}
+    assert as_settings(shared, change) == {
+        "tau": 3,
+        "max_weight": {"default": 0.4, "BRK.B": 0.1},
+        "plugins": {
+            "a.b": {"function": "signals:trend", "days": 5},
+            "c": {"function": "f", "x": 1, "y": 2},
+        },
+    }
+    assert shared["plugins"]["c"] == {"function": "f", "x": 1}
+    assert as_settings({}, {"max_weight.A": 1, "max_weight": {"B": 0}}) == {
+        "max_weight": {"A": 1, "B": 0}
+    }
+
+
+def test_each_set_of_plugins_answers_for_its_own_trials(monkeypatch):
+    class Runner(sweep.PluginRunner):
+        def __init__(self, settings, functions, patience):
+            share = int(settings.plugins["own"][-1]) / 10
+            super().__init__(settings, {"own": lambda _: {"AAAUSDT": share}}, patience)
+
+    monkeypatch.setattr(sweep, "PluginRunner", Runner)
+    monkeypatch.setattr(sweep, "_PLUGIN_SETS_AT_ONCE", 2)
+    changes = grid({"plugins": [{"own": f"signals:share_{tenths}"} for tenths in (1, 2, 3)]})
+    request = request_for(strategy="own", paper_model=False, plugins=changes[0]["plugins"])
+    trials = Sweep(history_of(market_days(70)[:61]), request, changes).run(Workers(1), silent)
+    assert [trial.account.invested[0] for trial in trials] == pytest.approx([0.1, 0.2, 0.3])

@@ -1,11 +1,11 @@
-"""`make bench`: every speed measurement, each in a process of its own, one after another."""
+"""`make bench`: runs the measurements one after another, each in a process of its own."""
 
 import subprocess
 import sys
 
 BENCHMARKS = (
     *("fits", "first_weights", "close", "wide", "study", "reading", "reading --small-files"),
-    *("ticks", "latency", "startup", "hundred"),
+    *("ticks", "latency", "startup", "hundred", "risk", "horizons"),
 )
 
 failed = []

@@ -11,12 +11,33 @@ from replay.backtest.forecast_losses import ForecastLosses
 _CALIBRATION_GROUPS = 10
 
 
-class ForecastScore(Struct):
-    """Variances are those of the equal-weight portfolio of the assets taking part."""
+class DailyScore(Struct):
+    """One forecast against the next day's close-to-close returns.
+
+    The volatilities are a year's, and are those of the forecast's own minimum-variance portfolio.
+    """
 
     covariance: str
     series: str
-    days: int  # on which it was not singular, so that it has a QLIKE
+    days: int
+    volatility: float
+    forecast_volatility: float
+    realised_over_forecast: float  # the ratio of the two variances; 1 is right
+    over_baseline: float  # the volatility over that of the baseline's portfolio, less 1
+    p_value: float  # two-sided, that the two portfolios have the same variance
+    singular_days: int
+    qlike: float  # the mean over the other days
+
+
+class ForecastScore(Struct):
+    """One forecast against the covariance of the next day's bars.
+
+    The variances are those of the equal-weight portfolio of the assets that took part.
+    """
+
+    covariance: str
+    series: str
+    days: int  # those on which the forecast was not singular, and so has a QLIKE
     qlike: float
     median_qlike: float
     over_baseline: float  # its mean QLIKE less the baseline's, on the same days
@@ -24,13 +45,44 @@ class ForecastScore(Struct):
     predicted_variance: float
     realised_variance: float
     variance_ratio: float
-    calibration: list[list[float]]  # mean predicted and realised, in groups by the prediction
+    calibration: list[list[float]]  # the mean predicted and realised variance in each tenth of days
+
+
+def score_daily_forecasts(kept: ForecastLosses, days_per_year: int) -> list[DailyScore]:
+    if not kept.days:
+        return []
+    scores = np.stack([day.on_returns for day in kept.days], axis=-1)
+    return [
+        daily_score(*names, own, scores[0], days_per_year)
+        for names, own in zip(kept.names, scores, strict=True)
+    ]
+
+
+def daily_score(
+    kind: str, series: str, scores: Floats, baseline: Floats, days_per_year: int
+) -> DailyScore:
+    """`scores` and `baseline` (3, days) hold each day's result of `score_on_returns`."""
+    scored = np.isfinite(scores[2] + baseline[2])
+    (losses, predicted, realised), rival = scores[:, scored], baseline[2, scored]
+    with np.errstate(all="ignore"):  # a singular forecast can promise no risk at all
+        return DailyScore(
+            covariance=kind,
+            series=series,
+            days=len(realised),
+            volatility=float(np.sqrt(mean(realised) * days_per_year)),
+            forecast_volatility=float(np.sqrt(max(mean(predicted), 0) * days_per_year)),
+            realised_over_forecast=float(realised.sum() / predicted.sum()),
+            over_baseline=float(np.sqrt(realised.sum() / rival.sum()) - 1),
+            p_value=paired_test(realised - rival).p_value,
+            singular_days=int(np.isnan(losses).sum()),
+            qlike=mean(losses[~np.isnan(losses)]),
+        )
 
 
 def score_forecasts(kept: ForecastLosses) -> list[ForecastScore]:
     if not kept.days:
         return []
-    losses, predicted, realised = np.stack(kept.days, axis=-1)
+    losses, predicted, realised = np.stack([day.on_bars for day in kept.days]).transpose(2, 1, 0)
     return [
         _forecast(*names, losses[row], losses[0], predicted[row], realised[row])
         for row, names in enumerate(kept.names)

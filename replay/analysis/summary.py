@@ -7,7 +7,12 @@ from msgspec import Struct
 
 from replay.analysis.assumptions import assumptions
 from replay.analysis.faults import DataFault, data_faults
-from replay.analysis.forecasts import ForecastScore, score_forecasts
+from replay.analysis.forecasts import (
+    DailyScore,
+    ForecastScore,
+    score_daily_forecasts,
+    score_forecasts,
+)
 from replay.analysis.paper_tables import (
     MEASURES,
     CoefficientTest,
@@ -19,6 +24,7 @@ from replay.analysis.paper_tables import (
     liquidity_measures,
 )
 from replay.analysis.performance import Comparison, Performance, compare, measure
+from replay.analysis.residuals import ResidualTests, residual_tests
 from replay.analysis.sharpe import RESAMPLES, SEED, block_days
 from replay.analysis.tear_sheet import TearSheet, tear_sheet
 from replay.analysis.verdict import Verdict, judge, judge_chosen
@@ -54,21 +60,22 @@ class Bootstrap(Struct):
 
 
 class Summary(Struct, kw_only=True):
-    """It holds no time or machine detail, so the same input gives the same bytes."""
+    """A replay's figures. They name no time or machine, so equal input gives equal bytes."""
 
     schema: int
     version: str
     portfolio: str
     market: Market
     settings: PortfolioSettings
-    days: int  # read
+    days: int  # the number of days that were read
     decisions: int
     first_decision: date | None
     last_decision: date | None
     return_days: int
     data_faults: list[DataFault]
     verdict: Verdict  # on the paper's claim
-    # Where the published strategy is not one of the paper's: it against equal weight, after costs.
+    # The next two hold the published strategy against equal weight, after costs. They are None
+    # where it is one of the paper's six.
     chosen_verdict: Verdict | None
     chosen_comparison: Comparison | None
     published: TearSheet | None  # None without a day of returns
@@ -79,7 +86,9 @@ class Summary(Struct, kw_only=True):
     liquidity: dict[str, Distribution]
     determinants: list[DeterminantTest]
     coefficients: list[CoefficientTest]
-    forecasts: list[ForecastScore]
+    residual_tests: list[ResidualTests]
+    daily_forecasts: list[DailyScore]  # scored on close-to-close returns
+    forecasts: list[ForecastScore]  # scored on the covariance of the bars
     coverage: dict[str, SymbolCoverage]
     data_warnings: tuple[str, ...]
     warnings: list[WarningKind]
@@ -87,9 +96,9 @@ class Summary(Struct, kw_only=True):
 
     @property
     def strategies(self) -> list[str]:
-        """Those that are results: without the paper's model, its six only hold cash."""
+        """The strategies worth showing. Without the paper's model, its six only hold cash."""
         off = () if self.settings.paper_model else PAPER_STRATEGIES
-        return [name for name, it in self.net.items() if name not in off or it.invested > 0]
+        return [name for name, net in self.net.items() if name not in off or net.invested > 0]
 
 
 def summarise(backtest: Backtest) -> Summary:
@@ -126,14 +135,18 @@ def summarise(backtest: Backtest) -> Summary:
         liquidity=dict(zip(MEASURES, map(distribution, liquidity), strict=True)),
         determinants=determinant_tests(backtest.fits, settings.window),
         coefficients=coefficient_tests(backtest.fits, settings.window),
+        residual_tests=residual_tests(backtest.forecasts.shocks),
+        daily_forecasts=score_daily_forecasts(backtest.forecasts, days_per_year),
         forecasts=score_forecasts(backtest.forecasts),
-        coverage={it.symbol: _coverage(it) for it in history.coverage},
+        coverage={coverage.symbol: _coverage(coverage) for coverage in history.coverage},
         data_warnings=backtest.data_warnings,
         warnings=backtest.warnings.summary(),
         assumptions=assumptions(history, settings),
     )
 
 
-def _coverage(it: Coverage) -> SymbolCoverage:
-    gaps = [LargeGap(start, int(minutes)) for start, minutes in it.largest_gaps]
-    return SymbolCoverage(it.formats, it.first, it.last, int(it.bars), float(it.share), gaps)
+def _coverage(found: Coverage) -> SymbolCoverage:
+    gaps = [LargeGap(start, int(minutes)) for start, minutes in found.largest_gaps]
+    return SymbolCoverage(
+        found.formats, found.first, found.last, int(found.bars), float(found.share), gaps
+    )

@@ -1,4 +1,7 @@
-"""What an owner asks of the published weights, all after costs: when, where from, and how big."""
+"""An owner's view of the published weights, after costs.
+
+It shows when they gained and lost, which assets that came from, and how much money they could take.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -9,6 +12,7 @@ import numpy as np
 from msgspec import Struct
 
 from estimators.arrays import Floats
+from replay.analysis.alpha import AlphaBeta, alpha_beta
 from replay.analysis.performance import (
     Performance,
     drawdown,
@@ -24,14 +28,14 @@ from streamer.core.accounts import Account, ItemisedAccount
 from streamer.core.bars import runs
 from streamer.core.calendars import calendar_for
 
-LISTED = 5  # of the worst days, and of the deepest drawdowns
+LISTED = 5  # how many of the worst days, and of the deepest drawdowns, are listed
 CAPITALS = np.array([step * 10.0**power for power in range(3, 12) for step in (1, 2, 5)])
 
 
 class WorstDay(Struct, rename={"earned": "return"}):
     day: date
     earned: float
-    equal_weight: float  # what that earned
+    equal_weight: float  # what equal weight earned on that day
 
 
 class Drawdown(Struct):
@@ -43,7 +47,7 @@ class Drawdown(Struct):
 
 
 class Contribution(Struct):
-    """One asset's. Over all assets, the profits less the costs are the total return."""
+    """One asset's part. Over all assets, the profits less the costs are the total return."""
 
     weight: float  # on average
     profit: float  # for a start of 1, before costs
@@ -52,7 +56,7 @@ class Contribution(Struct):
 
 
 class CapacityPoint(Struct):
-    """Net Sharpe ratios. NaN where one day's impact would take the whole account."""
+    """The net Sharpe ratios at one capital; NaN where a day's impact would take all of it."""
 
     capital: float
     sharpe: float
@@ -62,14 +66,15 @@ class CapacityPoint(Struct):
 class TearSheet(Struct, kw_only=True):
     strategy: str | None  # None if a daemon published several in turn
     performance: Performance
-    annual_cost: float  # over the account's value
+    against_equal_weight: AlphaBeta | None
+    annual_cost: float  # as a share of the account's value
     forecast_volatility: float  # the root mean square of the messages' `volatility`
     by_month: dict[str, float]  # by YYYY-MM
     worst_days: list[WorstDay]
     drawdowns: list[Drawdown]
     contributions: dict[str, Contribution]
     capacity: list[CapacityPoint]
-    half_sharpe_capital: float  # at which impact takes half of a positive Sharpe ratio
+    half_sharpe_capital: float  # the capital at which impact takes half of a positive Sharpe ratio
 
 
 def tear_sheet(backtest: Backtest, net: Mapping[str, Performance]) -> TearSheet:
@@ -81,6 +86,7 @@ def tear_sheet(backtest: Backtest, net: Mapping[str, Performance]) -> TearSheet:
     return TearSheet(
         strategy=chosen if single else None,
         performance=net[chosen] if single else performance(account, np.full(2, np.nan), days, year),
+        against_equal_weight=alpha_beta(returns, equal.returns, year),
         annual_cost=mean(account.costs.sum(axis=1)) * year,
         forecast_volatility=mean(forecasts[~np.isnan(forecasts)] ** 2) ** 0.5,
         by_month=monthly_returns(returns, days),
@@ -88,7 +94,7 @@ def tear_sheet(backtest: Backtest, net: Mapping[str, Performance]) -> TearSheet:
         drawdowns=deepest_drawdowns(returns, [backtest.decided_days[0], *days]),
         contributions=dict(zip(backtest.market_days.symbols, contributions(account), strict=True)),
         capacity=[
-            CapacityPoint(capital, *(sharpe_at(it, capital, year) for it in (account, equal)))
+            CapacityPoint(capital, *(sharpe_at(side, capital, year) for side in (account, equal)))
             for capital in CAPITALS.tolist()
         ],
         half_sharpe_capital=half_sharpe_capital(account),
@@ -107,7 +113,7 @@ def worst_days(returns: Floats, equal: Floats, days: Sequence[date]) -> list[Wor
 
 
 def deepest_drawdowns(returns: Floats, closes: Sequence[date]) -> list[Drawdown]:
-    """`closes` begin with the one before the first return."""
+    """`closes` are the dates of the closes, from the one before the first return on."""
     depth, found = drawdown(returns), []
     for start, end in runs(depth < -NEGLIGIBLE):
         trough = start + int(depth[start:end].argmin())
@@ -116,7 +122,7 @@ def deepest_drawdowns(returns: Floats, closes: Sequence[date]) -> list[Drawdown]
         found.append(
             Drawdown(float(depth[trough]), closes[start - 1], closes[trough], recovery, length)
         )
-    return sorted(found, key=lambda it: it.depth)[:LISTED]
+    return sorted(found, key=lambda fall: fall.depth)[:LISTED]
 
 
 def contributions(account: ItemisedAccount) -> list[Contribution]:

@@ -1,46 +1,93 @@
-"""Holds each decision's covariances against the next day's realised, regular covariance Σ."""
+"""Scores each decision's covariances on the next day, and keeps only the few numbers that result.
+
+There are two targets. One is the next day's close-to-close return, which is what an owner bears.
+The other is the covariance Σ of the next day's regular bars, which is far less noisy, but which
+leaves out the night and understates the correlations of thinly traded assets.
+"""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
 
 from estimators.arrays import Floats
-from estimators.matrices import log_determinant
+from estimators.matrices import is_singular, log_determinant, square_root
 from replay.backtest.market_days import MarketDays
+from strategy.day import Figures
 from strategy.decision import Decision
 
 DECAY = 0.94  # of the baseline, an exponentially weighted mean of the days' realised covariances
+SERIES = ("regular", "adjusted")
 KINDS = ("window", "intraday", "conditional", "posterior")
 FORECASTS = (
     ("baseline", "regular"),
-    *((kind, series) for series in ("regular", "adjusted") for kind in KINDS),
-    ("realised", "regular"),  # C
+    *((kind, series) for series in SERIES for kind in KINDS),
+    ("realised", "regular"),  # the risk forecast C
 )
 
 
+class ScoredDay(NamedTuple):
+    """Each array has a row for each forecast: its QLIKE, a predicted and a realised variance."""
+
+    row: int  # of the deciding day, among the history's sessions
+    columns: tuple[int, ...]  # of the assets that took part
+    on_returns: Floats  # the variances are those of the forecast's minimum-variance portfolio
+    on_bars: Floats  # the variances are those of the equal-weight portfolio
+
+
 def qlike(forecast: Floats, realised: Floats) -> float:
-    """log det C + tr(C⁻¹ Σ), least in expectation for the true C; NaN where C is singular."""
+    """Return log det F + tr(F⁻¹ Σ), which the true F makes least on average.
+
+    It is NaN where the forecast F is singular.
+    """
     size = log_determinant(forecast)
     if not np.isfinite(size):
         return np.nan
     return size + float(np.trace(np.linalg.solve(forecast, realised)))
 
 
+def calmest_weights(forecast: Floats) -> Floats:
+    """Return the long-only, fully invested weights of least variance. There are no caps.
+
+    With F = G′G, the x ≥ 0 that minimises |G x|² + (1 − Σx)² is a multiple of those weights. This
+    is many times faster than the strategies' solver, and a replay solves ten such problems a day.
+    """
+    scaled = forecast / (forecast.diagonal().max() or 1.0)
+    root = square_root(scaled) if is_singular(scaled) else np.linalg.cholesky(scaled).T
+    target = np.append(np.zeros(len(root)), 1.0)
+    weights, _ = nnls(np.vstack([root, np.ones(len(forecast))]), target, maxiter=50 * len(forecast))
+    return weights / weights.sum()
+
+
+def score_on_returns(forecast: Floats, returns: Floats) -> tuple[float, float, float]:
+    """Return the QLIKE, and the predicted and realised variance of the calmest portfolio."""
+    if not np.isfinite(forecast).all():
+        return np.nan, np.nan, np.nan
+    weights = calmest_weights(forecast)
+    predicted, realised = weights @ forecast @ weights, (weights @ returns) ** 2
+    return qlike(forecast, np.outer(returns, returns)), float(predicted), float(realised)
+
+
 class ForecastLosses:
-    """Takes the decisions in order, and keeps only their losses."""
+    """Takes a replay's decisions in order, and keeps what the report needs to judge the models."""
 
     def __init__(self, market_days: MarketDays, paper_model: bool) -> None:
         self._paper_model = paper_model
         self.names = FORECASTS if paper_model else (FORECASTS[0], FORECASTS[-1])
         self._market_days = market_days
-        # Today's outcome is in tomorrow's baseline, and is read from disk once for both.
-        self._statistics = lru_cache(1)(lambda row: market_days.days[row].statistics)
+        # Today's outcome is part of tomorrow's baseline, and is read from disk once for both.
+        self._closed_day = lru_cache(1)(lambda row: market_days.days[row])
         assets = len(market_days.symbols)
         self._weighted, self._weight = np.zeros((assets, assets)), np.zeros(assets)
-        self._days_seen = 0
-        self.days: list[Floats] = []  # a day is (3, forecasts): QLIKE, predicted, realised
+        self._days_seen = self._last_sampled = 0
+        self.days: list[ScoredDay] = []
+        # For each series, the standardised residuals (T, K) of windows that share no day.
+        self.shocks: dict[str, list[Floats]] = {series: [] for series in SERIES}
 
     def score(self, index: int, decision: Decision) -> None:
+        """`index` is the deciding day's row among the history's sessions."""
+        self._sample_shocks(index, decision)
         symbols, modelled = self._market_days.symbols, decision.regular and decision.adjusted
         if len(decision.taking_part) < 2 or index + 1 >= self._market_days.finished:
             return
@@ -49,7 +96,8 @@ class ForecastLosses:
         columns = [symbols.index(symbol) for symbol in decision.taking_part]
         block = np.ix_(columns, columns)
         baseline = self._baseline(index)[block]
-        realised = self._statistics(index + 1).covariance[block]
+        tomorrow = self._closed_day(index + 1)
+        realised = tomorrow.statistics.covariance[block]
         if not realised.any():
             return
         forecasts = [baseline]
@@ -57,13 +105,27 @@ class ForecastLosses:
             forecasts += [model.window_covariance, model.intraday_covariance]
             forecasts += [model.chosen.conditional, model.chosen.posterior]
         forecasts.append(decision.risk)
-        scores = np.empty((3, len(forecasts)))
-        scores[0] = [qlike(it, realised) for it in forecasts]
-        scores[1], scores[2] = np.mean(forecasts, axis=(1, 2)), realised.mean()
-        self.days.append(scores)
+        returns = Figures(*tomorrow.day.figures).change[columns]
+        on_returns = [score_on_returns(forecast, returns) for forecast in forecasts]
+        on_bars = [
+            (qlike(forecast, realised), forecast.mean(), realised.mean()) for forecast in forecasts
+        ]
+        self.days.append(ScoredDay(index, tuple(columns), np.array(on_returns), np.array(on_bars)))
+
+    def _sample_shocks(self, index: int, decision: Decision) -> None:
+        """Keep both series' residuals, unless this window overlaps the last one that was kept."""
+        regular, adjusted = decision.regular, decision.adjusted
+        if not (regular and adjusted) or regular.shocks is None or adjusted.shocks is None:
+            return
+        window = len(regular.shocks) + (regular.lags or 0)
+        if not self.shocks["regular"] or index - self._last_sampled >= window:
+            self._last_sampled = index
+            self.shocks["regular"].append(regular.shocks)
+            self.shocks["adjusted"].append(adjusted.shocks)
 
     def _baseline(self, index: int) -> Floats:
-        for day in map(self._statistics, range(self._days_seen, index + 1)):
+        for row in range(self._days_seen, index + 1):
+            day = self._closed_day(row).statistics
             self._weighted = DECAY * self._weighted + day.covariance
             self._weight = DECAY * self._weight + (day.bars > 0)
         self._days_seen = index + 1

@@ -1,10 +1,12 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from replay.analysis.forecasts import score_forecasts
-from replay.backtest.forecast_losses import qlike
+from replay.analysis.forecasts import daily_score, score_daily_forecasts, score_forecasts
+from replay.backtest.forecast_losses import calmest_weights, qlike, score_on_returns
+from streamer.core.bars import CLOSE
 from tests.support.histories import backtest_of, history_of, market_days
 
 
@@ -31,3 +33,42 @@ def test_a_forecast_is_scored_on_the_next_day_and_sees_none_of_it():
             pytest.approx(qlike(forecast, realised)),
         )
         assert scores[key].variance_ratio == pytest.approx(forecast.sum() / realised.sum())
+
+
+@pytest.mark.parametrize("rows", [3, 40])
+def test_the_calmest_weights_meet_the_conditions_of_an_optimum(rows):
+    for seed in range(10):
+        random = np.random.default_rng(seed)
+        returns = random.normal(0, 0.01, (rows, 6)) + random.normal(0, 0.02, (rows, 1))
+        forecast = np.cov((returns * random.uniform(0.5, 2, 6)).T)  # singular with 3 rows
+        weights = calmest_weights(forecast)
+        assert weights.min() >= 0 and weights.sum() == pytest.approx(1)
+        # No move toward any one asset lowers the variance.
+        assert (forecast @ weights).min() >= weights @ forecast @ weights - 1e-15
+
+
+def test_the_daily_score_holds_each_portfolio_from_close_to_close():
+    """Stocks have a night, which the returns of their bars leave out."""
+    days = market_days(63, ("AAA", "BBB", "CCC"), "stocks")
+    backtest = backtest_of(history_of(days, market="stocks"), strategy="min_variance")
+    closes = np.array([pd.DataFrame(day.values[CLOSE]).ffill().iloc[-1] for day in days])
+    messages = [json.loads(message) for message in backtest.messages[:-1]]
+    weights = np.array([list(message["weights"].values()) for message in messages])
+    earned = (weights * (closes[60:] / closes[59:-1] - 1)).sum(axis=1)
+    forecast = np.mean([message["volatility"] ** 2 for message in messages])
+
+    baseline, *_, score = score_daily_forecasts(backtest.forecasts, 252)
+    assert (score.covariance, score.days, score.singular_days) == ("realised", 3, 0)
+    assert score.volatility == pytest.approx(np.sqrt(252 * np.mean(earned**2)), rel=1e-5)
+    assert score.forecast_volatility == pytest.approx(forecast**0.5, rel=1e-5)
+    assert score.realised_over_forecast == pytest.approx(score.volatility**2 / forecast, rel=1e-5)
+    assert score.over_baseline == pytest.approx(score.volatility / baseline.volatility - 1)
+
+
+def test_a_singular_forecast_still_has_a_portfolio_but_no_qlike():
+    returns, hedged = np.array([0.01, 0.03]), np.array([[1.0, -1.0], [-1.0, 1.0]])
+    forecasts = hedged, np.zeros((2, 2)), np.eye(2), np.full((2, 2), np.inf)
+    scores = np.array([score_on_returns(forecast, returns) for forecast in forecasts]).T
+    assert scores[:, 0] == pytest.approx([np.nan, 0, 0.02**2], nan_ok=True)
+    score = daily_score("posterior", "regular", scores, scores, 365)
+    assert (score.days, score.singular_days, score.qlike) == (3, 2, pytest.approx(0.001))

@@ -23,6 +23,7 @@ from streamer.wire.publisher import (
     Publisher,
     RedisReadOnlyError,
     RedisUnavailableError,
+    StreamState,
     WeightsEntry,
     batches,
 )
@@ -67,7 +68,7 @@ class _Backlog:
 
 
 class Delivery:
-    """Without a journal, as when that has failed, it carries only the heartbeat."""
+    """Keeps Redis up to date for one portfolio. Without a journal it sends only the heartbeat."""
 
     def __init__(
         self,
@@ -82,7 +83,7 @@ class Delivery:
         self._intraday = _Backlog(publisher.publish_intraday)
         self._provisional = _Backlog(publisher.publish_provisional)
         self._heartbeat_at = float("-inf")
-        self._checked_first_ms = 0  # the journal has nothing older
+        self._checked_first_ms = 0  # a first entry before which nothing can be put in
         self._read_only_since = float("inf")
         self.wake = asyncio.Event()
 
@@ -113,21 +114,28 @@ class Delivery:
                 await wait_for_signal(self.wake, _HEARTBEAT_SECONDS / 2)
 
     async def deliver(self) -> None:
-        heartbeat_due = time.monotonic() - self._heartbeat_at >= _HEARTBEAT_SECONDS
-        if self._journal and (heartbeat_due or self._status.outbox_depth):
-            await self._deliver_weights(self._journal)
-        if heartbeat_due:
-            await self._publisher.publish_status(self._keys, self._heartbeat())
+        """One round. If nothing waits, it sends only the heartbeat: hosts charge by the command."""
+        journal = self._journal
+        if journal and self._status.outbox_depth:
+            await self._deliver_weights(journal)
+        if time.monotonic() - self._heartbeat_at >= _HEARTBEAT_SECONDS:
+            stream = await self._publisher.publish_status(self._keys, self._heartbeat())
             self._heartbeat_at = time.monotonic()
+            if journal:
+                await self._deliver_weights(journal, stream)
+                await self._restore_older_days(journal, stream.first_ms)
         for backlog in (self._provisional, self._intraday):
             await backlog.send_batch(self._keys)
             if backlog.entries:
                 self.wake.set()
 
-    async def _deliver_weights(self, journal: Journal) -> None:
+    async def _deliver_weights(self, journal: Journal, stream: StreamState | None = None) -> None:
         """Redis itself is asked what it has, so one that comes back empty is refilled."""
         publisher, keys, name = self._publisher, self._keys, self._status.name
-        newest_ms = (await publisher.publish_weights(keys, [])).newest_ms
+        if stream and (stream.has_latest or not stream.newest_ms):
+            newest_ms = stream.newest_ms
+        else:  # publishing nothing also restores the key of the latest weights
+            newest_ms = (await publisher.publish_weights(keys, [])).newest_ms
         while entries := await asyncio.to_thread(journal.to_deliver, newest_ms):
             result = await publisher.publish_weights(keys, entries, after_ms=newest_ms)
             if result.newest_ms >= max(newest_ms, entries[-1].close_ms):
@@ -137,34 +145,40 @@ class Delivery:
                 if refilled := sum(not entry.announce for entry in entries):
                     log.warning("Redis had lost %d days of %s: refilled.", refilled, name)
             newest_ms = result.newest_ms
-        await self._restore_older_days(journal)
         self._status.outbox_depth = await asyncio.to_thread(journal.undelivered)
 
-    async def _restore_older_days(self, journal: Journal) -> None:
+    async def _restore_older_days(self, journal: Journal, first_ms: int) -> None:
         """The other daemon of a pair may have refilled Redis first, from a shorter history."""
-        first_ms = await self._publisher.first_close_ms(self._keys)
         if first_ms in (0, self._checked_first_ms):
             return
         oldest = await asyncio.to_thread(journal.oldest_message)
         if oldest and msgspec.json.decode(oldest, type=_Close).as_of.timestamp() * 1000 < first_ms:
             entries = await asyncio.to_thread(journal.to_deliver, 0)
-            await self._insert([entry for entry in entries if entry.close_ms < first_ms])
-        else:
-            self._checked_first_ms = first_ms
+            if await self._insert([entry for entry in entries if entry.close_ms < first_ms]):
+                return
+        self._checked_first_ms = first_ms
 
-    async def _insert(self, entries: list[WeightsEntry]) -> None:
+    async def _insert(self, entries: list[WeightsEntry]) -> bool:
+        """Put in days that lie before the stream's newest. Returns whether any went in."""
         if not entries:
-            return
+            return False
         first, name = minute_time(entries[0].close_ms // MINUTE_MS), self._status.name
         if inserted := await self._publisher.insert_weights(self._keys, entries):
             log.warning(
                 "%s's stream lacked %d earlier days, from %s on: put in.", name, inserted, first
+            )
+        elif inserted is None:
+            log.warning(
+                "%s's stream lacks earlier days, from %s on. It is left as it is: this Redis does "
+                "not allow XSETID, without which putting them in would delete its consumer groups.",
+                *(name, first),
             )
         elif not await self._publisher.weights_at(self._keys, entries[0].close_ms):
             log.warning(
                 "%s's stream lacks the close of %s, and cannot take it after later entries.",
                 *(name, first),
             )
+        return bool(inserted)
 
     def _note_failure(self, error: RedisUnavailableError) -> None:
         self._daemon.redis_connected = False
@@ -181,7 +195,7 @@ class Delivery:
         self._status.problems.resolve("redis", f"Redis takes writes again for {self._status.name}.")
         self._forget_read_only()
         portfolios = self._daemon.portfolios
-        self._daemon.redis_connected = not any("redis" in it.problems for it in portfolios)
+        self._daemon.redis_connected = not any("redis" in status.problems for status in portfolios)
 
     def _forget_read_only(self) -> None:
         self._read_only_since = float("inf")

@@ -38,7 +38,8 @@ class RedisUrl(NamedTuple):
             check_url(_NAME, url, ("redis", "rediss", "unix"))
             return cls(url, () if urlsplit(url).scheme == "unix" else (_node(url, "redis"),))
         scheme, kind, login, hosts, rest = match.groups("")
-        kind, starts = kind.lower(), [f"{scheme.lower()}://{login}{it}" for it in hosts.split(",")]
+        kind = kind.lower()
+        starts = [f"{scheme.lower()}://{login}{host}" for host in hosts.split(",")]
         for start in starts:
             check_url(_NAME, start + rest, ("redis", "rediss"))
         nodes = tuple(_node(start, kind) for start in starts)

@@ -15,9 +15,10 @@ from streamer.wire.redis_errors import REDIS_ERRORS, cause_of, refusal_text
 
 WRITER_RIGHTS = "~lamv:* &lamv:* +@read +@write +@scripting +@pubsub +@connection"
 STATUS_EXPIRY_SECONDS = 15
-# What the intraday and the provisional stream each keep: a wide portfolio, fewer entries.
+# The most that the intraday and the provisional stream each keep. The messages of a wide portfolio
+# are large, so it keeps fewer.
 CAPPED_ENTRIES, CAPPED_BYTES = 1440, 64 << 20
-# One call holds up Redis, and our event loop while it is packed.
+# Calls are kept small: Redis does nothing else during one, nor does our loop while packing it.
 _CALL_ENTRIES, _CALL_BYTES = 400, 1 << 20
 _INSERT_BYTES = 32 << 20  # larger, as each such call writes the whole stream again
 _TIMEOUT_SECONDS = 10
@@ -44,6 +45,14 @@ class WeightsEntry(NamedTuple):
 class Appended(NamedTuple):
     newest_ms: int  # the stream's newest id; 0 if it is empty
     absent_ms: list[int]  # entries that the stream lacks but cannot take, as it has later ones
+
+
+class StreamState(NamedTuple):
+    """What Redis holds of a portfolio's weights."""
+
+    newest_ms: int  # 0 if the stream is empty
+    first_ms: int  # 0 if it is empty, or someone has removed entries
+    has_latest: bool
 
 
 Entry = tuple[int, bytes]  # a minute's end in epoch ms, and its message
@@ -99,20 +108,19 @@ class Publisher:
             after_ms = newest_ms
         return Appended(newest_ms, absent_ms)
 
-    async def insert_weights(self, keys: Keys, entries: Sequence[WeightsEntry]) -> int:
-        """Put in, unannounced, those that the stream lacks before its newest. Gives their number.
+    async def insert_weights(self, keys: Keys, entries: Sequence[WeightsEntry]) -> int | None:
+        """Put in, unannounced, the entries that the stream lacks before its newest.
 
-        A stream from which someone has removed entries is left as it is.
+        Returns their number. A stream from which someone has removed entries is left as it is.
+        So is one on a server without XSETID, for which the result is None.
         """
         inserted = 0
         for batch in reversed(list(batches(entries, _INSERT_BYTES))):
             arguments = [part for entry in batch for part in (entry.close_ms, entry.payload)]
-            inserted += await self._run(scripts.INSERT, [keys.weights], arguments)
+            if (count := await self._run(scripts.INSERT, [keys.weights], arguments)) < 0:
+                return None
+            inserted += count
         return inserted
-
-    async def first_close_ms(self, keys: Keys) -> int:
-        """The id of the first weights. 0 if there are none, or someone has removed entries."""
-        return int(await self._run(scripts.FIRST_ID, [keys.weights], []))
 
     async def weights_at(self, keys: Keys, close_ms: int) -> bytes | None:
         """The message that the stream has for this close."""
@@ -126,9 +134,12 @@ class Publisher:
     async def publish_provisional(self, keys: Keys, entries: Sequence[Entry]) -> None:
         await self._append_capped([keys.provisional, keys.latest_provisional], entries)
 
-    async def publish_status(self, keys: Keys, message: StatusMessage) -> None:
-        async with self._client() as client:
-            await client.set(keys.status, msgspec.json.encode(message), ex=STATUS_EXPIRY_SECONDS)
+    async def publish_status(self, keys: Keys, message: StatusMessage) -> StreamState:
+        """Write the heartbeat, and look at the weights in the same command."""
+        names = [keys.weights, keys.latest_weights, keys.status]
+        arguments = [msgspec.json.encode(message), STATUS_EXPIRY_SECONDS]
+        newest_ms, first_ms, has_latest = await self._run(scripts.HEARTBEAT, names, arguments)
+        return StreamState(newest_ms, first_ms, bool(has_latest))
 
     async def _append_capped(self, keys: list[str], entries: Sequence[Entry]) -> None:
         for batch in batches(entries):
@@ -155,7 +166,7 @@ class Publisher:
 
     @asynccontextmanager
     async def _client(self) -> AsyncIterator[Any]:
-        """For this caller alone. A failure drops it, so the next call finds the primary anew."""
+        """A client for one caller. A failure drops it, so the next call finds the primary anew."""
         try:
             client = self._idle.pop() if self._idle else await self._clients.connect_async()
             try:
@@ -183,6 +194,16 @@ class Publisher:
             return RedisReadOnlyError(
                 f"Redis at {self.address} is a read-only replica (READONLY), as after a failover. "
                 "If this lasts, give the primary's address, or a redis+sentinel:// URL."
+            )
+        if "used memory > 'maxmemory'" in cause:
+            return RedisUnavailableError(
+                f"Redis at {self.address} is out of memory, and refuses writes. Raise its "
+                "maxmemory, or delete keys that you no longer need."
+            )
+        if "MISCONF" in cause:
+            return RedisUnavailableError(
+                f"Redis at {self.address} cannot save to its disk, and refuses writes until it "
+                "can. Its own log says why: most often the disk is full, or read-only."
             )
         return RedisUnavailableError(
             f"Redis at {self.address} is unavailable: {cause}. Check that it runs."

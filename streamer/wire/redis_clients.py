@@ -2,6 +2,9 @@
 behind Sentinels. After any failure, connect again: that is what follows a failover.
 """
 
+import asyncio
+import re
+import socket
 from inspect import isawaitable
 from types import ModuleType
 from typing import Any
@@ -14,9 +17,10 @@ from streamer.support.errors import InputError
 from streamer.support.printable import printable
 from streamer.support.secrets import redact
 from streamer.wire.addresses import Node, RedisUrl
-from streamer.wire.redis_errors import REDIS_ERRORS, cause_of
+from streamer.wire.redis_errors import PROTECTED_MODE, REDIS_ERRORS, cause_of
 
 _SENTINEL_SECONDS = 2  # there are others to ask
+_HUNG_UP = re.compile(r"(?i)closed|reset|broken pipe|connection lost")
 
 
 class RedisClients:
@@ -75,8 +79,10 @@ class RedisClients:
             if is_cluster := hello.get(b"mode") == b"cluster" or self._url.is_cluster:
                 # The Cluster client would hide the cause of a refusal.
                 await _result(client.execute_command("CLUSTER", "SLOTS"))
-        except BaseException:
+        except BaseException as error:
             await _close(client)
+            if node and isinstance(error, redis.ConnectionError) and _HUNG_UP.search(str(error)):
+                await _raise_if_protected(library, node)
             raise
         if node and is_cluster:
             await _close(client)
@@ -99,7 +105,7 @@ class RedisClients:
             except BaseException:
                 await client.aclose()
                 raise
-        found = [(it.host, it.port) for it in client.get_nodes()]
+        found = [(member.host, member.port) for member in client.get_nodes()]
         self._nodes = list(dict.fromkeys([node, *found, *self._url.nodes]))
         return client
 
@@ -114,6 +120,11 @@ class RedisClients:
             raise InputError(
                 f"A Sentinel of {self.address} refused the password, or wants one. "
                 "Add ?sentinel-password=PASSWORD to the URL."
+            ) from None
+        except redis.exceptions.NoPermissionError as error:
+            raise InputError(
+                f"A Sentinel of {self.address} denies its user a command ({cause_of(error)}). On "
+                "the Sentinels, grant that user +sentinel|masters."
             ) from None
         finally:
             await _close(sentinel)
@@ -149,6 +160,21 @@ async def _hello(client: Any) -> dict[bytes, Any]:
         await _result(client.ping())
         return {}
     return dict(zip(reply[::2], reply[1::2], strict=False)) if isinstance(reply, list) else {}
+
+
+async def _raise_if_protected(library: ModuleType, node: Node) -> None:
+    """A Redis in protected mode says so unasked and hangs up. redis-py reports only the latter."""
+    words = _greeting(node) if library is redis else await asyncio.to_thread(_greeting, node)
+    if PROTECTED_MODE in words:
+        raise redis.ResponseError(words)
+
+
+def _greeting(node: Node) -> str:
+    try:
+        with socket.create_connection(node, timeout=0.5) as connection:
+            return connection.recv(200).decode(errors="replace")
+    except OSError:
+        return ""
 
 
 async def _close(client: Any) -> None:

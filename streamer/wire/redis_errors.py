@@ -6,6 +6,7 @@ from streamer.support.printable import printable
 from streamer.support.secrets import redact
 
 REDIS_ERRORS = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
+PROTECTED_MODE = "running in protected mode"
 
 
 def cause_of(error: Exception) -> str:
@@ -23,6 +24,12 @@ def refusal_text(error: Exception, address: str, rights: str) -> str | None:
     if isinstance(error, exceptions.NoPermissionError) or "ACL failure" in cause:
         rights += " +cluster|slots" * ("cluster" in cause.lower())
         return f"Redis at {address} denies this user a command ({cause}). Grant it: {rights}."
+    if PROTECTED_MODE in cause:
+        return (
+            f"Redis at {address} is in protected mode: without a password it serves only its own "
+            "machine. Set requirepass on it, and put that password in the URL. On a private "
+            "network you may start it with --protected-mode no instead."
+        )
     if "CERTIFICATE_VERIFY_FAILED" in cause:
         return (
             f"The certificate of Redis at {address} is not trusted. "

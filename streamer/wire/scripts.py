@@ -65,10 +65,20 @@ return {newest, absent}
 """
 )
 
-# KEYS: stream. It returns the first id; 0 if there is none, or if someone chose where it begins.
-FIRST_ID = _INFO + "return info['first-entry'] and not pruned and ms(info['first-entry'][1]) or 0"
+# KEYS: stream, latest, status. ARGV: the status, and the seconds after which it expires.
+# It returns the stream's newest id; its first, or 0 if someone chose where it begins; and whether
+# `latest` exists. So an idle daemon learns from its heartbeat alone that Redis has lost something.
+HEARTBEAT = (
+    _INFO
+    + """
+redis.call('SET', KEYS[3], ARGV[1], 'EX', ARGV[2])
+local first = info['first-entry'] and not pruned and ms(info['first-entry'][1]) or 0
+return {newest, first, redis.call('EXISTS', KEYS[2])}
+"""
+)
 
-# KEYS: stream. ARGV: id and JSON for each entry, oldest first. It returns how many it put in.
+# KEYS: stream. ARGV: id and JSON for each entry, oldest first. It returns how many it put in, or
+# -1 if the server, or this user, lacks XSETID.
 # A stream grows only at its end, so it is written again. Emptying it in place, unlike deleting
 # it, keeps its consumer groups and what they have pending.
 INSERT = (
@@ -90,9 +100,14 @@ if #merged == #stored then return 0 end
 -- A user who may not add is refused here, before anything is taken out.
 local refusal = redis.pcall('XADD', KEYS[1], stored[1][1], 'json', '')
 if not refusal.err:find('equal or smaller') then return refusal end
+-- So is a server without XSETID. Setting the id to what it is changes nothing.
+local function set_id(id, added)
+  local arguments = info['entries-added'] and {id, 'ENTRIESADDED', added} or {id}
+  return redis.pcall('XSETID', KEYS[1], unpack(arguments))
+end
+if set_id(info['last-generated-id'], info['entries-added']).err then return -1 end
 redis.call('XTRIM', KEYS[1], 'MAXLEN', 0)
-local rewind = info['entries-added'] and {'0-1', 'ENTRIESADDED', 0} or {'0-1'}
-if redis.pcall('XSETID', KEYS[1], unpack(rewind)).err then redis.call('DEL', KEYS[1]) end
+set_id('0-1', 0)
 for _, entry in ipairs(merged) do redis.call('XADD', KEYS[1], entry[1], unpack(entry[2])) end
 return #merged - #stored
 """

@@ -1,7 +1,7 @@
 import asyncio
 import json
 import random
-from itertools import islice
+from itertools import islice, takewhile
 
 import pytest
 
@@ -11,6 +11,7 @@ from streamer.wire import publisher
 from streamer.wire.keys import Keys
 from tests.support.delivery import close_ms, deliverer, payloads
 from tests.support.live import eventually
+from tests.support.processes import RedisServer
 from tests.support.redis_groups import replicated
 from tests.support.relay import Relay
 from tests.support.status import get, served
@@ -103,6 +104,50 @@ def test_the_longer_history_follows_the_shorter_and_groups_keep_their_place(tmp_
     asyncio.run(main())
 
 
+def test_without_xsetid_the_stream_and_its_groups_are_left_alone(tmp_path, caplog):
+    async def main():
+        url = server.url
+        async with deliverer(url, tmp_path / "a") as old, deliverer(url, tmp_path / "b") as new:
+            old.decide(1, 2, 3)
+            await old.deliver()
+            client.flushall()
+            new.decide(2, 3)
+            await new.deliver()
+            client.xgroup_create(KEYS.weights, "group", 0)
+            client.xreadgroup("group", "me", {KEYS.weights: ">"}, count=1)
+            for _ in range(3):
+                await old.look_now()
+
+    with RedisServer(tmp_path / "redis", "--rename-command", "XSETID", "") as server:
+        client = server.client
+        asyncio.run(main())
+        assert server.weights("crypto") == payloads(2, 3)
+        assert client.xpending(KEYS.weights, "group")["pending"] == 1
+    assert caplog.text.count("does not allow XSETID") == 1
+
+
+def test_an_idle_heartbeat_is_one_command_that_still_notices_a_loss(tmp_path, redis_server):
+    client = redis_server.client
+
+    async def main():
+        async with deliverer(redis_server.url, tmp_path / "j") as delivery:
+            delivery.decide(1, 2)
+            await delivery.deliver()
+            with client.monitor() as monitor:
+                await delivery.look_now()
+                client.echo("end")
+                seen = takewhile(lambda row: row["command"] != "ECHO end", monitor.listen())
+                sent = [row["command"].split()[0] for row in seen if row["client_type"] != "lua"]
+            assert [name for name in sent if name not in ("CLIENT", "HELLO")] == ["EVAL"]
+            for lost in (KEYS.latest_weights, KEYS.weights):
+                client.delete(lost)
+                await delivery.look_now()
+                assert [client.get(KEYS.latest_weights)] == payloads(2)
+                assert redis_server.weights("crypto") == payloads(1, 2)
+
+    asyncio.run(main())
+
+
 def test_no_order_of_a_pairs_work_and_of_losses_loses_a_day(tmp_path, redis_server, monkeypatch):
     monkeypatch.setattr(publisher, "_CALL_ENTRIES", 2)
 
@@ -136,7 +181,7 @@ def test_a_subscriber_takes_a_refill_from_its_newest_day(
     monkeypatch.setattr(publisher, "_CALL_ENTRIES", 2)
 
     def read_two():
-        return [it.day.day for it in islice(lamv.subscribe(redis=redis_server.url), 2)]
+        return [weights.day.day for weights in islice(lamv.subscribe(redis=redis_server.url), 2)]
 
     async def main():
         async with deliverer(redis_server.url, tmp_path / "j") as delivery:

@@ -1,14 +1,17 @@
 import asyncio
 import json
+import socketserver
 import ssl
+import threading
 
 import pytest
 import trustme
 
+import lamv
 from streamer.support.errors import InputError
 from streamer.wire.keys import Keys
 from streamer.wire.publisher import Publisher, RedisUnavailableError, WeightsEntry
-from tests.support.processes import RedisServer, free_port
+from tests.support.processes import RedisServer, free_port, wait_until
 from tests.support.relay import Relay
 
 KEYS = Keys("p")
@@ -90,6 +93,36 @@ def test_a_password_over_a_unix_socket(tmp_path_factory):
     folder = tmp_path_factory.mktemp("r")  # a socket's path must be short
     with RedisServer(folder, "--unixsocket", "s", "--requirepass", "open-sesame"):
         assert publish(f"unix://:open-sesame@{folder}/s", day(1)).newest_ms == day(1).close_ms
+
+
+@pytest.mark.parametrize(
+    ("command", "advice"),
+    [("CONFIG SET maxmemory 1", "out of memory.*Raise its maxmemory"), ("BGSAVE", "cannot save")],
+)
+def test_a_server_that_runs_but_refuses_writes_gets_the_right_advice(tmp_path, command, advice):
+    with RedisServer(tmp_path, "--save", "3600 1") as server:
+        (tmp_path / "dump.rdb").mkdir()  # so that no snapshot can take its place
+        server.client.execute_command(command)
+        wait_until(lambda: not server.client.info("persistence")["rdb_bgsave_in_progress"])
+        (tmp_path / "dump.rdb").rmdir()
+        with pytest.raises(RedisUnavailableError, match=advice):
+            publish(server.url, day(1))
+
+
+def test_protected_mode_is_named_to_the_daemon_and_to_subscribers():
+    """A real server is protected only from other machines, so this one repeats its words."""
+
+    class Protected(socketserver.BaseRequestHandler):
+        def handle(self):
+            self.request.sendall(b"-DENIED Redis is running in protected mode because ...\r\n")
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Protected) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        url = f"redis://127.0.0.1:{server.server_address[1]}"
+        for use in (publish, lambda url: lamv.latest(redis=url)):
+            with pytest.raises(InputError, match=r"protected mode.*requirepass"):
+                use(url)
+        server.shutdown()
 
 
 def test_tls(tmp_path, redis_server):

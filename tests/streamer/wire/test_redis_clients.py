@@ -30,7 +30,7 @@ def through_a_failover(folder, url, fail_over, reader_url=None):
 
                 async def next_days():
                     both = await asyncio.gather(anext(awaited), asyncio.to_thread(next, blocking))
-                    return [it.day.day for it in both]
+                    return [weights.day.day for weights in both]
 
                 delivery.decide(1)
                 assert await next_days() == [1, 1]
@@ -91,6 +91,11 @@ def test_sentinel_leads_to_each_primary_in_turn(tmp_path):
                 with pytest.raises(InputError, match=cause) as caught:
                     lamv.latest(redis=start + end)
                 assert "watch-secret" not in str(caught.value)
+
+            ask("ACL", "SETUSER", "weak", "on", ">weak-secret", "+@connection")
+            weak = "?sentinel-username=weak&sentinel-password=weak-secret"
+            with pytest.raises(InputError, match=r"Sentinel.*grant that user \+sentinel\|masters"):
+                publish_days(f"{start}/main{weak}", 1)
 
             through_a_failover(tmp_path, f"{start}/main/2{login}", primary.stop)
         assert lamv.latest(redis=f"{replica.url}/2").day.day == 3

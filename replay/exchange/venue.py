@@ -15,6 +15,8 @@ from aiohttp import WSMsgType, web
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
+# The order sizes that the simulated crypto exchanges list for every symbol.
+STEP, MIN_QUANTITY, MIN_VALUE = "0.00001000", "0.00010000", "5.00000000"
 _SLOW_READER_SECONDS = 10
 
 

@@ -12,6 +12,7 @@ from typing import TypeVar
 from streamer.core.bars import Bars
 from streamer.core.calendars import MINUTE_MS, Calendar, Session
 from streamer.support.backoff import Backoff
+from streamer.venues.instruments import Instrument
 from streamer.venues.rest import RateLimitedError, RefusalError, RestClient, VenueError
 from streamer.venues.status import FeedStatus
 
@@ -87,6 +88,14 @@ class VenueHistory(ABC):
     @abstractmethod
     def batch_of(self, session: Session) -> object:
         """Sessions with the same key are fetched together."""
+
+    async def instrument(self, symbol: str) -> Instrument:
+        """The symbol's currencies and order sizes, from the venue's public list. One attempt.
+
+        This default serves the stock venues, which have no such list. An exchange fetches its
+        list again when that is a day old, and gives an empty Instrument for an unlisted symbol.
+        """
+        return Instrument(base=symbol, quote="USD")
 
     async def store_actions(self, folder: Path, symbol: str, first: date, last: date) -> None:  # noqa: B027
         """Keep the symbol's splits and dividends beside its bars, if it has any. One attempt."""

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import re
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -31,6 +32,7 @@ NETWORK_ERRORS = (
     python_socks.ProxyError,
 )
 _FAILURES = (*NETWORK_ERRORS, aiohttp.ClientError, ValueError)
+_MARKUP = re.compile(r"(?is)<(script|style)\b.*?</\1>|<[^<>]*>")
 _PARALLEL_REQUESTS = 8
 _TIMEOUT = aiohttp.ClientTimeout(total=300, sock_connect=10, sock_read=20)
 
@@ -84,6 +86,17 @@ class Reply:
     def text(self) -> str:
         return self.body.decode(errors="replace")
 
+    @property
+    def words(self) -> str:
+        """The start of the text, without the markup if it is a web page, as a firewall's is."""
+        start = self.body[:50_000].decode(errors="replace").strip()
+        return _MARKUP.sub(" ", start).strip() if start.startswith("<") else start
+
+    @property
+    def saying(self) -> str:
+        """A sentence that quotes the venue, to end a message with. Empty if it said nothing."""
+        return f" It says {quoted(self.words)}." if self.words not in ("", "{}") else ""
+
     def decode(self, decoder: msgspec.json.Decoder[_Decoded]) -> _Decoded:
         try:
             return decoder.decode(self.require_success().body)
@@ -92,12 +105,12 @@ class Reply:
 
     def require_success(self) -> "Reply":
         if self.status != 200:
-            raise VenueError(f"{self.source} answered with HTTP {self.status}.")
+            raise VenueError(f"{self.source} answered with HTTP {self.status}.{self.saying}")
         return self
 
 
 class RestClient:
-    """With `headers`, which may hold a key, it follows no redirect."""
+    """Asks one venue. Given `headers`, which may hold a key, it follows no redirect."""
 
     def __init__(
         self, name: str, base_url: str, limit: RateLimit, headers: Mapping[str, str] | None = None
@@ -131,7 +144,10 @@ class RestClient:
         headers: Mapping[str, str] | None = None,
         body: bytes | None = None,
     ) -> Reply:
-        """Any reply but "slow down". The URL is sent as it is, so quote what goes into it."""
+        """Returns the reply, whatever its status, except that 418 and 429 raise RateLimitedError.
+
+        The URL is sent as it is, so the caller must quote what goes into it.
+        """
         async with self._slots:
             try:
                 await self.limit.acquire(weight)
@@ -145,7 +161,7 @@ class RestClient:
             what = "has banned this address" if reply.status == 418 else "limits our rate"
             how_long = f" {wait:.0f} s" if wait and wait >= 1 else ""
             raise RateLimitedError(
-                f"{self.source} {what} (HTTP {reply.status}): waiting{how_long}."
+                f"{self.source} {what} (HTTP {reply.status}): waiting{how_long}.{reply.saying}"
             )
         if reply.status < 400:
             self.limit.accepted()

@@ -14,8 +14,8 @@ FAMILIES: dict[str, Family] = {"ccxt": CCXT}
 
 # The first that is listed for a market stands in where none is named, as in a replay of files.
 DEFAULT_VENUE: dict[Market, str] = {
-    market: next(name for name, it in VENUES.items() if it.market == market)
-    for market in dict.fromkeys(it.market for it in VENUES.values())
+    market: next(name for name, venue in VENUES.items() if venue.market == market)
+    for market in dict.fromkeys(venue.market for venue in VENUES.values())
 }
 
 
@@ -30,7 +30,7 @@ def venue_named(name: object, setting: str = "venue") -> Venue:
                 return FAMILIES[family].member(member)
             except InputError as error:
                 raise InputError(f"{setting}: {error}") from None
-    *others, last = (f'"{known}"' for known in (*VENUES, *(f"{it}:ID" for it in FAMILIES)))
+    *others, last = (f'"{known}"' for known in (*VENUES, *(f"{family}:ID" for family in FAMILIES)))
     choices = f"{', '.join(others)} or {last}"
     if name is None:
         raise InputError(f"{setting} is missing: set it to {choices}.")

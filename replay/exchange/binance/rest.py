@@ -9,7 +9,7 @@ from aiohttp import web
 
 from replay.exchange.binance.market import REST_ROW, by_day, kline_rows, klines
 from replay.exchange.tape import Tape
-from replay.exchange.venue import Budget, json_reply
+from replay.exchange.venue import MIN_QUANTITY, MIN_VALUE, STEP, Budget, json_reply
 from streamer.core.bars import Bars
 from streamer.core.calendars import DAY_MINUTES, MINUTE_MS
 
@@ -134,5 +134,10 @@ def _describe(symbol: str) -> dict[str, object]:
         "baseAsset": symbol.removesuffix(quote),
         "quoteAsset": quote,
         "isSpotTradingAllowed": True,
-        "filters": [],
+        "filters": [
+            {"filterType": "PRICE_FILTER", "minPrice": "0.00000001", "tickSize": "0.00000001"},
+            {"filterType": "LOT_SIZE", "minQty": MIN_QUANTITY, "stepSize": STEP},
+            {"filterType": "MARKET_LOT_SIZE", "minQty": "0.00000000", "stepSize": "0.00000000"},
+            {"filterType": "NOTIONAL", "minNotional": MIN_VALUE, "applyMinToMarket": True},
+        ],
     }

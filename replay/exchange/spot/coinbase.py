@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from aiohttp import web
 
 from replay.exchange.spot.venue import Endpoint, SpotVenue, decimal_rows
-from replay.exchange.venue import json_reply
+from replay.exchange.venue import MIN_QUANTITY, MIN_VALUE, STEP, json_reply
 
 _PRODUCTS = "/api/v3/brokerage/market/products"
 _FIELDS = ("open", "high", "low", "close", "volume")
@@ -39,6 +39,9 @@ class Coinbase(SpotVenue):
                 "quote_currency_id": quote,
                 "product_type": "SPOT",
                 "trading_disabled": False,
+                "base_increment": STEP,
+                "base_min_size": MIN_QUANTITY,
+                "quote_min_size": MIN_VALUE,
             }
             for base, quote in self.pairs()
             if query.get("product_type", "SPOT") == "SPOT"

@@ -6,7 +6,7 @@ from typing import Any
 from aiohttp import web
 
 from replay.exchange.spot.venue import Endpoint, SpotVenue, decimal_rows
-from replay.exchange.venue import json_reply
+from replay.exchange.venue import MIN_QUANTITY, MIN_VALUE, STEP, json_reply
 
 _DEPTH = 720
 _CODES = {"BTC": "XBT", "DOGE": "XDG"}
@@ -39,6 +39,9 @@ class Kraken(SpotVenue):
                     "base": _OLD_ASSETS.get(base, base),
                     "quote": _OLD_ASSETS.get(quote, quote),
                     "status": "online",
+                    "lot_decimals": len(STEP.rstrip("0").partition(".")[2]),
+                    "ordermin": MIN_QUANTITY,
+                    "costmin": MIN_VALUE,
                 }
                 for base, quote in self.pairs()
             }

@@ -8,7 +8,7 @@ from aiohttp import web
 
 from replay.exchange.spot.venue import Endpoint, SpotVenue, decimal_rows
 from replay.exchange.tape import Tape
-from replay.exchange.venue import json_reply
+from replay.exchange.venue import MIN_QUANTITY, STEP, json_reply
 from streamer.core.calendars import MINUTE_MS
 
 _DEFAULT_PAGE, _PAGE = 100, 300
@@ -42,7 +42,7 @@ class Okx(SpotVenue):
         return _reply([], "51000", "Parameter error", 400)
 
     def _instruments(self, query: Mapping[str, str]) -> web.Response:
-        common = {"instType": "SPOT", "state": "live"}
+        common = {"instType": "SPOT", "state": "live", "lotSz": STEP, "minSz": MIN_QUANTITY}
         pairs = self.pairs() if query["instType"] == "SPOT" else []
         return _reply(
             [{"instId": _id(b, q), "baseCcy": b, "quoteCcy": q, **common} for b, q in pairs]

@@ -40,7 +40,9 @@ class SpotVenue(Venue):
     def bad_request(self) -> web.Response: ...
 
     def routes(self) -> list[web.RouteDef]:
-        return [web.get(path, partial(self._api, it)) for path, it in self.endpoints().items()]
+        return [
+            web.get(path, partial(self._api, serve)) for path, serve in self.endpoints().items()
+        ]
 
     def addresses(self, authority: str) -> dict[str, str]:
         return {"rest_url": f"http://{authority}"}

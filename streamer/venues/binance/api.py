@@ -1,4 +1,4 @@
-"""Binance's REST API: its clock and its klines, within the weight that it allows an address."""
+"""Binance's REST API: its clock, symbols and klines, within the weight allowed to an address."""
 
 import logging
 import time
@@ -10,6 +10,7 @@ import numpy as np
 from streamer.core.bars import Bars
 from streamer.core.calendars import MINUTE_MS
 from streamer.venues.binance.frames import Quantity, Stamp
+from streamer.venues.instruments import LIST_LIFETIME_SECONDS, Instrument, order_limit
 from streamer.venues.rate_limit import RateLimit
 from streamer.venues.rest import RateLimitedError, RefusalError, Reply, RestClient, VenueError
 
@@ -51,12 +52,43 @@ class _Limit(msgspec.Struct):
     intervals: int = msgspec.field(name="intervalNum", default=1)
 
 
+class _Filter(msgspec.Struct, rename="camel"):
+    filter_type: str
+    step_size: str | float = 0
+    min_qty: str | float = 0
+    min_notional: str | float = 0
+
+
+class _Symbol(msgspec.Struct, rename="camel"):
+    symbol: str
+    base_asset: str
+    quote_asset: str
+    filters: list[_Filter] = []
+
+    def instrument(self) -> Instrument:
+        lot = next((rule for rule in self.filters if rule.filter_type == "LOT_SIZE"), _Filter(""))
+        # Both NOTIONAL and the older MIN_NOTIONAL have this field, and an order must meet each.
+        values = [order_limit(rule.min_notional) or 0 for rule in self.filters]
+        return Instrument(
+            self.base_asset,
+            self.quote_asset,
+            order_limit(lot.step_size),
+            order_limit(lot.min_qty),
+            max(values, default=0) or None,
+        )
+
+
+class _Symbols(msgspec.Struct):
+    symbols: list[_Symbol]
+
+
 class _ExchangeInfo(msgspec.Struct):
     limits: list[_Limit] = msgspec.field(name="rateLimits", default_factory=list)
 
 
 _KLINES = msgspec.json.Decoder(list[_Kline], strict=False)
 _TIME = msgspec.json.Decoder(_Time)
+_SYMBOLS = msgspec.json.Decoder(_Symbols)
 _EXCHANGE_INFO = msgspec.json.Decoder(_ExchangeInfo)
 
 
@@ -68,14 +100,24 @@ class BinanceApi:
         self._weight_limit: float = _US_LIMIT if is_us else _USUAL_LIMIT
         self.rest = RestClient("Binance", url, RateLimit(self._weight_limit * _OUR_SHARE))
         self._ask_limit_at = float("-inf")
+        self._instruments: dict[str, tuple[Instrument, float]] = {}  # with when it was fetched
 
     async def time_ms(self) -> int:
         return (await self._get("time")).decode(_TIME).ms
 
+    async def instrument(self, symbol: str) -> Instrument:
+        found, fetched_at = self._instruments.get(symbol, (Instrument(), float("-inf")))
+        if time.monotonic() - fetched_at > LIST_LIFETIME_SECONDS:
+            reply = await self._get("exchangeInfo", symbol=symbol)
+            listed = [] if _is_unknown_symbol(reply) else reply.decode(_SYMBOLS).symbols
+            found = next((row.instrument() for row in listed if row.symbol == symbol), Instrument())
+            self._instruments[symbol] = (found, time.monotonic())
+        return found
+
     async def klines(self, symbol: str, start: int, end: int, limit: int) -> Bars | None:
         """Minute bars. None if Binance does not know the symbol."""
         reply = await self._klines(symbol, "1m", start, end, limit)
-        if reply.status == 400 and _UNKNOWN_SYMBOL in reply.body:
+        if _is_unknown_symbol(reply):
             return None
         if reply.status == 404:
             raise VenueError(f"{reply.source} has no klines (HTTP 404): check binance.rest_url.")
@@ -101,7 +143,10 @@ class BinanceApi:
         return await self._get("klines", symbol=symbol, interval=interval, limit=limit, **span)
 
     async def _learn_limit(self, symbol: str) -> None:
-        """Without a symbol, the reply would describe thousands. Bars do not depend on it."""
+        """Ask Binance how much weight it allows. If that fails, the usual limit is assumed.
+
+        The request names a symbol because the reply would otherwise describe thousands.
+        """
         self._ask_limit_at = time.monotonic() + _ASK_AGAIN_SECONDS
         try:
             reply = await self._get("exchangeInfo", symbol=symbol)
@@ -118,10 +163,10 @@ class BinanceApi:
         self._ask_limit_at = float("inf")
         self._weight_limit = min(
             (
-                it.limit / it.intervals
-                for it in limits
-                if (it.kind, it.interval) == ("REQUEST_WEIGHT", "MINUTE")
-                and min(it.limit, it.intervals) > 0
+                rule.limit / rule.intervals
+                for rule in limits
+                if (rule.kind, rule.interval) == ("REQUEST_WEIGHT", "MINUTE")
+                and min(rule.limit, rule.intervals) > 0
             ),
             default=self._weight_limit,
         )
@@ -145,3 +190,7 @@ class BinanceApi:
         if used.isdecimal() and float(used) >= self._weight_limit * _SHARE_TO_PAUSE_AT:
             rest.limit.pause(10)
         return reply
+
+
+def _is_unknown_symbol(reply: Reply) -> bool:
+    return reply.status == 400 and _UNKNOWN_SYMBOL in reply.body

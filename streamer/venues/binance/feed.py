@@ -8,7 +8,7 @@ from streamer.core.calendars import MINUTE_MS
 from streamer.venues.binance.api import RESTRICTED
 from streamer.venues.binance.frames import AggTrade, decode_frame
 from streamer.venues.binance.history import BinanceHistory
-from streamer.venues.binance.venue import BinanceSettings
+from streamer.venues.binance.settings import BinanceSettings
 from streamer.venues.feed import BATCH_LIMIT, Feed, Reconnect
 from streamer.venues.open_days import Trust
 from streamer.venues.rest import UNREADABLE_JSON

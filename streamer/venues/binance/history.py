@@ -16,8 +16,9 @@ from streamer.support.errors import InputError
 from streamer.support.tasks import together
 from streamer.venues.binance.api import BinanceApi
 from streamer.venues.binance.archive import Archive, fills_a_month
-from streamer.venues.binance.venue import BinanceSettings
+from streamer.venues.binance.settings import BinanceSettings
 from streamer.venues.history import VenueHistory
+from streamer.venues.instruments import Instrument
 from streamer.venues.rest import RateLimitedError, RefusalError, VenueError
 from streamer.venues.status import FeedStatus
 
@@ -50,6 +51,9 @@ class BinanceHistory(VenueHistory):
         if now_ms != self._reading[0]:
             self._reading = (now_ms, time.monotonic())
         return now_ms
+
+    async def instrument(self, symbol: str) -> Instrument:
+        return await self._api.instrument(symbol)
 
     async def first_minute(self, symbol: str, start: int, end: int) -> int | None:
         bars = await self.insist(partial(self._api.klines, symbol, start, end, limit=1))

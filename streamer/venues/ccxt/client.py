@@ -1,18 +1,18 @@
 """ccxt, which knows each exchange's requests and replies, over our own transport and clock.
 
-This is the only file that leans on ccxt's insides. Its own transport reads replies of any size,
-follows redirects, ignores Retry-After, hides the HTTP status, and reads the local clock. So the
-methods in `REPLACED` are replaced, and a test fails if the library stops going through them.
+Only this file and `markets.py` lean on ccxt's insides. Its own transport reads replies of any
+size, follows redirects, ignores Retry-After, hides the HTTP status, and reads the local clock. So
+the methods in `REPLACED` are replaced, and a test fails if the library stops going through them.
 """
 
 import asyncio
 import math
+import re
 import time
 from collections.abc import Awaitable, Iterator, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
 from email.utils import parsedate_to_datetime
-from http import HTTPStatus
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -21,8 +21,10 @@ import numpy as np
 
 from streamer.core.bars import CLOSE, VOLUME, Bars
 from streamer.core.calendars import MINUTE_MS
-from streamer.support.errors import InputError, LamvError
+from streamer.support.errors import LamvError
+from streamer.venues.ccxt.markets import instrument_of, spot_api
 from streamer.venues.ccxt.quirks import quirks_of
+from streamer.venues.instruments import LIST_LIFETIME_SECONDS, Instrument
 from streamer.venues.rate_limit import RateLimit
 from streamer.venues.rest import (
     RateLimitedError,
@@ -31,6 +33,7 @@ from streamer.venues.rest import (
     RestClient,
     VenueError,
     quoted,
+    retry_after,
 )
 
 REPLACED = ("fetch", "throttle", "milliseconds", "seconds")
@@ -39,18 +42,25 @@ _USUAL_PAGE = 200  # where ccxt does not say
 _MARGIN = 1.05  # requests that leave evenly spaced do not arrive so
 _HISTORY_MINUTES = 360
 MARKETS_FRESH_SECONDS = 30
-_BAN_SECONDS = {403: 60, 451: 3600}  # a firewall's passing 403 must not cost an hour
+_REGIONAL_BAN_SECONDS, _FIREWALL_SECONDS = 3600, 60
+_REJECTING_STATUSES = (400, 404, 422)
+# Exchanges have no common code for these failures, so their words must tell them apart.
+_ABOUT_RATE = re.compile(r"(?i)too.?(frequent|many.?(request|visit))|rate.?limit|frequency limit")
+_ABOUT_REGION = re.compile(r"(?i)\b(country|region|jurisdiction|restricted location)")
+_ABOUT_PAGE_SIZE = re.compile(r"(?i)\b(limit|size|count)\b")
 
 # ccxt gives a request's cost to one method, and then, in the same task, the request to another.
 _cost: ContextVar[float] = ContextVar("cost", default=1.0)
+# The seconds that the request for candles in this task costs beyond that.
+_surcharge: ContextVar[float] = ContextVar("surcharge", default=0.0)
 
 
 class RejectedError(VenueError):
-    """The exchange finds fault with the request: with its age, perhaps, or its symbol."""
+    """The exchange finds fault with the request: with its age, its size or its symbol."""
 
 
 class _EvenPace(RateLimit):
-    """A request's weight is the seconds that must pass before the next."""
+    """Spaces requests evenly: the weight of each is the seconds that must pass before the next."""
 
     def __init__(self) -> None:
         super().__init__(0)
@@ -64,11 +74,11 @@ class _EvenPace(RateLimit):
 
 
 class Client:
-    """Each call is one attempt, and fails with a VenueError."""
+    """One exchange's spot markets, candles and clock. A call is one attempt, or a VenueError."""
 
     def __init__(self, exchange: str, rest_url: str, requests_per_minute: float) -> None:
         self._quirks, self._rest_url = quirks_of(exchange), rest_url.rstrip("/")
-        self._ccxt = api = _spot_api(exchange, self._quirks.needs_currencies)
+        self._ccxt = api = spot_api(exchange)
         for name in REPLACED:
             setattr(api, name, getattr(self, f"_{name}"))
         self.name: str = api.name
@@ -81,7 +91,7 @@ class Client:
         self.date_ms = 0  # the Date header of the latest reply
         self._spacing = 60 / requests_per_minute if requests_per_minute else None
         self._reading = (0, 0.0)  # the venue's time, and ours when it was read
-        self._ban = (0.0, "")  # until when, and in what words
+        self._bans: dict[str, tuple[float, VenueError]] = {}  # host → until when, and why
         self._markets: dict[str, bool] = {}
         self._loading, self._loaded_at = asyncio.Lock(), 0.0
 
@@ -105,7 +115,11 @@ class Client:
         async with self._loading:
             if not self._markets or time.monotonic() - self._loaded_at > max_age_seconds:
                 loaded = await self._answer(self._ccxt.load_markets(reload=True))
-                spot = {s: it["active"] is not False for s, it in loaded.items() if it["spot"]}
+                spot = {
+                    symbol: market["active"] is not False
+                    for symbol, market in loaded.items()
+                    if market["spot"]
+                }
                 if not spot:
                     raise VenueError(f"{self.rest.source} sent no spot markets.")
                 self._markets, self._loaded_at = spot, time.monotonic()
@@ -115,15 +129,24 @@ class Client:
         listed = (await self.markets()).get(symbol, False)
         return listed and (await self.markets(MARKETS_FRESH_SECONDS)).get(symbol, False)
 
+    async def instrument(self, symbol: str) -> Instrument:
+        if symbol not in await self.markets(LIST_LIFETIME_SECONDS):
+            return Instrument()
+        return instrument_of(self._ccxt.markets[symbol], self._ccxt.precisionMode)
+
     async def candles(self, symbol: str, since: int | None, limit: int) -> Bars:
-        """As they come: the open one, padding and rows past the limit's window included.
+        """The candles as they come, with any open one, padding, and rows past the limit's window.
 
         ccxt keeps no quote volume, so the amount is close × volume, as for a file without one.
         """
-        old = since is not None and since < self.now_ms // MINUTE_MS - _HISTORY_MINUTES
-        params = dict(self._quirks.history_params) if old else {}
         since_ms = None if since is None else since * MINUTE_MS
-        rows = await self._answer(self._ccxt.fetch_ohlcv(symbol, "1m", since_ms, limit, params))
+        age = limit if since is None else self.now_ms // MINUTE_MS - since
+        params = {} if since is None else self._params(since, limit, age)
+        charged = _surcharge.set(self._quirks.seconds_per_candle * min(max(age, 0), self.page_size))
+        try:
+            rows = await self._answer(self._ccxt.fetch_ohlcv(symbol, "1m", since_ms, limit, params))
+        finally:
+            _surcharge.reset(charged)
         table = np.array([row[:6] for row in rows], float).reshape(-1, 6)
         stamps, values = table[:, 0], table[:, 1:]
         traded = values[:, VOLUME] != 0  # padding may have no prices
@@ -132,6 +155,16 @@ class Client:
             raise VenueError(f"{self.rest.source} sent an unreadable candle of {symbol}.")
         amounts = values[:, CLOSE] * values[:, VOLUME]
         return Bars.from_rows(stamps.astype(np.int64), np.column_stack([values, amounts]))
+
+    def _params(self, since: int, limit: int, age: int) -> dict[str, object]:
+        """What the exchange needs to be told about a page that starts `age` minutes ago."""
+        params: dict[str, object] = {}
+        if age > _HISTORY_MINUTES:
+            params |= self._quirks.history_params
+        if self._quirks.end_parameter and age > limit:  # an end must not lie ahead
+            name, unit_ms = self._quirks.end_parameter
+            params[name] = math.ceil(((since + limit) * MINUTE_MS - 1) / unit_ms)
+        return params
 
     async def _answer(self, request: Awaitable[Any]) -> Any:
         source = self.rest.source
@@ -144,12 +177,19 @@ class Client:
                 f"{source} wants an account for its candles ({quoted(str(error))}), and lamv uses "
                 "none: choose another exchange."
             ) from None
-        except (ccxt.RateLimitExceeded, ccxt.DDoSProtection):
-            self.rest.limit.refused(None)
-            raise RateLimitedError(f"{source} limits our rate: waiting.") from None
+        except (ccxt.ArgumentsRequired, ccxt.NotSupported) as error:
+            raise RefusalError(
+                f"ccxt cannot ask {self.name} for what lamv needs ({quoted(str(error))}): choose "
+                "another exchange."
+            ) from None
         except ccxt.BaseError as error:
-            kind = RejectedError if isinstance(error, ccxt.BadRequest) else VenueError
-            raise kind(f"{source} reports an error: {quoted(str(error))}.") from None
+            words = str(error)
+            told_to_wait = isinstance(error, ccxt.RateLimitExceeded | ccxt.DDoSProtection)
+            if told_to_wait or self._is_about_rate(words):
+                raise self._rate_limited(words, None) from None
+            rejected = isinstance(error, ccxt.BadRequest) or _ABOUT_PAGE_SIZE.search(words)
+            kind = RejectedError if rejected else VenueError
+            raise kind(f"{source} reports an error: {quoted(words)}.") from None
         except Exception as error:  # ccxt's parsers trust a reply's shape
             raise VenueError(
                 f"{source} sent an unreadable reply ({type(error).__name__})."
@@ -171,53 +211,69 @@ class Client:
         headers: dict[str, str] | None = None,
         body: str | None = None,
     ) -> Any:
-        if time.monotonic() < self._ban[0]:
-            raise RefusalError(self._ban[1])
+        quirks, host = self._quirks, urlsplit(url).netloc
+        if quirks.unneeded_lists and re.search(quirks.unneeded_lists, url):
+            return []
+        if (ban := self._bans.get(host)) and time.monotonic() < ban[0]:
+            raise ban[1].with_traceback(None)
         if self._rest_url:
             url = self._rest_url + urlsplit(url)._replace(scheme="", netloc="").geturl()
         own_pace = _cost.get() * self._ccxt.rateLimit / 1000 * _MARGIN
-        seconds = self._spacing or max(own_pace, self._quirks.least_seconds)
+        seconds = self._spacing or max(own_pace, quirks.least_seconds) + _surcharge.get()
         reply = await self.rest.send(method, url, seconds, headers, body.encode() if body else None)
         with suppress(ValueError):
             self.date_ms = int(
                 parsedate_to_datetime(reply.headers.get("Date", "")).timestamp() * 1000
             )
-        if reply.status in _BAN_SECONDS:
-            raise self._banned(reply)
-        if reply.status == HTTPStatus.BAD_REQUEST:
-            raise RejectedError(f"{reply.source} answered with HTTP 400: {quoted(reply.text)}.")
+        if reply.status >= 400:
+            self._raise_if_turned_away(reply, host)
         text = reply.require_success().text.strip()
         if (decoded := self._ccxt.parse_json(text)) is None:
             raise VenueError(f"{reply.source} sent an unreadable reply (not JSON).")
         try:
             self._ccxt.handle_errors(200, "OK", url, method, {}, text, decoded, headers, body)
         except ccxt.RestrictedLocation:
-            raise self._banned(reply) from None
+            raise self._regional_ban(reply, host) from None
         return decoded
 
-    def _banned(self, reply: Reply) -> RefusalError:
-        text = (
-            f"{self.name} does not serve this location or address (HTTP {reply.status}: "
-            f"{quoted(reply.text)}). That is a regional ban, not an outage: choose an exchange "
-            "that serves your region."
-        )
-        self._ban = (time.monotonic() + _BAN_SECONDS.get(reply.status, 3600), text)
-        return RefusalError(text)
+    def _raise_if_turned_away(self, reply: Reply, host: str) -> None:
+        """HTTP 403 alone does not tell a ban on a region from one for the rate, or a firewall."""
+        status, words = reply.status, reply.words
+        if status == 451 or (status == 403 and _ABOUT_REGION.search(words)):
+            raise self._regional_ban(reply, host)
+        if status < 500 and self._is_about_rate(words):
+            wait = retry_after(reply.headers.get("Retry-After"), reply.headers.get("Date"))
+            usual_wait = self._quirks.rate_ban_seconds if status == 403 else None
+            raise self._rate_limited(words, wait or usual_wait)
+        if status == 403:
+            error = VenueError(
+                f"{reply.source} blocks this address (HTTP 403).{reply.saying} That may be a "
+                "firewall, or a ban on a region or for too many requests. If it lasts, stop other "
+                f"programs that use {self.name} from here, or choose another exchange."
+            )
+            self._bans[host] = (time.monotonic() + _FIREWALL_SECONDS, error)
+            raise error
+        if status in _REJECTING_STATUSES:
+            raise RejectedError(f"{reply.source} answered with HTTP {status}.{reply.saying}")
 
+    def _is_about_rate(self, words: str) -> bool:
+        codes = self._quirks.rate_limit_codes
+        return bool(_ABOUT_RATE.search(words) or set(codes) & set(re.findall(r"\d+", words)))
 
-def _spot_api(exchange: str, needs_currencies: bool) -> Any:
-    api = getattr(ccxt, exchange)()
-    if not (api.has.get("spot") and api.has.get("fetchOHLCV") and "1m" in (api.timeframes or ())):
-        raise InputError(
-            f"ccxt has no spot minute candles for {exchange}: choose another exchange."
+    def _rate_limited(self, words: str, wait: float | None) -> RateLimitedError:
+        self.rest.limit.refused(wait)
+        how_long = f" {wait:.0f} s" if wait else ""
+        return RateLimitedError(
+            f"{self.rest.source} limits our rate: waiting{how_long}. It says {quoted(words)}."
         )
-    api.options["defaultType"] = "spot"
-    listing = api.options.get("fetchMarkets")
-    if isinstance(listing, dict) and isinstance(listing.get("types"), list):
-        listing["types"] = ["spot"]
-    if not needs_currencies:
-        api.has["fetchCurrencies"] = False
-    return api
+
+    def _regional_ban(self, reply: Reply, host: str) -> RefusalError:
+        error = RefusalError(
+            f"{self.name} does not serve this location (HTTP {reply.status}).{reply.saying} That "
+            "is a regional ban, not an outage: choose an exchange that serves your region."
+        )
+        self._bans[host] = (time.monotonic() + _REGIONAL_BAN_SECONDS, error)
+        return error
 
 
 def _strings(nested: Any) -> Iterator[str]:

@@ -16,6 +16,7 @@ from streamer.venues.ccxt.clock import STANDSTILL_SECONDS, ExchangeClock
 from streamer.venues.ccxt.pages import Ask, Pages, Walk, once
 from streamer.venues.feed import Feed
 from streamer.venues.history import PartialHistoryError, VenueHistory
+from streamer.venues.instruments import Instrument
 from streamer.venues.rest import VenueError
 from streamer.venues.status import FeedStatus
 
@@ -61,6 +62,9 @@ class CcxtHistory(VenueHistory):
     async def clock_ms(self) -> int:
         return await self._clock.read()
 
+    async def instrument(self, symbol: str) -> Instrument:
+        return await self._client.instrument(symbol)
+
     def batch_of(self, session: Session) -> object:
         days = max(1, _PAGES_A_BATCH * self._pages.size // (DAY_MINUTES + 10))
         return session.day.toordinal() // days
@@ -78,15 +82,15 @@ class CcxtHistory(VenueHistory):
         return found if found is not None and found < end else None
 
     async def _some_candle(self, symbol: str, low: int, high: int) -> int | None:
-        """One near the first, found by halves. That can miss a symbol with only a few."""
-        found, since, size = None, low, self._pages.size
+        """A candle near the symbol's first, by bisection. That can miss a very thin symbol."""
+        found, since, pages = None, low, self._pages
         while low < high:
-            page = await self.insist(partial(self._pages.page, symbol, since, size))
+            page = await self.insist(partial(pages.page, symbol, since, pages.size))
             if len(page):
                 found, high = int(page.minutes[0]), since
             else:
-                low = since + size
-            since = max(low, (low + high - size) // 2)
+                low = pages.covered_until(since, pages.size)
+            since = max(low, (low + high - pages.width) // 2)
         return found
 
     async def recent(self, symbol: str, start: int, end: int, now_ms: int) -> tuple[Bars, int]:

@@ -17,7 +17,8 @@ def test_only_its_folder_and_the_table_name_a_venue(name):
         for path in (ROOT / "streamer").rglob("*.py")
         if not path.is_relative_to(venues / name) and re.search(words, path.read_text(), re.I)
     ]
-    assert naming == [venues / "table.py"]
+    # Some of ccxt's ids are the names of venues that lamv has a client of its own for.
+    assert set(naming) - {venues / "ccxt" / "quirks.py"} == {venues / "table.py"}
 
 
 def test_each_member_of_a_family_has_its_own_table_and_spelling():

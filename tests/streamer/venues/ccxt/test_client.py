@@ -2,6 +2,7 @@ import asyncio
 import time
 from email.utils import formatdate
 
+import ccxt.async_support as ccxt
 import pytest
 from aiohttp import web
 
@@ -14,6 +15,7 @@ from streamer.support.tasks import together
 from streamer.venues.ccxt.client import REPLACED, Client
 from streamer.venues.rest import RateLimitedError, RefusalError, VenueError
 from tests.support.canned import answer_with, sample, with_history
+from tests.support.documented import Documented
 from tests.support.live import PAIRS, at, pairs, served
 from tests.support.network import truncated
 
@@ -116,17 +118,103 @@ def test_captured_kraken_candles_with_their_padding_and_clock():
     assert bars.values[:5, 3].tolist() == [106038.1, 106044.3, 106038.1, 106040.1, 0.08317981]
 
 
-@pytest.mark.parametrize("status", [403, 451])
-def test_a_regional_ban_is_named_and_not_asked_again(status):
+@pytest.mark.parametrize(("status", "words"), [(403, "Blocked in your country"), (451, "No")])
+def test_a_regional_ban_is_named_and_not_asked_again(status, words):
     async def twice(client):
         for _ in range(2):
-            with pytest.raises(RefusalError, match=f"OKX does not serve .*{status}.*regional ban"):
+            with pytest.raises(RefusalError, match=f"OKX does not .*{status}.*{words}.*regional"):
                 await client.time_ms()
 
     with served(at(12), Okx(pairs(1))) as exchange:
-        rule = exchange.network.fail(".", status)
+        rule = exchange.network.fail(".", status, body={"msg": words})
         with_client(exchange, "okx", twice)
     assert rule.used == 1
+
+
+def forbid(exchange, pattern, text):
+    async def answer(request, handler):
+        return web.Response(status=403, text=text)
+
+    return exchange.network.intercept(pattern, answer)
+
+
+def test_a_firewall_is_quoted_without_its_markup_and_blocks_only_its_own_host():
+    """bitbank lists its markets on one host, and serves candles from another."""
+
+    async def ask(client):
+        await client.markets()
+        rule = forbid(exchange, "pairs", "<html><style>p {}</style><p>Request blocked</p></html>")
+        for _ in range(2):
+            with pytest.raises(VenueError, match=r"says 'Request blocked'.*a firewall") as caught:
+                await client.markets(0)
+            assert not isinstance(caught.value, RefusalError)
+        assert rule.used == 1
+        return await client.candles("BTC/JPY", NOW - 9, 9)
+
+    with served(at(12), Documented("bitbank")) as exchange:
+        assert len(with_client(exchange, "bitbank", ask)) == 9
+
+
+@pytest.mark.parametrize(("name", "seconds"), [("bybit", 600), ("okx", 60)])
+def test_a_403_for_too_many_requests_is_waited_out(name, seconds):
+    async def limited(client):
+        with pytest.raises(RateLimitedError, match=f"waiting {seconds} s.*'access too frequent'"):
+            await client.time_ms()
+        return client.rest.limit.recent_pause
+
+    with served(at(12)) as exchange:
+        forbid(exchange, ".", "access too frequent")
+        assert with_client(exchange, name, limited) == seconds
+
+
+@pytest.mark.parametrize(
+    "body", [{"code": 100410, "msg": "busy"}, {"code": 7, "msg": "rate limit exceeded"}]
+)
+def test_a_rate_limit_that_ccxt_takes_for_another_failure_makes_us_wait(body):
+    async def limited(client):
+        with pytest.raises(RateLimitedError, match=body["msg"]):
+            await client.time_ms()
+        return client.rest.limit.recent_pause
+
+    with served(at(12)) as exchange:
+        exchange.network.fail(".", 200, body=body)
+        assert with_client(exchange, "bingx", limited) > 0
+
+
+@pytest.mark.parametrize(("name", "age", "seconds"), [("bingx", 9, 1), ("hyperliquid", 9000, 5.2)])
+def test_the_pause_after_a_request_keeps_to_limits_that_ccxt_does_not_know(
+    name, age, seconds, monkeypatch
+):
+    """BingX allows one a second. 5000 candles weigh 104 of Hyperliquid's 1200 a minute."""
+    pauses = []
+
+    async def record(_, weight):
+        pauses.append(weight)
+
+    async def ask(client):
+        await client.candles(next(iter(await client.markets())), NOW - age, 9)
+
+    monkeypatch.setattr("streamer.venues.ccxt.client._EvenPace.acquire", record)
+    with served(at(12), Documented(name)) as exchange:
+        with_client(exchange, name, ask, requests_per_minute=0)
+    assert seconds < pauses[-1] < 1.25 * seconds
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("luno", "keys"), ("cex", "not of trades"), ("phemex", "a given time")]
+)
+def test_an_exchange_that_cannot_work_is_refused_before_any_request(name, cause):
+    with pytest.raises(InputError, match=f"{cause}.*Choose another"):
+        Client(name, "http://127.0.0.1:1", 0)
+
+
+def test_an_unlisted_exchange_whose_requests_ccxt_refuses_is_not_asked_again(monkeypatch):
+    async def needs_more(*_):
+        raise ccxt.ArgumentsRequired("fetchOHLCV requires a colour")
+
+    monkeypatch.setattr(ccxt.okx, "fetch_ohlcv", needs_more)
+    with served(at(12)) as exchange, pytest.raises(RefusalError, match=r"colour.*choose another"):
+        with_client(exchange, "okx", lambda client: client.candles("BTC/USD", NOW, 9))
 
 
 def test_a_rate_limit_in_the_body_of_a_success_makes_us_wait():

@@ -27,7 +27,7 @@ TOLERANCE = 1e-4
 
 
 def run_multiarch(samples, runs, estimator="full", timeout=None):
-    """What `benchmarks.multiarch_side` measures on these residuals."""
+    """Run `benchmarks.multiarch_side` on these residuals, and return what it measured."""
     request = {"samples": [s.tolist() for s in samples], "runs": runs, "estimator": estimator}
     reply = subprocess.run(
         [peer_python("multiarch==0.2.0"), "-m", "benchmarks.multiarch_side"],
@@ -50,7 +50,7 @@ def fit_both(residuals):
 
 
 def leads(residuals, ours, peer):
-    """lamv's log-likelihood less multiarch's: of the worst margin, of DCC and of ADCC."""
+    """Return lamv's log-likelihood less multiarch's, for the worst margin, DCC and ADCC."""
     variances, model, logliks = ours
     garch = np.array(peer["garch"])
     garch[:, 1:] /= np.maximum(garch[:, 1:].sum(axis=1, keepdims=True) / MAX_PERSISTENCE, 1)
@@ -64,17 +64,17 @@ def leads(residuals, ours, peer):
 
 
 def one_turn(samples):
-    """Of lamv, multiarch and the released commit. A machine's speed drifts within a minute."""
+    """Time lamv, multiarch and the released commit back to back, as a machine's speed drifts."""
     with single_threaded_blas():
         fit_both(samples[0])
-        own = [{"seconds": median_cpu(partial(fit_both, it), RUNS)[0]} for it in samples]
-    released = run_released({"samples": [it.tolist() for it in samples], "runs": RUNS})
+        own = [{"seconds": median_cpu(partial(fit_both, sample), RUNS)[0]} for sample in samples]
+    released = run_released({"samples": [sample.tolist() for sample in samples], "runs": RUNS})
     return own, run_multiarch(samples, RUNS)["fits"], released
 
 
 def with_median_times(results):
     times = (key for key in results[0] if key.endswith("seconds"))
-    return results[0] | {key: np.median([it[key] for it in results]) for key in times}
+    return results[0] | {key: np.median([result[key] for result in results]) for key in times}
 
 
 def main():

@@ -1,1 +1,1 @@
-"""Arrays in, arrays out: the statistics of the model. No I/O."""
+"""The statistics of the model. They take arrays and return arrays, and read no user's file."""

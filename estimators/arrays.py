@@ -1,4 +1,4 @@
-"""Array aliases, and the one way in which kernels are compiled."""
+"""Names for the array types, and the decorator that compiles every numba kernel."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,7 +18,10 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(**options: Any) -> Callable[[_Function], _Function]:
-    """Compile with numba: cached on disk, without the GIL, with numpy's division by zero."""
+    """Compile a function with numba, and cache the result on disk.
+
+    The kernel releases the GIL, and a division by zero gives infinity or NaN as in numpy.
+    """
 
     def compile_function(function: _Function) -> _Function:
         compiled = numba.njit(function, **_OPTIONS, **options)

@@ -15,7 +15,11 @@ _users = 0
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """The limit is the whole process's, so the first thread in sets it and the last lifts it."""
+    """Limit BLAS to one thread inside this block.
+
+    The limit applies to the whole process. So the first thread to enter sets it, and the last one
+    to leave lifts it.
+    """
     global _users
     with _lock:
         if not _users:
@@ -32,6 +36,6 @@ def single_threaded_blas() -> Iterator[None]:
 
 @cache
 def _controller() -> ThreadpoolController:
-    # It sees only the libraries loaded so far, and scipy brings a BLAS of its own.
+    # The controller sees only the libraries loaded so far, and scipy brings a BLAS of its own.
     import_module("scipy.linalg")
     return ThreadpoolController()

@@ -5,10 +5,11 @@ With X_t = z z′ − Q̄ and Y_t = n n′ − N̄ of the day before, Q and its 
     Q_t = Q̄ + a A_t + g G_t
     A_t = X_t + b A_(t−1);  B_t = a A_(t−1) + g G_(t−1) + b B_(t−1);  G_t = Y_t + b G_(t−1)
 
-The T days are cut into WIDTH stretches of S days, which run side by side, one in each lane: day
-t is step t mod S of lane t div S. Of a symmetric matrix only the cells (i, j ≤ i) are used.
+The T days are cut into WIDTH stretches of S days, which run side by side, one in each lane (see
+`estimators.lanes`). Day t is step t mod S of lane t div S. Only the cells (i, j ≤ i) of a symmetric
+matrix are used.
 
-Both kernels give the cost ½ Σ (ln |R_t| + z′ R_t⁻¹ z), NaN if some Q_t is not positive definite.
+Both kernels return the cost ½ Σ (ln |R_t| + z′ R_t⁻¹ z), or NaN if a Q_t is not positive definite.
 They write its gradient (3,), and the sum of the outer products of the days' gradients (3, 3).
 """
 
@@ -36,17 +37,22 @@ Pair = tuple[float, float]
 Triple = tuple[float, float, float]
 Slopes = tuple[Lanes, Lanes, Lanes]  # one cell of A, B and G
 
-_TODAY, _LAGGED, _LAGGED_FALL = range(3)  # the shocks
-_IS_DAY = 3  # after each day's three scores: 1, or 0 where the last lanes run past day T
-_Q, _L, _U, _V, _WHITE, _INVERSE = range(6)  # the joint likelihood's vectors
-_SCALE, _BY_SCALE = 3, 4  # after the three derivatives of each ln(scale) in the composite one
+# The rows of `shocks`: z of the day, z of the day before, and the negative part of the latter.
+_TODAY, _LAGGED, _LAGGED_FALL = range(3)
+# Rows 0 to 2 of `daily` hold each day's score. This row is 1, or 0 where a lane runs past day T.
+_IS_DAY = 3
+# The rows of the joint likelihood's scratch vectors, named as in the docstring of `_joint`.
+_Q, _L, _U, _V, _WHITE, _INVERSE = range(6)
+# In the composite likelihood's scratch space, rows 0 to 2 hold the derivatives of each asset's
+# ln(scale). These two rows hold the scale, and the derivative of the cost by its logarithm.
+_SCALE, _BY_SCALE = 3, 4
 
 
 class CorrelationLikelihood:
-    """The `Objective` in (a, b, δg) of the shocks `z` (T, N). For one thread at a time.
+    """The `Objective` in (a, b, δg) of the shocks `z` (T, N), for one thread at a time.
 
-    The composite one is the sum of the bivariate likelihoods of all pairs, over N − 1: each asset
-    is in N − 1 pairs, so the divisor keeps the size of the joint likelihood.
+    The composite likelihood is the sum of the bivariate likelihoods of all pairs, divided by N − 1.
+    Each asset is in N − 1 pairs, so the divisor keeps it at the size of the joint likelihood.
     """
 
     def __init__(
@@ -87,8 +93,9 @@ def _joint(
     matrix_space: Floats,
     vector_space: Floats,
 ) -> float:
-    """O(T N³), from Cholesky's Q = L L′ and M = L⁻¹, which are built a row at a time.
+    """Evaluate the joint likelihood, in O(T N³).
 
+    Cholesky's factor Q = L L′ and its inverse M = L⁻¹ are built a row at a time.
     With u = z sqrt(diag Q), a day costs ½ (Σ ln (L_ii² / Q_ii) + |M u|²). With v = Q⁻¹ u = M′M u,
     the derivative of that by Q is ½ (M′M − v v′ + diag((u v − 1) / Q_ii)).
     """
@@ -103,7 +110,7 @@ def _joint(
     product = spread(1)
     for step in range(steps):
         for i in range(assets):
-            # Row i of Q, and of L up to its diagonal.
+            # Compute row i of Q, and row i of L up to its diagonal.
             for j in range(i + 1):
                 cell = (slopes[i, j, 0], slopes[i, j, 1], slopes[i, j, 2])
                 q, cell = _next(cell, z, i, j, step, (q_bar[i, j], n_bar[i, j]), dynamics)
@@ -116,7 +123,7 @@ def _joint(
                     total += m[j, k] * vectors[_Q, k]
                 vectors[_L, j] = total
                 explained += total * total
-            # Row i of M, and of M u. By now q is Q_ii.
+            # Compute row i of M and of M u. By now q is Q_ii.
             u, inverse, scale = z[_TODAY, i, step] * sqrt(q), 1 / q, 1 / sqrt(q - explained)
             vectors[_U, i], vectors[_INVERSE, i], m[i, i] = u, inverse, scale
             white = scale * u
@@ -161,8 +168,9 @@ def _composite(
     daily_space: Floats,
     asset_space: Floats,
 ) -> float:
-    """O(T N²). Each asset's scale is 1 / sqrt(Q_ii), and a pair's ρ is Q_ij times both scales.
+    """Evaluate the composite likelihood, in O(T N²).
 
+    Each asset's scale is 1 / sqrt(Q_ii), and a pair's ρ is Q_ij times both scales.
     With r = z_j − ρ z_i and v = r / (1 − ρ²), a pair costs ½ (ln (1 − ρ²) + z_i² + r v). The
     derivative of that by ρ is ρ (v² − 1 / (1 − ρ²)) − z_i v.
     """
@@ -214,7 +222,7 @@ def _composite(
 def _next(
     cell: Slopes, z: View, i: int, j: int, step: int, targets: Pair, dynamics: Triple
 ) -> tuple[Lanes, Slopes]:
-    """Cell (i, j) of Q and of its derivatives at `step`, from the derivatives a day earlier."""
+    """Return cell (i, j) of Q and of its derivatives at `step`, given those a day earlier."""
     (by_a, by_b, by_g), (q_bar, n_bar), (a, b, g) = cell, targets, dynamics
     by_b = a * by_a + g * by_g + b * by_b
     by_a = z[_LAGGED, i, step] * z[_LAGGED, j, step] - q_bar + b * by_a
@@ -224,10 +232,11 @@ def _next(
 
 @lane_part
 def _opening(z: View, i: int, j: int, steps: int, targets: Pair, dynamics: Triple) -> Slopes:
-    """The derivatives of cell (i, j) on the day before each lane's first.
+    """Return the derivatives of cell (i, j) on the day before each lane's first.
 
-    The recursion is linear. So a lane ends on what its own days give from zero, plus what is left
-    of its opening (A, B, G): b^S (A, B, G), and S b^(S−1) (a A + g G) more of B.
+    The recursion is linear. So a lane's last value is what its own days would give from a start of
+    zero, plus what is left of its opening values (A, B, G). That rest is b^S (A, B, G), and B gains
+    a further S b^(S−1) (a A + g G). Each lane opens with the last value of the lane before it.
     """
     a, b, g = dynamics
     by_a = by_b = by_g = spread(0)
@@ -235,7 +244,7 @@ def _opening(z: View, i: int, j: int, steps: int, targets: Pair, dynamics: Tripl
     for step in range(steps):
         _, own = _next(own, z, i, j, step, targets, dynamics)
         decay, growth = decay * b, decay + growth * b
-    for _lane in range(WIDTH - 1):  # each round settles one more
+    for _lane in range(WIDTH - 1):  # each round makes one more lane's opening final
         by_b = shifted(own[1] + growth * (a * by_a + g * by_g) + decay * by_b)
         by_a, by_g = shifted(own[0] + decay * by_a), shifted(own[2] + decay * by_g)
     return by_a, by_b, by_g

@@ -17,16 +17,19 @@ from estimators.arrays import Floats, Ints, Mask, kernel
 
 @dataclass(frozen=True, slots=True)
 class DayStatistics:
-    """One day, or its first `minutes` minutes, of N assets. Vectors are (N,), matrices (N, N)."""
+    """The statistics of N assets over one day, or over its first `minutes` minutes.
+
+    The vectors are (N,), and the matrices (N, N).
+    """
 
     minutes: int
     returns: Floats
     adjusted_returns: Floats
     covariance: Floats
     adjusted_covariance: Floats
-    bars: Ints  # minutes with a trade
+    bars: Ints  # the number of minutes with a trade
     heaviest_minute: Floats  # the largest share of the day's liquidity weight in one minute
-    compounded_in_logs: Mask  # an adjusted minute lost 100% or more
+    compounded_in_logs: Mask  # true where an adjusted minute lost 100% or more
 
     @property
     def volatility(self) -> Floats:
@@ -38,10 +41,10 @@ class DayStatistics:
 
 
 class IntradayEstimator:
-    """Takes a day's minutes in order, in blocks of any size; the size changes no bit.
+    """Takes a day's minutes in order, in blocks of any size. Their size never changes a result.
 
-    `previous_close` (N,) is the base of each first return, NaN to use the first bar's open.
-    `least_amount` (N,) is the floor of each positive amount.
+    `previous_close` (N,) is the price that each asset's first return starts from. Where it is NaN,
+    the first bar's open is used. A traded amount below `least_amount` (N,) counts as that much.
     """
 
     def __init__(self, day_minutes: int, previous_close: Floats, least_amount: Floats) -> None:
@@ -57,7 +60,7 @@ class IntradayEstimator:
         self._comoments = np.zeros((2, assets, assets))
 
     def update(self, opens: Floats, closes: Floats, amounts: Floats) -> None:
-        """Add B minutes, each array (B, N). A bar is absent where its close is NaN."""
+        """Add B minutes, given as three arrays (B, N). A bar is absent where its close is NaN."""
         start, end = self.minutes, self.minutes + len(closes)
         if end > len(self._returns):
             raise ValueError(f"{end} minutes in a day of {len(self._returns)}")
@@ -79,11 +82,11 @@ class IntradayEstimator:
 
     @property
     def returns(self) -> Floats:
-        """(minutes, N): each minute's regular return so far."""
+        """Each minute's regular return so far, as (minutes, N)."""
         return self._returns[: self.minutes]
 
     def statistics(self) -> DayStatistics:
-        """The day so far."""
+        """Return the statistics of the minutes added so far."""
         regular, adjusted, scale, heaviest, in_logs = _compound(
             self._returns[: self.minutes], self._illiquidity[: self.minutes]
         )

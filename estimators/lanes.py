@@ -26,13 +26,14 @@ from estimators.arrays import Floats, kernel
 
 WIDTH = 8  # 4 and 16 were both slower
 
-Lanes: TypeAlias = Any  # both exist in compiled code only
+Lanes: TypeAlias = Any  # these two types exist only in compiled code
 View: TypeAlias = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _VERSION = zlib.crc32(Path(__file__).read_bytes())
-# No counting of references, and no rewriting of array expressions: both take time to compile.
+# These options turn off numba's reference counting and its rewriting of array expressions, which
+# both take time to compile. `_nrt` is private, so pyproject.toml bounds numba's version.
 _LEAN = {"_nrt": False, "no_rewrites": True}
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
@@ -40,20 +41,21 @@ _SAFE_PRODUCT = (1e-200, 1e200)
 
 
 def lane_kernel(function: _Function) -> _Function:
-    """A `kernel` that uses this module. It cannot allocate arrays."""
-    # numba's cache watches only the kernel's own file, but is filed under the kernel's name.
+    """Compile a `kernel` that uses this module. Such a kernel cannot allocate arrays."""
+    # numba renews its cache only when the kernel's own file changes. It files the cache under the
+    # kernel's name, so a checksum in that name renews it when this module changes too.
     function.__qualname__ += f"_{_VERSION:x}"
     return kernel(**_LEAN)(function)
 
 
 def lane_part(function: _Function) -> _Function:
-    """A function that is compiled into the lane kernels that call it. Python cannot call it."""
+    """Mark a function to be inlined into the lane kernels that call it. Python cannot call it."""
     options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(_Function, njit(function, forceinline=True, **options, **_LEAN))
 
 
 def lane_array(*shape: int) -> Floats:
-    """Zeros (*shape, WIDTH) that start on a cache line, so that no load straddles two."""
+    """Return zeros (*shape, WIDTH) that start on a cache line, so that no load straddles two."""
     size = prod(shape) * WIDTH
     spare = np.zeros(size + 8)
     start = -spare.ctypes.data % 64 // 8
@@ -84,7 +86,10 @@ register_model(_ViewType)(
 
 @intrinsic
 def view(_: Any, array: Any) -> Any:
-    """Of a C-contiguous array (..., WIDTH). It takes whole indices, none of them negative."""
+    """View a C-contiguous array (..., WIDTH) as an array of Lanes.
+
+    The view takes one index for each of its axes. It takes no slice and no negative index.
+    """
     if not (isinstance(array, types.Array) and (array.dtype, array.layout) == (types.float64, "C")):
         return None
 
@@ -101,13 +106,13 @@ def view(_: Any, array: Any) -> Any:
 
 @intrinsic
 def spread(_: Any, number: Any) -> Any:
-    """The same number in every lane."""
+    """Put the same number in every lane."""
     return _lanes(types.float64), lambda _, builder, __, values: _spread(builder, values[0])
 
 
 @intrinsic
 def replaced(_: Any, x: Any, lane: Any, number: Any) -> Any:
-    """`x` with this number in one lane."""
+    """Return `x` with this number in one lane."""
     signature = _lanes(_lanes, types.intp, types.float64)
     return signature, lambda _, builder, __, x: builder.insert_element(x[0], x[2], x[1])
 
@@ -119,13 +124,13 @@ def sqrt(_: Any, x: Any) -> Any:
 
 @intrinsic
 def log(_: Any, x: Any) -> Any:
-    """Slow: a call for each lane. Sum logarithms with `add_log`."""
+    """Take each lane's logarithm. That is slow, so sum logarithms with `add_log` instead."""
     return _lanes(_lanes), lambda _, builder, __, values: _apply(builder, "log", values[0])
 
 
 @intrinsic
 def shifted(_: Any, x: Any) -> Any:
-    """(0, x_0, x_1, …): each lane gets the number of the lane before it."""
+    """Return (0, x_0, x_1, …), in which each lane has the number of the lane before it."""
     order = ir.Constant(ir.VectorType(_INDEX, WIDTH), [WIDTH, *range(WIDTH - 1)])
     zeros = ir.Constant(_VECTOR, None)
     return _lanes(_lanes), lambda _, builder, __, x: builder.shuffle_vector(x[0], zeros, order)
@@ -133,10 +138,10 @@ def shifted(_: Any, x: Any) -> Any:
 
 @intrinsic
 def add_log(_: Any, total: Any, product: Any, factor: Any) -> Any:
-    """Add ln(factor) to a sum that is kept as total + ln(product), and give that pair.
+    """Add ln(factor) to a sum that is kept as total + ln(product), and return that pair.
 
-    A logarithm is taken only where the product nears the end of the floats' range, or is negative,
-    which makes the total NaN.
+    A logarithm is taken only where the product nears the end of the floats' range, or is negative.
+    A negative product makes the total NaN.
     """
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -8,7 +8,7 @@ from estimators.matrices import is_singular, log_determinant
 
 
 def asset_betas(day: DayStatistics) -> tuple[Floats, Floats]:
-    """Jump β_r = |r / r^ℓ| and diffusion β_σ = σ / σ^ℓ, each (N,).
+    """Return each asset's jump β_r = |r / r^ℓ| and diffusion β_σ = σ / σ^ℓ, each (N,).
 
     A jump of 0/0 is 1. Otherwise a beta that is undefined is NaN, and it may be infinite.
     """
@@ -22,7 +22,9 @@ def asset_betas(day: DayStatistics) -> tuple[Floats, Floats]:
 def portfolio_measures(
     day: DayStatistics, among: Mask
 ) -> tuple[float | None, float | None, float | None]:
-    """Jump |B_r| = Π β_r, diffusion |B_σ| = sqrt(det Σ / det Σ^ℓ), composite |B_σ| |B_r|^−½.
+    """Return the portfolio's jump, diffusion and composite measure.
+
+        |B_r| = Π β_r        |B_σ| = sqrt(det Σ / det Σ^ℓ)        composite = |B_σ| |B_r|^−½
 
     They cover the assets marked in `among` (N,), and are None where undefined or infinite.
     The determinants of wide portfolios underflow, so all of it is done in logs.
@@ -44,10 +46,11 @@ def _exp(logarithm: float) -> float | None:
 
 
 def conditional_svd(covariance: Floats, adjusted_covariance: Floats) -> Floats:
-    """B_σ = U_A (Λ_A / Λ_B)^½ U_B′, (N, N), for which Σ = B_σ Σ^ℓ B_σ′.
+    """Return B_σ = U_A (Λ_A / Λ_B)^½ U_B′, (N, N), for which Σ = B_σ Σ^ℓ B_σ′.
 
-    A is Σ and B is Σ^ℓ, with eigenvalues in the same order, and each column of U_B signed to
-    agree with U_A's. It is not symmetric in general, and it is all NaN where Σ^ℓ is singular.
+    U_A and Λ_A are the eigenvectors and eigenvalues of Σ, and U_B and Λ_B those of Σ^ℓ, in the same
+    order. Each column of U_B takes the sign that agrees with U_A's. B_σ is not symmetric in
+    general, and it is all NaN where Σ^ℓ is singular.
     """
     if is_singular(adjusted_covariance):
         return np.full_like(covariance, np.nan)

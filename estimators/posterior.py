@@ -7,7 +7,9 @@ from estimators.matrices import square_root, symmetrised
 
 
 def posterior_covariance(intraday: Floats, conditional: Floats, tau: float) -> Floats:
-    """Σ̂ = Σ + τΣ (τΣ + Ω)⁻¹ Ω, each (N, N). Σ and Ω may be singular, even in the same direction.
+    """Return Σ̂ = Σ + τΣ (τΣ + Ω)⁻¹ Ω, for today's covariance Σ and the forecast Ω, each (N, N).
+
+    Σ and Ω may be singular, even in the same direction.
 
     With τΣ = F′F and Ω = G′G, the second term is E′E, where E is what a regression on the columns
     of [F; G] leaves of [0; G]. That needs no inverse, and is positive semi-definite by its form.

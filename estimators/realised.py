@@ -16,13 +16,13 @@ import numpy as np
 from estimators.arrays import Floats, Ints, Mask, kernel
 
 SPAN_MINUTES = 15
-_QUICK_HALF_LIVES, _SLOW_HALF_LIVES = (1, 5), (25, 125)  # days
-_WILDEST = 10  # times an asset's median volatility, in the slow means
+_QUICK_HALF_LIVES, _SLOW_HALF_LIVES = (1, 5), (25, 125)  # in days
+_WILDEST = 10  # the slow means cap a day's volatility at this many times the asset's median
 _CELLS_AT_ONCE = 1 << 18  # a copy of a wide portfolio's whole window would take gigabytes
 
 
 class RealisedCovariance:
-    """Takes a day's returns as they grow, in steps of any size; the size changes no bit."""
+    """Builds one day's S as its returns come in. The size of the steps never changes a result."""
 
     def __init__(self, assets: int, span: int) -> None:
         self._span, self._seen = span, 0
@@ -34,7 +34,7 @@ class RealisedCovariance:
         self._seen = len(returns)
 
     def triangle(self, returns: Floats) -> Floats:
-        """S as if the day ended after the `returns` of the last update."""
+        """Return S as if the day ended after the `returns` of the last update."""
         total = self._triangle.copy()
         _add_spans(returns, self._span, self._seen, self._seen + self._span - 1, total)
         return total / self._span
@@ -66,7 +66,9 @@ def variances(triangle: Floats, assets: int) -> Floats:
 def risk_forecast(
     triangles: Sequence[Floats], diagonals: Floats, nights: Floats, usable: Mask
 ) -> Floats:
-    """C (N, N) from W days of S, oldest first; the other arrays are (W, N).
+    """Return the risk forecast C (N, N) from the S of W days, oldest first.
+
+    The other arrays are (W, N): the diagonals of S, the nights' returns, and the days that count.
 
         X = S + n n′, with the night's log return n; 0 where an asset's day is not usable
         M_h(X) = Σ_k 2^(−k/h) X_(t−k) / Σ_k 2^(−k/h)
@@ -102,7 +104,7 @@ def risk_forecast(
 
 
 def column_medians(values: Floats, among: Mask) -> Floats:
-    """(N,): of the marked rows in each column of (W, N); 0 where none is marked."""
+    """Return the median (N,) of each column's marked rows, or 0 where none is marked."""
     counts, columns = among.sum(axis=0), np.arange(values.shape[1])
     ordered = np.sort(np.where(among, values, np.inf), axis=0)
     middle = ordered[(counts - 1) // 2, columns] / 2 + ordered[counts // 2, columns] / 2
@@ -111,7 +113,7 @@ def column_medians(values: Floats, among: Mask) -> Floats:
 
 @lru_cache(maxsize=8)
 def _day_weights(days: int) -> tuple[Floats, Floats]:
-    """What each day's X, and its X̃, weighs in C."""
+    """Return the weight in C of each day's X, and that of its X̃."""
 
     def share(half_lives: tuple[int, int]) -> Floats:
         decay = 2.0 ** (-np.arange(days)[::-1] / np.array(half_lives)[:, None])

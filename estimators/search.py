@@ -1,7 +1,7 @@
 """Maximum likelihood for three parameters with lower bounds and a cap on their persistence.
 
-An active-set quasi-Newton search that advances many starts side by side. A general optimiser
-spends far longer on each iteration than these likelihoods take to evaluate.
+This is an active-set quasi-Newton search that advances many starts side by side. A general
+optimiser spends far longer on each iteration than these likelihoods take to evaluate.
 """
 
 from collections.abc import Callable
@@ -23,8 +23,9 @@ from estimators.search_steps import (
 
 _MAX_EVALUATIONS = 400
 
-# Given points (K, 3) and the problem that each belongs to (K,): the negative log-likelihoods (K,),
-# their gradients (K, 3), and positive semi-definite approximations of their Hessians (K, 3, 3).
+# An objective takes points (K, 3) and the number of the problem that each belongs to (K,). It
+# returns the negative log-likelihoods (K,), their gradients (K, 3), and positive semi-definite
+# approximations of their Hessians (K, 3, 3).
 Objective = Callable[[Floats, Ints], tuple[Floats, Floats, Floats]]
 
 
@@ -37,18 +38,21 @@ FIT_FAILURES = (FitError, np.linalg.LinAlgError)
 
 @dataclass(frozen=True, slots=True)
 class Region:
-    """x ≥ lower and persistence · x ≤ MAX_PERSISTENCE. Each array is (3,)."""
+    """The allowed points: x ≥ lower and persistence · x ≤ MAX_PERSISTENCE. Each array is (3,)."""
 
     lower: Floats
-    persistence: Floats  # ones and zeros
-    movable: Mask  # the others keep their start values
-    # A step refused at the cap is halved. That saves a third of the evaluations, but about one
-    # search in a thousand then ends on another local optimum.
+    persistence: Floats  # 1 for each parameter that counts toward the persistence, else 0
+    movable: Mask  # a parameter that is not movable keeps its starting value
+    # A hasty search halves a step that was refused at the cap. That saves a third of the
+    # evaluations, but about one search in a thousand then ends on another local optimum.
     hasty: bool = False
 
 
 def minimise(objective: Objective, starts: Floats, region: Region) -> Floats:
-    """The best point (G, 3) of each of G problems from its S starts (G, S, 3); NaN if none."""
+    """Search G problems from S starts each (G, S, 3), and return each one's best point (G, 3).
+
+    A problem gets NaN if none of its searches converged.
+    """
     problems, tries, _ = starts.shape
     count = problems * tries
     problem = np.repeat(np.arange(problems), tries)
@@ -71,7 +75,7 @@ def minimise(objective: Objective, starts: Floats, region: Region) -> Floats:
 
 
 def minimise_with_slsqp(objective: Objective, starts: Floats, region: Region) -> Floats:
-    """The same as `minimise` through scipy: slower, but it fails in other places."""
+    """Do what `minimise` does with scipy's SLSQP, which is slower but fails on other data."""
     from scipy.optimize import LinearConstraint, minimize
 
     def cost(point: Floats, problem: int) -> tuple[float, Floats]:

@@ -11,11 +11,12 @@ from estimators.lanes import Lanes, View, lane_kernel, lane_part, replaced, spre
 
 MAX_PERSISTENCE = 0.999
 
-_CONVERGED = 1e-11  # the gain in log-likelihood that the next step promises
+_CONVERGED = 1e-11  # a search is done when its next step promises less log-likelihood than this
 _STALLED = 1e-6  # a search that rounding stops within this of its goal has converged too
 _FAR = 1.0  # after a gain this large, the curvature learnt so far is out of date
-_NEAR = 0.05  # two searches this close in each parameter, and
-_NEAR_IN_ERRORS = 0.15  # this close in standard errors, have the same goal
+# Two searches head for the same optimum if they are this close both in each parameter and in
+# standard errors.
+_NEAR, _NEAR_IN_ERRORS = 0.05, 0.15
 _ON_BOUND = 1e-14
 _SLACK = 3  # the fourth coordinate: what the parameters leave of MAX_PERSISTENCE
 RUNNING, RESTARTED, DONE, DROPPED = range(4)  # a search goes on while its status is below DONE
@@ -23,7 +24,7 @@ RUNNING, RESTARTED, DONE, DROPPED = range(4)  # a search goes on while its statu
 # The rows of a search's state. The Hessian has the first four, and its row for the slack stays 0.
 POINT, TRIAL, _GRADIENT, STATE_ROWS = range(4, 8)
 _LOWER, _PERSISTENCE, _MOVABLE = range(3)  # the rows of a region
-_RIGHT_SIDE = 4  # the lane of b in [A | b]
+_RIGHT_SIDE = 4  # the lane that holds b in the linear system [A | b]
 
 Matrix = tuple[Lanes, Lanes, Lanes]
 
@@ -54,8 +55,9 @@ def advance(
         step = point - state[k, POINT]
         slope, rise = _dot(step, state[k, _GRADIENT]), new_values[row] - values[k]
         if not rise <= 1e-4 * slope + _CONVERGED:
-            # A likelihood plunges just before the cap. A parabola through that end is lowest near
-            # the other, so a careful search crawls towards the cap by a tenth of the way a step.
+            # A likelihood plunges just before the cap on persistence. The parabola of a step that
+            # ends there is lowest near the step's start, so a search that is not hasty approaches
+            # the cap by only a tenth of the way at a time.
             at_cap = _dot(limits[_PERSISTENCE], point) > MAX_PERSISTENCE - 100 * _ON_BOUND
             share = 0.5 if hasty and at_cap else _shortened(slope, rise)
             state[k, TRIAL] = state[k, POINT] + share * step
@@ -79,7 +81,8 @@ def advance(
             gain = _newton_step(state, k, limits, system)
             if gain > least_gain:
                 break
-            # Learnt curvature can be far too high, so the information has the last word.
+            # The learnt curvature can be far too high, which makes a step promise too little. So
+            # the search ends only if the information matrix promises no gain either.
             hessian = information
         else:
             status[k] = DONE if gain > -_STALLED else DROPPED
@@ -111,14 +114,17 @@ def _times(symmetric: Matrix, x: Lanes) -> Lanes:
 
 @lane_part
 def _shortened(slope: float, rise: float) -> float:
-    """The share of a refused step at which the parabola through both its ends is lowest."""
+    """Return the share of a refused step at which the parabola through both its ends is lowest."""
     share = -slope / (2 * (rise - slope))
     return 0.5 if share > 0.5 else share if share > 0.1 else 0.1
 
 
 @lane_part
 def _is_near(gap: Lanes, information: Matrix) -> bool:
-    """Close in standard errors, and plainly close too, since a standard error can be infinite."""
+    """Tell whether two points are close in standard errors, and in each parameter too.
+
+    The first test alone would not do, since a standard error can be infinite.
+    """
     for i in range(3):
         if abs(gap[i]) > _NEAR:
             return False
@@ -127,7 +133,10 @@ def _is_near(gap: Lanes, information: Matrix) -> bool:
 
 @lane_part
 def _updated(hessian: Matrix, step: Lanes, change: Lanes) -> Matrix:
-    """BFGS, with Powell's damping. Where the likelihood is not concave, double the next step."""
+    """Update the Hessian by BFGS with Powell's damping.
+
+    Where the likelihood is not concave, the Hessian is halved, which doubles the next step.
+    """
     image = _times(hessian, step)
     expected, observed = _dot(step, image), _dot(step, change)
     if not (observed > 0 and expected > 0):
@@ -144,7 +153,9 @@ def _updated(hessian: Matrix, step: Lanes, change: Lanes) -> Matrix:
 
 @lane_part
 def _newton_step(state: View, k: int, limits: View, system: View) -> float:
-    """Write search k's Newton step, cut at the first bound, as its trial; give its promised gain.
+    """Write search k's Newton step, cut at the first bound, as its next trial.
+
+    Return the gain that the step promises.
 
     The persistent parameters and their slack add up to a constant. The largest of them, the pivot,
     absorbs the others' moves, which leaves those with nothing but lower bounds.
@@ -189,7 +200,7 @@ def _newton_step(state: View, k: int, limits: View, system: View) -> float:
 
 @lane_part
 def _solve(system: View) -> Lanes:
-    """Gauss-Jordan on a positive semi-definite [A | b]. An unknown with no curvature stays 0."""
+    """Solve a positive semi-definite [A | b] by Gauss-Jordan. An unknown without curvature is 0."""
     for i in range(4):
         system[i] = replaced(system[i], i, system[i][i] * (1 + 1e-10) + 1e-10)
     for i in range(4):

@@ -1,1 +1,1 @@
-"""The figures of `summary.json`. One that is undefined is NaN here, and null in the file."""
+"""Computes the figures of `summary.json`. An undefined one is NaN here, and null in the file."""

@@ -17,7 +17,7 @@ _UNDEFINED = TTest(np.nan, 0, np.nan)
 
 
 def pooled_test(first: Floats, second: Floats) -> TTest:
-    """Student's test of two samples of one length, which takes every value as independent."""
+    """Run Student's test on two samples of equal length, taking every value as independent."""
     days = len(first)
     if days < 2:
         return _UNDEFINED
@@ -26,7 +26,7 @@ def pooled_test(first: Floats, second: Floats) -> TTest:
 
 
 def paired_test(differences: Floats, overlap: int = 1) -> TTest:
-    """That the mean is zero, when each value shares its data with `overlap` neighbours.
+    """Test that the mean is zero, when each value shares its data with `overlap` neighbours.
 
     The long-run variance is the mean square of the series' ν slowest cosine components, and the
     statistic is Student's with ν degrees of freedom (the equal-weighted cosine estimator).

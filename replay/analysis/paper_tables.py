@@ -20,7 +20,7 @@ _COEFFICIENTS = {"dcc": ("a", "b", "a+b"), "adcc": ("a", "b", "g", "a+b+g")}
 
 
 class Distribution(Struct):
-    """A row of Table 1 and a histogram of Figure 1: a daily measure, capped."""
+    """The distribution of one daily measure, capped at CAP: a row of Table 1, and its Figure 1."""
 
     days: int
     undefined: int
@@ -36,20 +36,20 @@ class Distribution(Struct):
 
 
 class DeterminantTest(Struct):
-    """A row of Table 2. Both tests are of regular less adjusted."""
+    """A row of Table 2. Both tests take the regular value less the adjusted one."""
 
     covariance: str
     model: str
     days: int
-    median_ratio: float  # adjusted over regular
-    share_larger: float  # of days on which the adjusted one is
+    median_ratio: float  # of the adjusted determinant to the regular one
+    share_larger: float  # the share of days on which the adjusted determinant is the larger
     pooled: TTest  # of the determinants, as in the paper
-    pooled_p_less: float  # one-sided, as in the paper: that adjustment does not raise them
+    pooled_p_less: float  # one-sided, as in the paper; small where adjustment raises them
     paired: TTest  # of their logarithms
 
 
 class CoefficientTest(Struct):
-    """A row of Table 3. Both tests are of regular less adjusted."""
+    """A row of Table 3. Both tests take the regular value less the adjusted one."""
 
     model: str
     coefficient: str
@@ -61,7 +61,7 @@ class CoefficientTest(Struct):
 
 
 def liquidity_measures(days: Sequence[ClosedDay]) -> Floats:
-    """(D, 3), over each day's assets that moved; NaN where undefined."""
+    """Return each day's MEASURES (D, 3) over the assets that moved, with NaN where undefined."""
     rows = [portfolio_measures(day.statistics, day.statistics.volatility > 0) for day in days]
     return np.array(rows, float).reshape(len(days), len(MEASURES))
 
@@ -113,7 +113,8 @@ def coefficient_tests(records: Sequence[FitRecord], window: int) -> list[Coeffic
     tests = []
     for model, coefficients in _COEFFICIENTS.items() if records else ():
         for name in coefficients:
-            regular, adjusted = np.sum([_series(records, model, it) for it in name.split("+")], 0)
+            terms = [_series(records, model, term) for term in name.split("+")]
+            regular, adjusted = np.sum(terms, 0)
             both = pooled_test(regular, adjusted), paired_test(regular - adjusted, window)
             tests.append(
                 CoefficientTest(model, name, len(regular), mean(regular), mean(adjusted), *both)
@@ -122,6 +123,6 @@ def coefficient_tests(records: Sequence[FitRecord], window: int) -> list[Coeffic
 
 
 def _series(records: Sequence[FitRecord], model: str, quantity: str) -> Floats:
-    """(2, days): regular and adjusted."""
+    """Return one quantity of one model as (2, days): the regular row, then the adjusted."""
     row, column = MODELS.index(model), QUANTITIES.index(quantity)
     return np.array([record[:, row, column] for record in records]).reshape(-1, 2).T

@@ -39,7 +39,7 @@ class Performance(Struct):
     volatility: float
     worst_drawdown: float
     cvar_95: float  # the mean return of the worst 5% of days
-    turnover: float  # a day
+    turnover: float  # on a mean day, as a share of the account
     invested: float
     break_even_bps: float  # the cost at which the account would end where it began
     by_year: dict[int, Year]
@@ -58,7 +58,7 @@ class Comparison(Struct):
 def measure(
     accounts: Mapping[str, Account], days: Sequence[date], days_per_year: int
 ) -> tuple[dict[str, Performance], list[Comparison]]:
-    """Each account, and the paper's six comparisons."""
+    """Return the figures of each account, and the paper's six comparisons."""
     comparisons, intervals = compare(accounts, PAIRS, days_per_year)
     performances = {
         name: performance(account, interval, days, days_per_year)
@@ -70,7 +70,7 @@ def measure(
 def compare(
     accounts: Mapping[str, Account], pairs: Sequence[tuple[str, str]], days_per_year: int
 ) -> tuple[list[Comparison], Floats]:
-    """The pairs as one family of tests, and the interval (S, 2) of each account's Sharpe ratio."""
+    """Test the pairs as one family. Also return each account's Sharpe interval, as (S, 2)."""
     names = list(accounts)
     returns = {name: account.returns for name, account in accounts.items()}
     places = [(names.index(strategy), names.index(rival)) for strategy, rival in pairs]
@@ -91,7 +91,7 @@ def compare(
 
 
 def growth(returns: Floats) -> Floats:
-    """The value of 1, before the first day and after each."""
+    """Return what a start of 1 is worth before the first day, and after each day."""
     return np.cumprod(np.concatenate([[1.0], 1 + returns]))
 
 
@@ -112,7 +112,7 @@ def mean(values: Floats) -> float:
 
 
 def sortino(returns: Floats, days_per_year: int) -> float:
-    """As Sharpe's, over the root mean square of the losses, with a gain counted as 0."""
+    """Return the annualised mean over the root mean square of the losses, with gains as 0."""
     downside = mean(np.minimum(returns, 0) ** 2) ** 0.5
     if len(returns) < 2 or downside < NEGLIGIBLE:
         return np.nan
@@ -159,7 +159,10 @@ def _lead_break_even(account: Account, rival: Account) -> float:
 
 
 def first_zero(gain: Callable[[float], float], steps: Floats = _COSTS_BPS) -> float:
-    """Where `gain` first falls to zero: 0 if there is none, NaN if it lasts all the steps."""
+    """Find the least value at which `gain` falls to zero, searching through these steps.
+
+    The result is 0 if there is no gain even at 0, and NaN if a gain is left at the last step.
+    """
     free = gain(0.0)
     if not free > 0:
         return 0.0 if free <= 0 else np.nan

@@ -1,4 +1,4 @@
-"""Ranks a sweep's settings on an earlier period, and holds the winner against a later one."""
+"""Ranks a sweep's settings on an earlier period, and checks the winner on a later one."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ from streamer.core.calendars import calendar_for
 from streamer.support.errors import InputError
 
 _EARLIER_SHARE = 2 / 3
-# By whether the lead over equal weight stands in the earlier and in the later period.
+# Each key says whether the lead over equal weight is significant, earlier and later.
 _HEADLINES = {
     (True, True): "Yes. The best setting beat equal weight, and did so again later.",
     (True, False): "Not proven. An early lead over equal weight was not confirmed later.",
@@ -43,7 +43,7 @@ class Period(msgspec.Struct):
 
 
 class Score(msgspec.Struct):
-    """In the net account."""
+    """One combination's figures over one period, after costs."""
 
     sharpe: float
     equal_weight_sharpe: float
@@ -53,27 +53,27 @@ class Score(msgspec.Struct):
 
 class Ranked(msgspec.Struct):
     rank: int
-    settings: dict[str, Any]  # those that are varied
+    settings: dict[str, Any]  # only the settings that are varied
     earlier: Score
     later: Score
     later_rank: int
-    warnings: dict[str, int]  # days, by code
+    warnings: dict[str, int]  # for each warning's code, the number of days that had it
 
 
 class SweepSummary(msgspec.Struct, kw_only=True):
     schema: int
     version: str
-    settings: dict[str, Any]  # those that all share
+    settings: dict[str, Any]  # the settings that all combinations share
     earlier: Period
     later: Period
-    spa_p_value: float  # that no setting beats equal weight in the earlier period
-    later_p_value: float  # that the winner does not beat it in the later one
+    spa_p_value: float  # small if some setting beat equal weight in the earlier period
+    later_p_value: float  # small if the winner beat equal weight in the later period
     findings: list[str]
     ranking: list[Ranked]
 
 
 def split_point(days: Sequence[date], split_day: date | None) -> int:
-    """How many of these days of returns are in the earlier period."""
+    """Return how many of these days of returns are in the earlier period."""
     if len(days) < 2 * FEWEST_DAYS:
         raise InputError(
             f"A sweep needs {2 * FEWEST_DAYS} days of returns after its longest window, and there "
@@ -93,7 +93,8 @@ def split_point(days: Sequence[date], split_day: date | None) -> int:
 def rank(trials: Sequence[Trial], days: Sequence[date], split: int) -> SweepSummary:
     days_per_year = calendar_for(trials[0].settings.market).days_per_year
     before, after = slice(split), slice(split, None)
-    earlier, later = ([_score(it, at, days_per_year) for it in trials] for at in (before, after))
+    earlier = [_score(trial, before, days_per_year) for trial in trials]
+    later = [_score(trial, after, days_per_year) for trial in trials]
     order, later_order = _best_first(earlier), _best_first(later)
     ranking = [
         Ranked(
@@ -106,7 +107,7 @@ def rank(trials: Sequence[Trial], days: Sequence[date], split: int) -> SweepSumm
         )
         for place, n in enumerate(order, 1)
     ]
-    pairs = np.array([(it.account.returns, it.equal_weight.returns) for it in trials])
+    pairs = np.array([(trial.account.returns, trial.equal_weight.returns) for trial in trials])
     spa_p = spa_p_value(pairs[:, :, before])
     later_p = float(sharpe_tests(pairs[order[0], :, after].T, [(0, 1)], days_per_year).p_values[0])
     varied = {key.partition(".")[0] for key in trials[0].changes}
@@ -125,8 +126,9 @@ def rank(trials: Sequence[Trial], days: Sequence[date], split: int) -> SweepSumm
 
 
 def spa_p_value(pairs: Floats, resamples: int = RESAMPLES) -> float:
-    """Hansen's test that none of K tries beats its benchmark, for returns (K, 2, days).
+    """Run Hansen's test that none of K tries beats its benchmark.
 
+    `pairs` (K, 2, days) holds the returns of each try and of its benchmark.
     Each series is scaled to unit volatility first, so that the test is about Sharpe ratios.
     """
     deviations = pairs.std(axis=2, keepdims=True)
@@ -159,7 +161,7 @@ def _score(trial: Trial, period: slice, days_per_year: int) -> Score:
 
 
 def _best_first(scores: Sequence[Score]) -> list[int]:
-    """A setting that was never invested has no Sharpe ratio, and comes last."""
+    """Order the scores by Sharpe ratio. One that was never invested has none, and comes last."""
     return np.argsort([-score.sharpe for score in scores], kind="stable").tolist()
 
 

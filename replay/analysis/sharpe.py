@@ -10,7 +10,7 @@ from estimators.arrays import Floats, Ints
 LEVEL = 0.05
 RESAMPLES = 1999
 SEED = 0
-FEWEST_DAYS = 30  # below this, nothing is tested
+FEWEST_DAYS = 30  # nothing is tested on fewer days than this
 # Returns that vary, or differ, by less than this are the solver's rounding.
 NEGLIGIBLE = 1e-8
 # A pair is degenerate if over a hundredth of its resamples have under a tenth of its spread.
@@ -18,23 +18,23 @@ _MOST_COLLAPSED, _COLLAPSE = 0.01, 0.1
 
 
 def sharpe(returns: Floats, days_per_year: int) -> float:
-    """mean / standard deviation (divisor n − 1) × sqrt(days a year); NaN if nothing varies."""
+    """Return mean / standard deviation (divisor n − 1) × sqrt(days a year), or NaN if constant."""
     if len(returns) < 2 or (deviation := returns.std(ddof=1)) < NEGLIGIBLE:
         return np.nan
     return float(returns.mean() / deviation * np.sqrt(days_per_year))
 
 
 def block_days(days: int) -> int:
-    """The mean length of a resampled run of days, which keeps volatility clusters together."""
+    """Return the mean length of a resampled run of days. Runs keep volatility clusters whole."""
     return max(round(days ** (1 / 3)), 1)
 
 
 @dataclass(frozen=True)
 class SharpeTests:
-    intervals: Floats  # (S, 2), covering 1 − LEVEL
-    p_values: Floats  # (P,) one-sided: that the first of the pair is no better than the second
-    adjusted_p_values: Floats  # (P,) allowing for all P pairs having been looked at
-    adjusted_p_behind: Floats  # (P,) the same for the other side: that the first is no worse
+    intervals: Floats  # (S, 2) each Sharpe ratio's confidence interval, at 1 − LEVEL
+    p_values: Floats  # (P,) one-sided; small where the first of the pair is the better
+    adjusted_p_values: Floats  # (P,) the same, allowing for all P pairs having been tested
+    adjusted_p_behind: Floats  # (P,) adjusted too, and small where the first is the worse
 
 
 def sharpe_tests(
@@ -43,7 +43,7 @@ def sharpe_tests(
     days_per_year: int,
     resamples: int = RESAMPLES,
 ) -> SharpeTests:
-    """For the daily returns (n, S) of S portfolios, resampled together.
+    """Bootstrap the daily returns (n, S) of S portfolios together, and test these pairs of them.
 
     A difference is studentised with the spread of its influence function, which for one Sharpe
     ratio s and standardised returns z is z − s (z² − 1) / 2.
@@ -67,8 +67,8 @@ def sharpe_tests(
     # A resample may miss the few days on which a portfolio was invested: it earned nothing.
     intervals = np.quantile(np.nan_to_num(drawn), [LEVEL / 2, 1 - LEVEL / 2], axis=0).T
     intervals[np.isnan(ratios)] = np.nan
-    # Twins, or twins but for their size or for a few days, leave many resamples with no spread.
-    # Such a pair gets no p-value, and is kept out of the others', which it would spoil.
+    # Two portfolios may be identical, or differ only in their size or on a few days. Many resamples
+    # of such a pair have no spread. It gets no p-value, and is left out of the others' adjustment.
     identical = np.abs(returns[:, first] - returns[:, second]).max(axis=0) < NEGLIGIBLE
     collapsed = ~(deviations[:, portfolios:] > _COLLAPSE * contrast.std(axis=0))
     collapsed |= np.isnan(by_chance)
@@ -84,7 +84,7 @@ def _mean_and_deviation(mean: Floats, mean_square: Floats) -> tuple[Floats, Floa
 
 
 def _resampled_moments(series: Floats, resamples: int) -> tuple[Floats, Floats]:
-    """The mean and deviation of each column of (n, C) in each resample, both (resamples, C)."""
+    """Return each column's mean and deviation in each resample, both (resamples, columns)."""
     days = len(series)
     powers = np.hstack([series, series**2]) / days
     moments = [np.bincount(drawn, minlength=days) @ powers for drawn in resampled(days, resamples)]
@@ -92,7 +92,7 @@ def _resampled_moments(series: Floats, resamples: int) -> tuple[Floats, Floats]:
 
 
 def resampled(days: int, resamples: int) -> Iterator[Ints]:
-    """The days of each resample: runs of random length from random days, which wrap around."""
+    """Yield the days of each resample: runs of random length and start, which wrap around."""
     random, places = np.random.default_rng(SEED), np.arange(days)
     for _ in range(resamples):
         origins, chances = random.integers(days, size=days), random.random(days)
@@ -101,9 +101,10 @@ def resampled(days: int, resamples: int) -> Iterator[Ints]:
 
 
 def _step_down(statistics: Floats, by_chance: Floats) -> tuple[Floats, Floats]:
-    """Plain p-values and Romano and Wolf's: each is held against the best of those not above it.
+    """Return the plain p-values, and those adjusted by Romano and Wolf's step-down.
 
-    A resample in which a statistic is undefined counts against that claim, and no other.
+    The adjustment compares each statistic with the largest resampled one among the pairs that do
+    not rank above it. A resample in which a statistic is undefined counts against that pair only.
     """
     undefined = np.isnan(by_chance)
     by_chance = np.where(undefined, -np.inf, by_chance)

@@ -1,4 +1,7 @@
-"""The closes of a replay as tasks: the past travels once, and each task carries only its day."""
+"""Runs the daily closes of a replay as parallel tasks.
+
+Each worker is sent the past days once, so a task needs to carry only its own day.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -19,17 +22,20 @@ from strategy.settings import ModelSettings
 from strategy.window import LEAD_DAYS, Window
 from streamer.core.engine import ClosedDay
 
-WindowOf = Callable[[ModelSettings], Window]  # the one that ends on the day at hand
+# Builds the window that ends on the day being decided, under the given settings.
+WindowOf = Callable[[ModelSettings], Window]
 
 _Result = TypeVar("_Result")
 _STAGE = "Deciding"
 
 
 class Close(NamedTuple):
-    row: int  # among the history's sessions
+    """What one task needs besides the past days."""
+
+    row: int  # the day's position among the history's sessions
     today: DayStatistics
-    outside: tuple[str, ...]  # of the universe
-    changed: Mapping[int, Day]  # the days that this close saw otherwise than they now stand
+    outside: tuple[str, ...]  # the symbols that are not in that day's universe
+    changed: Mapping[int, Day]  # by row, the days as this close saw them, if revised since
 
 
 @contextmanager
@@ -40,7 +46,7 @@ def run_closes(
     workers: Workers,
     progress: Progress,
 ) -> Iterator[Iterator[_Result]]:
-    """The result of `work`, which must pickle, for each of these closes in order."""
+    """Yield an iterator of the results of `work` for these closes, in order. `work` must pickle."""
     past = _Past(market_days.days[: closes[-1].row + 1 if closes else 0])
     progress(_STAGE, 0, len(closes))  # the first close may take a while to compile
     with run_tasks(_Closer(work, market_days.symbols, past), closes, workers) as results:
@@ -54,17 +60,18 @@ def decide_with(settings: ModelSettings, window_of: WindowOf) -> Decision:
 def decided_here(
     market_days: MarketDays, settings: ModelSettings, closes: Iterable[Close]
 ) -> Iterator[Decision]:
-    """One by one, as they are asked for."""
+    """Decide the closes in this process, each only when it is asked for."""
     past = _Past(market_days.days)
     yield from map(_Closer(partial(decide_with, settings), market_days.symbols, past), closes)
 
 
 def first_read(row: int, window: int) -> int:
+    """Return the row of the oldest day that the close of this row reads."""
     return max(row + 1 - window - LEAD_DAYS, 0)
 
 
 class _Past:
-    """Days in two arrays, which take a third of the memory that an object for each would."""
+    """Holds the past days in two arrays, in a third of the memory of an object for each day."""
 
     def __init__(self, days: Sequence[ClosedDay]) -> None:
         self._recent: dict[int, Day] = {}
@@ -77,7 +84,7 @@ class _Past:
             self._others.append((day.date, day.continues, day.jumps, day.unrepaired))
 
     def days(self, rows: range) -> dict[int, Day]:
-        known = self._recent  # another thread may replace it
+        known = self._recent  # read once, since another thread may replace the attribute
         self._recent = days = {row: known.get(row) or self._day(row) for row in rows}
         return days
 

@@ -1,4 +1,4 @@
-"""The few numbers of each day's fits that the paper's tables need."""
+"""Keeps the few numbers of each day's fits that the paper's tables need."""
 
 import numpy as np
 
@@ -8,13 +8,13 @@ from estimators.matrices import log_determinant
 from strategy.decision import Decision, SeriesModel
 
 MODELS = ("dcc", "adcc", "best")
-QUANTITIES = ("conditional", "posterior", "a", "b", "g")  # the first two as log-determinants
+QUANTITIES = ("conditional", "posterior", "a", "b", "g")  # the matrices as log-determinants
 
-FitRecord = Floats  # (2, 3, 5): regular and adjusted, by model, by quantity
+FitRecord = Floats  # (2, 3, 5): by series (regular, adjusted), by model and by quantity
 
 
 def record_fits(decision: Decision) -> list[FitRecord]:
-    """One record, or none if either series lacks its DCC or its ADCC fit."""
+    """Return one record, or none if either series lacks its DCC or its ADCC fit."""
     records = [_record(model) for model in (decision.regular, decision.adjusted)]
     return [np.array(records)] if all(records) else []
 

@@ -19,7 +19,7 @@ SWEEP_FILES = ("sweep.csv", "sweep.json", "sweep.html")
 
 
 def check_writable(out: Path, names: Iterable[str]) -> None:
-    """Find out before the long work whether these files can be written. It leaves nothing."""
+    """Check before the long work that these files can be written, without creating anything."""
     try:
         folder = next(path for path in (out, *out.absolute().parents) if path.exists())
         if not folder.is_dir():
@@ -51,5 +51,5 @@ def write_sweep(out: Path, summary: SweepSummary) -> None:
 
 
 def json_bytes(figures: msgspec.Struct) -> bytes:
-    """Strict JSON: NaN and infinity become null."""
+    """Encode the figures as strict JSON, in which NaN and infinity become null."""
     return msgspec.json.format(msgspec.json.encode(figures), indent=2) + b"\n"

@@ -23,7 +23,7 @@ from streamer.wire.publisher import STATUS_EXPIRY_SECONDS, Publisher, WeightsEnt
 
 log = logging.getLogger(__name__)
 
-_BATCH = 64  # messages in one write
+_BATCH = 64  # the number of messages in one write
 _HEARTBEAT_SECONDS = STATUS_EXPIRY_SECONDS / 3
 
 
@@ -36,7 +36,10 @@ def check_redis(url: str) -> None:
 
 
 def publish(backtest: Backtest, url: str, speed: float | None, progress: Progress) -> None:
-    """At `speed` times real time, minute by minute; else at once, with the last day's minutes."""
+    """Publish the replay minute by minute, at `speed` times real time.
+
+    Without a speed, all the weights go out at once, and only the last day's minutes.
+    """
 
     async def send() -> None:
         async with Publisher(url) as publisher:
@@ -74,7 +77,7 @@ class _Broadcast:
         log.info("Published %d days to %s", len(decided) - self._kept_back, self._keys.weights)
 
     def _days_played(self) -> range:
-        """The days whose minutes are published, with an unfinished one at the end of the data."""
+        """Return the days whose minutes are published, which include an unfinished last day."""
         market_days, decided = self._backtest.market_days, self._backtest.schedule.decided
         stop = len(market_days.days) if decided.stop == market_days.finished else decided.stop
         if not self._minute_seconds:
@@ -82,7 +85,7 @@ class _Broadcast:
         return range(decided.start if decided else 0, stop)
 
     async def _check_stream(self) -> None:
-        """A stream takes only later days, which makes a second run harmless."""
+        """Warn of days that the stream already has. It skips them, so a second run is harmless."""
         newest_ms = (await self._publisher.publish_weights(self._keys, [])).newest_ms
         entries = self._entries(self._backtest.schedule.decided)
         self._kept_back = sum(entry.close_ms <= newest_ms for entry in entries)
@@ -113,7 +116,7 @@ class _Broadcast:
                 self._last_day = self._backtest.market_days.days[batch[-1]].session.day
 
     async def _play(self, engine: Engine, bars: DayBars, whole: bool) -> None:
-        """The clock runs in trading minutes, so nights and weekends take no time."""
+        """Publish one day's minutes on time. Nights and weekends take no time."""
         self._due = self._due or time.monotonic()
         batch: list[tuple[int, bytes]] = []
         for entry in _minute_messages(self._backtest.name, engine, bars, whole):
@@ -155,7 +158,7 @@ class _Broadcast:
 def _minute_messages(
     name: str, engine: Engine, bars: DayBars, whole: bool
 ) -> Iterator[tuple[int, bytes]]:
-    """Each minute's end in epoch ms and its message. An unfinished day ends with its last bar."""
+    """Yield each minute's end in epoch ms, and its message. An unfinished day ends early."""
     session = bars.session
     traded = np.flatnonzero((bars.values[CLOSE] > 0).any(axis=1))
     engine.open(session, bars.symbols)

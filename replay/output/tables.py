@@ -25,7 +25,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def daily_table(market_days: MarketDays) -> pd.DataFrame:
-    """A row for each day read and each symbol. A beta that is undefined or infinite is NaN."""
+    """Tabulate each day that was read, by symbol. An undefined or infinite beta is NaN."""
     values = np.empty((len(market_days.days), len(market_days.symbols), len(DAILY_COLUMNS)))
     dates = []
     for rows, closed in zip(values, market_days.days, strict=True):
@@ -41,7 +41,7 @@ def daily_table(market_days: MarketDays) -> pd.DataFrame:
 
 
 def returns_table(backtest: Backtest) -> pd.DataFrame:
-    """A row for each day on which a return was earned and each portfolio."""
+    """Tabulate each strategy's return on each day on which one was earned."""
     columns = {
         kind: np.column_stack([accounts[name].returns for name in backtest.weights]).ravel()
         for kind, accounts in backtest.accounts.items()
@@ -50,13 +50,13 @@ def returns_table(backtest: Backtest) -> pd.DataFrame:
 
 
 def performance_table(summary: Summary) -> pd.DataFrame:
-    """A row for each strategy, after costs."""
-    rows = [[getattr(summary.net[name], it) for it in _FIGURES] for name in summary.strategies]
+    """Tabulate each strategy's figures after costs."""
+    rows = [[getattr(summary.net[name], key) for key in _FIGURES] for name in summary.strategies]
     return pd.DataFrame(rows, pd.Index(summary.strategies, name="strategy"), _FIGURES)
 
 
 def weights_table(backtest: Backtest) -> pd.DataFrame:
-    """Indexed by the deciding day and the portfolio, with a column for each symbol."""
+    """Tabulate the weights by deciding day and strategy, with a column for each symbol."""
     symbols = backtest.market_days.symbols
     values = np.stack([backtest.weights[name] for name in backtest.weights], axis=1)
     index = _by_strategy(backtest.decided_days, backtest)
@@ -64,20 +64,25 @@ def weights_table(backtest: Backtest) -> pd.DataFrame:
 
 
 def ranking_table(summary: SweepSummary) -> pd.DataFrame:
-    """A row for each setting of a sweep, best first."""
+    """Tabulate the combinations of a sweep, best first."""
     rows = []
-    for it in summary.ranking:
+    for entry in summary.ranking:
         scores = {
             f"{period}_{figure}": value
-            for period, score in (("earlier", it.earlier), ("later", it.later))
+            for period, score in (("earlier", entry.earlier), ("later", entry.later))
             for figure, value in msgspec.structs.asdict(score).items()
         }
-        rows.append({"rank": it.rank, **it.settings, **scores, "later_rank": it.later_rank})
+        rows.append(
+            {"rank": entry.rank, **entry.settings, **scores, "later_rank": entry.later_rank}
+        )
     return pd.DataFrame(rows)
 
 
 def csv_parts(table: pd.DataFrame) -> Iterator[bytes]:
-    """Numbers in full. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    """Yield the table as CSV, a part at a time, with every digit of its numbers.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe before it.
+    """
     texts = table.select_dtypes(exclude=["number", "datetime", "bool"]).columns
     for start in range(0, len(table) or 1, _ROWS_AT_ONCE):
         rows = table.iloc[start : start + _ROWS_AT_ONCE]

@@ -12,7 +12,7 @@ from estimators.arrays import Floats
 Figure = dict[str, Any]
 Trace = dict[str, Any]
 Values = Sequence[Any] | Floats
-Views = dict[str, Figure]  # of one chart, which the page switches between
+Views = dict[str, Figure]  # the named figures of one chart, which the reader switches between
 
 BLUE, GREEN, ORANGE, PURPLE, GREY = "#2f62d6", "#13896a", "#d9761a", "#8a52c7", "#6b7385"
 RED, INK, PALE = "#c8414d", "#1a2030", "#dfe3ea"
@@ -27,7 +27,7 @@ def figure(traces: Sequence[Trace], **layout: Any) -> Figure:
 
 
 def line(name: str, x: Values | str, y: Floats, colour: str, **style: Any) -> Trace:
-    """`x` may be the name of a run of days that the page holds once."""
+    """Build one line. In place of values, `x` may name one of the page's shared axes of days."""
     return {
         "name": plain(name),
         "x": x,
@@ -38,18 +38,18 @@ def line(name: str, x: Values | str, y: Floats, colour: str, **style: Any) -> Tr
 
 
 def plain(text: str) -> str:
-    """plotly reads some HTML in its labels."""
+    """Escape a label, since plotly would read some HTML in it."""
     return html.escape(text, quote=False)
 
 
 def packed(values: Floats) -> dict[str, str]:
-    """An array as plotly.js reads it: enough digits for a picture, in a quarter of the space."""
+    """Pack an array as 32-bit floats for plotly.js, in a quarter of the space of its text."""
     with np.errstate(over="ignore"):
         return {"dtype": "f4", "bdata": base64.b64encode(values.astype("<f4").tobytes()).decode()}
 
 
 def log_axis(values: Floats, **axis: Any) -> dict[str, Any]:
-    """Labelled at 1, 2 and 5, unless the range is too narrow or too wide for that."""
+    """Build a logarithmic axis, labelled at 1, 2 and 5 unless its range is too narrow or wide."""
     positive = values[values > 0]
     decades = np.log10(positive.max() / positive.min()) if positive.size else 0
     ticks = {"dtick": "D2", "tickformat": "~g"} if 0.8 < decades < 2.7 else {}

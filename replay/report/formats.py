@@ -1,4 +1,4 @@
-"""How figures are written for people. An undefined one is a dash."""
+"""Writes figures for people to read. An undefined figure is written as a dash."""
 
 import math
 
@@ -24,7 +24,7 @@ def signed_percent(value: float | None, decimals: int = 1) -> str:
 
 
 def amount(value: float | None) -> str:
-    """To two digits, as in "1.2 million"."""
+    """Write an amount to two digits, as in "1.2 million"."""
     if value is None or not math.isfinite(value):
         return MISSING
     value = float(f"{value:.2g}")

@@ -45,7 +45,7 @@ def sweep_page(summary: SweepSummary) -> Iterator[bytes]:
 def _render(
     template: str, charts: dict[str, Views], axes: dict[str, list[date]], **values: Any
 ) -> Iterator[bytes]:
-    """In parts, since the whole page as one text would take several times its size in memory."""
+    """Render a page in parts, since one whole text would take several times its size in memory."""
     from plotly.offline import get_plotlyjs  # only a page needs it, and it is slow to import
 
     # No "<" may stand in a script element, whatever a symbol is called.
@@ -84,5 +84,5 @@ def _environment() -> jinja2.Environment:
 
 
 def _typeset(write: Any) -> Any:
-    """The same format with a real minus sign."""
+    """Wrap a format so that it writes a real minus sign in place of a hyphen."""
     return lambda *arguments: write(*arguments).replace("-", "−")

@@ -26,11 +26,11 @@ def published_charts(backtest: Backtest, summary: Summary) -> dict[str, Views]:
     lines = [(name, own, BLUE)]
     if sheet.strategy != EQUAL_WEIGHT:
         lines.append((label(EQUAL_WEIGHT), backtest.accounts["net"][EQUAL_WEIGHT].returns, GREY))
-    values = [line(it, "closes", growth(returns), colour) for it, returns, colour in lines]
-    falls = [line(it, "closes", drawdown(returns), colour) for it, returns, colour in lines]
+    values = [line(title, "closes", growth(returns), colour) for title, returns, colour in lines]
+    falls = [line(title, "closes", drawdown(returns), colour) for title, returns, colour in lines]
     values[0]["line"]["width"] = 2.4
     falls[0] |= {"fill": "tozeroy", "fillcolor": _TINT}
-    scale = log_axis(np.array([it["y"] for it in values]), hoverformat=".3f")
+    scale = log_axis(np.array([trace["y"] for trace in values]), hoverformat=".3f")
     charts = {
         "curve": figure(values, yaxis=scale, hovermode="x unified", showlegend=True),
         "underwater": figure(falls, yaxis=_PERCENT, hovermode="x unified", showlegend=True),
@@ -39,13 +39,13 @@ def published_charts(backtest: Backtest, summary: Summary) -> dict[str, Views]:
         charts["volatility"] = _volatility(own, backtest.volatility[: len(own)], summary)
     if np.isfinite(sheet.capacity[0].sharpe):
         charts["capacity"] = _capacity(sheet, name, summary.settings.capital)
-    return {chart: {"": it} for chart, it in charts.items()}
+    return {chart: {"": view} for chart, view in charts.items()}
 
 
 def rolling_volatility(
     returns: Floats, forecasts: Floats, days_per_year: int
 ) -> tuple[Floats, Floats]:
-    """Realised, and forecast for the same days, at each close from the first decision on."""
+    """Return the realised and the forecast volatility over the ROLLING_DAYS before each close."""
     realised = pd.Series([np.nan, *returns]).rolling(ROLLING_DAYS).std() * days_per_year**0.5
     expected = pd.Series([np.nan, *forecasts**2]).rolling(ROLLING_DAYS, min_periods=1).mean() ** 0.5
     return realised.to_numpy(), expected.where(realised.notna()).to_numpy()
@@ -66,7 +66,7 @@ def _volatility(returns: Floats, forecasts: Floats, summary: Summary) -> Figure:
 
 def _capacity(sheet: TearSheet, name: str, capital: float | None) -> Figure:
     capitals, own, equal = np.array(
-        [(it.capital, it.sharpe, it.equal_weight_sharpe) for it in sheet.capacity]
+        [(point.capital, point.sharpe, point.equal_weight_sharpe) for point in sheet.capacity]
     ).T
     traces = [line(name, capitals, own, BLUE, width=2.4)]
     if sheet.strategy != EQUAL_WEIGHT:

@@ -45,13 +45,13 @@ _COLOURS = {
     **{"intraday": ORANGE, "realised": RED},
     **{"window": GREEN, "conditional": PURPLE, "posterior": BLUE, "baseline": GREY},
 }
-_OTHER_COLOURS = PALETTE[4:]  # of the strategies that are not the paper's
+_OTHER_COLOURS = PALETTE[4:]  # for the strategies that are not the paper's
 _WEIGHT_STEPS = 90  # daily weights flicker too much to be read, so they are averaged
 _SMOOTHING_DAYS = 30
 
 
 def day_axes(backtest: Backtest) -> dict[str, list[date]]:
-    """The runs of days that many lines share."""
+    """Return the axes of days that many lines share, so that the page holds each only once."""
     decided, steps = backtest.decided_days, []
     if decided:
         # The last step of the weights is drawn up to the day on which they expire.
@@ -63,16 +63,20 @@ def day_axes(backtest: Backtest) -> dict[str, list[date]]:
     return {
         "closes": decided[:1] + backtest.earning_days,
         "steps": steps,
-        "studied": [it.day for it in backtest.history.sessions[: len(backtest.studied_days)]],
+        "studied": [
+            session.day for session in backtest.history.sessions[: len(backtest.studied_days)]
+        ],
     }
 
 
 def study_charts(backtest: Backtest, summary: Summary) -> dict[str, Views]:
     charts = {}
     if summary.return_days:
-        charts["growth"] = {it: _growth(backtest.accounts[it], summary) for it in ("net", "paper")}
+        charts["growth"] = {
+            kind: _growth(backtest.accounts[kind], summary) for kind in ("net", "paper")
+        }
         charts["drawdown"] = {
-            it: _drawdown(backtest.accounts[it], summary) for it in ("net", "paper")
+            kind: _drawdown(backtest.accounts[kind], summary) for kind in ("net", "paper")
         }
     if summary.decisions:
         charts["weights"] = _weights(backtest, summary.strategies)
@@ -81,7 +85,7 @@ def study_charts(backtest: Backtest, summary: Summary) -> dict[str, Views]:
             charts[name] = {"": _measure(values)}
             charts[f"{name}-histogram"] = {"": _histogram(summary.liquidity[name])}
     days_per_year = calendar_for(summary.market).days_per_year
-    for series in dict.fromkeys(it.series for it in summary.forecasts):
+    for series in dict.fromkeys(score.series for score in summary.forecasts):
         charts[f"{series}-forecasts"] = {"": _calibration(summary.forecasts, series, days_per_year)}
     return charts
 
@@ -89,7 +93,7 @@ def study_charts(backtest: Backtest, summary: Summary) -> dict[str, Views]:
 def _paths(
     accounts: Mapping[str, Account], path: Callable[[Floats], Floats], summary: Summary
 ) -> list[Trace]:
-    """A colour for each pair of twins: LAMV solid, TMV dotted."""
+    """Draw a line for each strategy. Twins share a colour, with LAMV solid and TMV dotted."""
     traces, others = [], cycle(_OTHER_COLOURS)
     for name in summary.strategies:
         strategy = strategy_named(name)
@@ -120,13 +124,16 @@ def _drawdown(accounts: Mapping[str, Account], summary: Summary) -> Figure:
 
 
 def _weights(backtest: Backtest, strategies: Sequence[str]) -> Views:
-    """The published strategy comes first. In a wide portfolio the least held share a band."""
+    """Draw each strategy's weights as stacked bands, with the published strategy first.
+
+    Where there are more assets than colours, those that were held least share one band.
+    """
     symbols, days = backtest.market_days.symbols, backtest.decided_days
     step = _step(days)
     starts = range(0, len(days), step)
     published = backtest.settings.strategy
     views = {}
-    for name in sorted(strategies, key=lambda it: it != published):
+    for name in sorted(strategies, key=lambda strategy: strategy != published):
         weights = backtest.weights[name]
         named = np.sort(np.argsort(-weights.sum(axis=0), kind="stable")[: len(PALETTE)])
         means = np.array([weights[at : at + step].mean(axis=0) for at in (*starts, starts[-1])])

@@ -7,14 +7,14 @@ from replay.report.figures import BLUE, GREY, Figure, figure, line, plain
 
 
 def ranking_chart(summary: SweepSummary) -> Figure:
-    ranks = [it.rank for it in summary.ranking]
-    names = [plain(setting_name(it.settings)) for it in summary.ranking]
+    ranks = [entry.rank for entry in summary.ranking]
+    names = [plain(setting_name(entry.settings)) for entry in summary.ranking]
     traces = []
     for period, colour in (("earlier", GREY), ("later", BLUE)):
-        scores = [getattr(it, period) for it in summary.ranking]
-        own = line(f"{period} period", ranks, np.array([it.sharpe for it in scores]), colour)
+        scores = [getattr(entry, period) for entry in summary.ranking]
+        own = line(f"{period} period", ranks, np.array([score.sharpe for score in scores]), colour)
         points = {"mode": "markers", "marker": {"size": 9, "color": colour}, "text": names}
-        rival = np.array([it.equal_weight_sharpe for it in scores])
+        rival = np.array([score.equal_weight_sharpe for score in scores])
         traces += [
             {**own, **points, "hovertemplate": "%{text}<br>%{y:.2f}"},
             line(f"equal weight, {period}", ranks, rival, colour, dash="dot", shape="hvh"),

@@ -1,7 +1,8 @@
 """What the risk forecasts are good for: `python -m benchmarks.risk [--jobs N] [NAME ...]`.
 
-Each day, each forecast picks its long-only minimum-variance portfolio, which is held to the next
-close. The table gives that portfolio's volatility, and its realised over its forecast variance.
+Each day, each forecast picks its minimum-variance portfolio, long only and with short sales, which
+is held to the next close. The table gives each portfolio's volatility, how far that is above
+Ledoit–Wolf's, the p-value of that gap, and its realised over its forecast variance.
 Three covariances of the same window's daily close-to-close returns stand beside lamv's forecasts.
 """
 
@@ -74,15 +75,17 @@ def show(name, workers):
     request = ReplayRequest.checked([DATA / folder], ReadOptions(market=market), settings)
     with open_history(request.paths, request.options) as history:
         scores = daily_scores(run_backtest(history, request, "replay", workers, silent))
-    print(f"\n{name}, {bar_minutes}-minute bars, {scores[0].days} days")
-    print(f"{'':28}volatility  realised/forecast  against Ledoit–Wolf      p  singular days")
+    print(f"\n{name}, {bar_minutes}-minute bars, {scores[0].long_only.days} days")
+    print(f"{'':28}{'long only':>32}{'with short sales':>32}")
+    print(f"{'':28}{'  volatility    gap      p ratio' * 2}  singular days")
     for score in scores:
-        print(
-            f"{f'{score.covariance}, {score.series}':28}{score.volatility:10.1%}"
-            f"{score.realised_over_forecast:19.2f}{score.over_baseline:+21.1%}"
-            f"{score.p_value:7.3f}{score.singular_days:15}",
-            flush=True,
+        cells = "".join(
+            f"{held.volatility:12.1%}{held.over_baseline:+7.1%}{held.p_value:7.3f}"
+            f"{held.realised_over_forecast:6.2f}"
+            for held in (score.long_only, score.with_short_sales)
         )
+        title = f"{score.covariance}, {score.series}"
+        print(f"{title:28}{cells}{score.singular_days:15}", flush=True)
 
 
 def main():

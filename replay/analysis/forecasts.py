@@ -11,22 +11,26 @@ from replay.backtest.forecast_losses import ForecastLosses
 _CALIBRATION_GROUPS = 10
 
 
-class DailyScore(Struct):
-    """One forecast against the next day's close-to-close returns.
+class PortfolioScore(Struct):
+    """How a forecast's own minimum-variance portfolio did. The volatilities are a year's."""
 
-    The volatilities are a year's, and are those of the forecast's own minimum-variance portfolio.
-    """
-
-    covariance: str
-    series: str
     days: int
     volatility: float
     forecast_volatility: float
     realised_over_forecast: float  # the ratio of the two variances; 1 is right
     over_baseline: float  # the volatility over that of the baseline's portfolio, less 1
     p_value: float  # two-sided, that the two portfolios have the same variance
-    singular_days: int
-    qlike: float  # the mean over the other days
+
+
+class DailyScore(Struct):
+    """One forecast against the next day's close-to-close returns."""
+
+    covariance: str
+    series: str
+    long_only: PortfolioScore
+    with_short_sales: PortfolioScore
+    singular_days: int  # these have neither a portfolio with short sales nor a QLIKE
+    qlike: float
 
 
 class ForecastScore(Struct):
@@ -61,21 +65,31 @@ def score_daily_forecasts(kept: ForecastLosses, days_per_year: int) -> list[Dail
 def daily_score(
     kind: str, series: str, scores: Floats, baseline: Floats, days_per_year: int
 ) -> DailyScore:
-    """`scores` and `baseline` (3, days) hold each day's result of `score_on_returns`."""
-    scored = np.isfinite(scores[2] + baseline[2])
-    (losses, predicted, realised), rival = scores[:, scored], baseline[2, scored]
+    """`scores` and `baseline` (5, days) hold each day's result of `score_on_returns`."""
+    losses = scores[0]
+    return DailyScore(
+        covariance=kind,
+        series=series,
+        long_only=_portfolio(scores[1], scores[2], baseline[2], days_per_year),
+        with_short_sales=_portfolio(scores[3], scores[4], baseline[4], days_per_year),
+        singular_days=int(np.isnan(losses).sum()),
+        qlike=mean(losses[~np.isnan(losses)]),
+    )
+
+
+def _portfolio(
+    predicted: Floats, realised: Floats, baseline: Floats, days_per_year: int
+) -> PortfolioScore:
+    """Summarise the daily variances, which are NaN on the days that had no portfolio."""
+    held, both = ~np.isnan(realised), ~np.isnan(realised + baseline)
     with np.errstate(all="ignore"):  # a singular forecast can promise no risk at all
-        return DailyScore(
-            covariance=kind,
-            series=series,
-            days=len(realised),
-            volatility=float(np.sqrt(mean(realised) * days_per_year)),
-            forecast_volatility=float(np.sqrt(max(mean(predicted), 0) * days_per_year)),
-            realised_over_forecast=float(realised.sum() / predicted.sum()),
-            over_baseline=float(np.sqrt(realised.sum() / rival.sum()) - 1),
-            p_value=paired_test(realised - rival).p_value,
-            singular_days=int(np.isnan(losses).sum()),
-            qlike=mean(losses[~np.isnan(losses)]),
+        return PortfolioScore(
+            days=int(held.sum()),
+            volatility=float(np.sqrt(mean(realised[held]) * days_per_year)),
+            forecast_volatility=float(np.sqrt(abs(mean(predicted[held])) * days_per_year)),
+            realised_over_forecast=float(realised[held].sum() / abs(predicted[held].sum())),
+            over_baseline=float(np.sqrt(realised[both].sum() / baseline[both].sum()) - 1),
+            p_value=paired_test((realised - baseline)[both]).p_value,
         )
 
 

@@ -28,12 +28,12 @@ FORECASTS = (
 
 
 class ScoredDay(NamedTuple):
-    """Each array has a row for each forecast: its QLIKE, a predicted and a realised variance."""
+    """The scores of one decision. Both arrays have a row for each forecast."""
 
     row: int  # of the deciding day, among the history's sessions
     columns: tuple[int, ...]  # of the assets that took part
-    on_returns: Floats  # the variances are those of the forecast's minimum-variance portfolio
-    on_bars: Floats  # the variances are those of the equal-weight portfolio
+    on_returns: Floats  # the five numbers of `score_on_returns`
+    on_bars: Floats  # QLIKE, and the equal-weight portfolio's predicted and realised variance
 
 
 def qlike(forecast: Floats, realised: Floats) -> float:
@@ -60,13 +60,23 @@ def calmest_weights(forecast: Floats) -> Floats:
     return weights / weights.sum()
 
 
-def score_on_returns(forecast: Floats, returns: Floats) -> tuple[float, float, float]:
-    """Return the QLIKE, and the predicted and realised variance of the calmest portfolio."""
+def score_on_returns(forecast: Floats, returns: Floats) -> Floats:
+    """Score a forecast on one day's returns (K,), in five numbers that are NaN where undefined.
+
+    The first is the QLIKE. Then come the predicted and the realised variance of the forecast's
+    long-only minimum-variance portfolio, and the same two of its portfolio with short sales. A
+    singular forecast has only the long-only portfolio.
+    """
+    scores = np.full(5, np.nan)
     if not np.isfinite(forecast).all():
-        return np.nan, np.nan, np.nan
+        return scores
     weights = calmest_weights(forecast)
-    predicted, realised = weights @ forecast @ weights, (weights @ returns) ** 2
-    return qlike(forecast, np.outer(returns, returns)), float(predicted), float(realised)
+    scores[1:3] = weights @ forecast @ weights, (weights @ returns) ** 2
+    scores[0] = qlike(forecast, np.outer(returns, returns))
+    if np.isfinite(scores[0]):
+        unscaled = np.linalg.solve(forecast, np.ones(len(returns)))
+        scores[3:] = 1 / unscaled.sum(), (unscaled @ returns / unscaled.sum()) ** 2
+    return scores
 
 
 class ForecastLosses:

@@ -57,8 +57,9 @@ def test_the_daily_score_holds_each_portfolio_from_close_to_close():
     earned = (weights * (closes[60:] / closes[59:-1] - 1)).sum(axis=1)
     forecast = np.mean([message["volatility"] ** 2 for message in messages])
 
-    baseline, *_, score = score_daily_forecasts(backtest.forecasts, 252)
-    assert (score.covariance, score.days, score.singular_days) == ("realised", 3, 0)
+    first, *_, last = score_daily_forecasts(backtest.forecasts, 252)
+    baseline, score = first.long_only, last.long_only
+    assert (last.covariance, score.days, last.singular_days) == ("realised", 3, 0)
     assert score.volatility == pytest.approx(np.sqrt(252 * np.mean(earned**2)), rel=1e-5)
     assert score.forecast_volatility == pytest.approx(forecast**0.5, rel=1e-5)
     assert score.realised_over_forecast == pytest.approx(score.volatility**2 / forecast, rel=1e-5)
@@ -69,6 +70,17 @@ def test_a_singular_forecast_still_has_a_portfolio_but_no_qlike():
     returns, hedged = np.array([0.01, 0.03]), np.array([[1.0, -1.0], [-1.0, 1.0]])
     forecasts = hedged, np.zeros((2, 2)), np.eye(2), np.full((2, 2), np.inf)
     scores = np.array([score_on_returns(forecast, returns) for forecast in forecasts]).T
-    assert scores[:, 0] == pytest.approx([np.nan, 0, 0.02**2], nan_ok=True)
+    assert scores[:, 0] == pytest.approx([np.nan, 0, 0.02**2, np.nan, np.nan], nan_ok=True)
     score = daily_score("posterior", "regular", scores, scores, 365)
-    assert (score.days, score.singular_days, score.qlike) == (3, 2, pytest.approx(0.001))
+    assert (score.long_only.days, score.with_short_sales.days) == (3, 1)
+    assert (score.singular_days, score.qlike) == (3, pytest.approx(0.001))
+
+
+def test_only_the_second_portfolio_sells_short():
+    forecast = np.array([[1.0, 1.5], [1.5, 4.0]])  # its calmest weights are 1.25 and −0.25
+    scores = score_on_returns(forecast, np.array([1.0, 3.0]))
+    assert scores[1:] == pytest.approx([1, 1, 0.875, 0.25])
+    score = daily_score("window", "regular", scores[:, None], 4 * scores[:, None], 4)
+    free = score.with_short_sales
+    assert (free.volatility, free.over_baseline) == pytest.approx((1, -0.5))
+    assert (score.long_only.volatility, free.realised_over_forecast) == pytest.approx((2, 2 / 7))

@@ -71,9 +71,9 @@ def test_the_page_draws_offline_at_any_width_and_keeps_hostile_symbols_as_text(r
         ends = page.locator('[data-chart="curve"]').evaluate("it => it._fullData[0].y.at(-1)")
         assert ends == pytest.approx(1 + sheet.performance.total_return)
         assert "realised (C)" in page.inner_text("body")
-        risk, line = summary.daily_forecasts[-1], sheet.against_equal_weight
+        risk, line = summary.daily_forecasts[-1].long_only, sheet.against_equal_weight
         cells = page.locator("#daily-forecasts .featured td").all_inner_texts()
-        assert cells[:2] == [f"{risk.volatility:.1%}", f"{risk.realised_over_forecast:.2f}"]
+        assert cells[0:3:2] == [f"{risk.volatility:.1%}", f"{risk.realised_over_forecast:.2f}"]
         cells = page.locator("#alpha td:nth-child(2)").all_inner_texts()
         assert cells == [shown(line.alpha, "+.1%"), shown(line.beta, ".2f")]
         rejected = [f"{tests.arch_lm:.0%}" for tests in summary.residual_tests]

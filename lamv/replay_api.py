@@ -2,7 +2,7 @@
 
 import html
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from os import PathLike
@@ -19,7 +19,7 @@ from replay.output.files import REPLAY_FILES, check_writable, json_bytes, write_
 from replay.output.tables import daily_table, performance_table, returns_table, weights_table
 from replay.parallel.executors import Workers
 from replay.progress import silent
-from replay.readers import open_history
+from replay.readers import inputs_of, open_history
 from replay.readers.options import read_options
 from replay.request import ReplayRequest
 from streamer.settings.validation import check_choice
@@ -65,7 +65,7 @@ class ReplayResult:
 
 
 def replay(
-    paths: StrPath | Iterable[StrPath],
+    paths: StrPath | Iterable[StrPath] | pd.DataFrame | Mapping[str, pd.DataFrame],
     *,
     out: StrPath | None = None,
     market: str | None = None,
@@ -90,14 +90,16 @@ def replay(
 ) -> ReplayResult:
     """Run files or folders of history through the engine, and backtest the weights.
 
+    In place of `paths`, give a DataFrame with a symbol column, or a mapping from symbols to
+    DataFrames. They may have any layout that a file may have, with the time as a column or index.
+
     The keywords are the flags of `lamv replay`, and `settings` are portfolio settings, as in
     `lamv.replay("my-bars", window=120, risk_aversion="window")`. `plugins` maps names to
-    functions of a `lamv.Window`. Files are written only with
-    `out`. Wrong input raises `lamv.InputError`; too little history gives no weights and a logged
-    warning.
+    functions of a `lamv.Window`. Files are written only with `out`. Wrong input raises
+    `lamv.InputError`; too little history gives no weights and a logged warning.
     """
     request = ReplayRequest.checked(
-        [_path(it) for it in ([paths] if isinstance(paths, str | PathLike) else paths)],
+        inputs_of(paths),
         read_options(
             market, symbols, timezone, date_order, stamp, columns, decimal, encoding, symbol_pattern
         ),

@@ -1,6 +1,5 @@
 """What to replay: the user's files, settings and days, checked before any file is read."""
 
-import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -12,24 +11,24 @@ from typing import Any, Self
 import msgspec
 
 from replay.history import History
-from replay.readers import ReadOptions
+from replay.readers import GivenFrame, ReadOptions
 from replay.readers.options import names
 from strategy.table import PAPER_DEFAULT
 from streamer.core.actions import present_names
 from streamer.settings.portfolio import PortfolioSettings, portfolio_settings
-from streamer.settings.reading import choose_portfolio, load_settings
-from streamer.storage.lists import read_splits
+from streamer.settings.reading import choose_portfolio, load_settings, parse_toml
+from streamer.storage.lists import read_splits, read_universe
 from streamer.support.dates import parse_day
 from streamer.support.errors import InputError
 from streamer.venues.table import DEFAULT_VENUE
 
-_FILES = ("splits", "universe", "aliases")
+LIST_SETTINGS = ("splits", "universe", "aliases")  # each names a file
 _WORDS = {"true": True, "false": False, "none": None}
 
 
 @dataclass(frozen=True)
 class ReplayRequest:
-    paths: tuple[Path, ...]
+    paths: tuple[Path | GivenFrame, ...]
     options: ReadOptions
     values: Mapping[str, Any]  # portfolio settings, but for the venue and the symbols
     first_day: date | None
@@ -42,7 +41,7 @@ class ReplayRequest:
     @classmethod
     def checked(
         cls,
-        paths: Sequence[Path],
+        paths: Sequence[Path | GivenFrame],
         options: ReadOptions,
         overrides: Mapping[str, Any],
         config: Path | None = None,
@@ -60,7 +59,7 @@ class ReplayRequest:
         if as_published and revised:
             raise InputError("--as-published and --revised contradict each other: choose one.")
         functions = _take_functions(values)
-        for key in _FILES:
+        for key in LIST_SETTINGS:
             if isinstance(values.get(key), PathLike):
                 values[key] = str(values[key])
         listed = names(values.pop("symbols", ()))
@@ -78,11 +77,14 @@ class ReplayRequest:
         read = () if as_published else (*symbols, *sorted(others))
         listing = Path(given.splits or "").expanduser()
         splits = read_splits(listing, str) if listing.is_file() else []
+        if given.universe:  # a fault in it should not wait until all the bars are read
+            read_universe(Path(given.universe).expanduser(), str)
         options = replace(
             options,
             symbols=read,
             bar_minutes=given.bar_minutes,
             renamed=frozenset([*renamed, *renamed.values()]),
+            former_names=frozenset(renamed),
             split_days=frozenset(split.execution_date for split in splits),
         )
         if values.pop("venue", None):
@@ -143,7 +145,7 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, list[Any]]:
         if inner:  # one entry of a table, as in max_weight.BTCUSDT=0.6
             table = next((it for it in parsed.get(key, ()) if isinstance(it, dict)), {})
             parsed[key] = [table | {inner: _value(text.strip().strip("'\""))}]
-        elif key in _FILES or text.lstrip().startswith("{"):
+        elif key in LIST_SETTINGS or text.lstrip().startswith("{"):
             parsed[key] = [_whole(text.strip())]
         else:
             parsed[key] = [words] if key == "symbols" else [_value(word) for word in words]
@@ -162,8 +164,8 @@ def single_values(assignments: Mapping[str, list[Any]]) -> dict[str, Any]:
 
 def _whole(text: str) -> Any:
     """A file's name, or a table or a list as the settings file would have it."""
-    with suppress(tomllib.TOMLDecodeError):
-        return tomllib.loads(f"value = {text}")["value"]
+    with suppress(ValueError):
+        return parse_toml(f"value = {text}")["value"]
     return None if text.lower() == "none" else text
 
 

@@ -24,7 +24,7 @@ def replay(
     first_day: shared.FirstDay = None,
     last_day: shared.LastDay = None,
     check: Annotated[
-        bool, Option("--check", help="Print what was understood of the files, and stop.")
+        bool, Option("--check", help="Print what was understood of the files and lists, and stop.")
     ] = False,
     as_published: Annotated[
         bool, Option("--as-published", help="Of a daemon's store: take each day's own settings.")
@@ -61,12 +61,13 @@ def replay(
       lamv replay my-bars/ --out results --set window=120 --from 2024-01-01
     """
     from replay.analysis.summary import summarise
+    from replay.backtest.conditions import Conditions
     from replay.backtest.run import run_backtest
     from replay.output.files import REPLAY_FILES, check_writable, write_replay
     from replay.parallel.executors import Workers
     from replay.readers.options import read_options
     from replay.report.terminal import replay_text
-    from replay.request import ReplayRequest, parse_assignments, single_values
+    from replay.request import LIST_SETTINGS, ReplayRequest, parse_assignments, single_values
     from streamer.support.logs import configure_logging
     from streamer.support.printable import printable
     from streamer.support.progress import ProgressBars
@@ -105,6 +106,10 @@ def replay(
 
     with shared.described_history(request, every_source=check) as history:
         if check:
+            if any(request.values.get(key) for key in LIST_SETTINGS):
+                # Settling a replay's conditions reads the lists, and compares them with the bars.
+                for note in Conditions(history, request).notes:
+                    print(printable(note))
             return
         with ProgressBars() as bars:
             backtest = run_backtest(history, request, name, workers, bars.show)

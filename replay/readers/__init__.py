@@ -4,8 +4,9 @@ discovery → formats (bytes to tables) → cells (roles, numbers, times) → re
 → spool (on disk, by symbol and time) → merged days
 """
 
+from replay.readers.formats.dataframes import GivenFrame, inputs_of
 from replay.readers.options import ReadOptions
 from replay.readers.reading import open_history
 from replay.readers.summary import describe
 
-__all__ = ["ReadOptions", "describe", "open_history"]
+__all__ = ["GivenFrame", "ReadOptions", "describe", "inputs_of", "open_history"]

@@ -13,6 +13,7 @@ from replay.readers.cells.layouts import as_bars
 from replay.readers.cells.wide import lengthened
 from replay.readers.discovery import Found
 from replay.readers.formats import Unpacker
+from replay.readers.formats.dataframes import GivenFrame, dataframe_table
 from replay.readers.formats.sources import FileSource, Source
 from replay.readers.instruments import Instrument, final_names, traits_of_path
 from replay.readers.ledger import Ledger
@@ -42,6 +43,10 @@ from streamer.support.printable import printable
 Progress = Callable[[int, int], None]  # bytes read, of all
 _TRADE_WINDOW_MINUTES = 60
 _NOT_ASKED_FOR = "it holds another symbol"
+_NO_ZONE = (
+    "name no zone, and were taken as UTC. If they are a broker's or your computer's time, every "
+    "day is cut at the wrong hour. Say which, such as --timezone UTC or --timezone Europe/Athens."
+)
 
 
 class Collection:
@@ -57,6 +62,7 @@ class Collection:
         self._adjusted: set[Instrument] = set()
         # Each table of a length that is no use: its instruments, and whether the user named it.
         self._unusable: list[tuple[set[Instrument], bool, LengthError]] = []
+        self._zoneless: dict[str, None] = {}  # the tables whose times were taken as UTC
         self._overriding = self._columns_used = False
         self.actions = ActionCollector(context.ledger)
         self.formats: dict[str, set[str]] = defaultdict(set)  # of each symbol
@@ -67,13 +73,22 @@ class Collection:
         """The last minute that a bar or a trade covers, also outside the sessions."""
         return max(self._bars.latest, self._trades.latest)
 
-    def read(self, files: Sequence[Found], stored: StoredDays, progress: Progress) -> None:
+    def read(
+        self,
+        files: Sequence[Found],
+        frames: Sequence[GivenFrame],
+        stored: StoredDays,
+        progress: Progress,
+    ) -> None:
         """To be called once."""
         context = self._context
         with closing(self._trade_spool):
             if context.options.columns:
-                others = (file for file in files if file.path not in stored.infos)
-                self._overriding = not any(_needs_columns(file, context) for file in others)
+                others: list[Found | GivenFrame] = [*frames]
+                others += (file for file in files if file.path not in stored.infos)
+                self._overriding = not any(_needs_columns(given, context) for given in others)
+            for frame in frames:
+                self._read_frame(frame)
             done, total = 0, sum(file.size for file in files)
             for file in files:
                 if file.path in stored.infos:
@@ -96,6 +111,10 @@ class Collection:
             lost = {instrument.symbol for instrument in instruments} - read
             if not read or (lost and (named or context.selection.is_narrow)):
                 raise error
+        if self._zoneless:
+            first, *others = self._zoneless
+            tables = f"{first} and {len(others):,} more" if others else first
+            context.notes.add("no zone", "", f"The times in {tables} {_NO_ZONE}")
         if context.options.columns and not self._columns_used:
             text = f"--columns was not used: no table has {len(context.options.columns)} columns."
             context.notes.add("columns", "", text)
@@ -107,7 +126,7 @@ class Collection:
         self.split_adjusted = {names[instrument] for instrument in self._adjusted}
         for instrument, name in names.items():
             self.formats[name] |= self._formats[instrument]
-            if name != instrument.symbol:
+            if name.upper() != instrument.symbol.upper():
                 alike = sorted({names[it] for it in names if it.symbol == instrument.symbol})
                 text = (
                     f"The files hold several instruments called {instrument.symbol}, which are "
@@ -125,18 +144,30 @@ class Collection:
             return
 
         def take(source: Source, table: Table) -> None:
-            for _ in self._read_table(file, source.path, lengthened(table)):
+            table = lengthened(table)
+            own = _own_instrument(file, source.path, table, context)
+            for _ in self._read_table(table, own, file.named):
                 progress(done + min(root.furthest(), file.size), total)
 
         hints = Hints(root.path, context.options.columns, self._overriding, file.named)
         unpacker = Unpacker(hints, context.options.encoding, context.ledger, context.notes, take)
         unpacker.read(root, named=file.named)
 
-    def _read_table(self, file: Found, path: PurePath, table: Table) -> Iterator[None]:
+    def _read_frame(self, given: GivenFrame) -> None:
+        table = lengthened(dataframe_table(given, self._context.options.columns, self._overriding))
+        if given.symbol is None and "symbol" not in table.layout.columns:
+            raise InputError(
+                "The DataFrame names no symbol. Add a column `symbol`, or give a mapping such as "
+                '{"BTCUSDT": frame}.'
+            )
+        own = instrument_named(printable(given.symbol or ""), self._context.market, Instrument(""))
+        for _ in self._read_table(table, own, named=True):
+            pass
+
+    def _read_table(self, table: Table, own: Instrument, named: bool) -> Iterator[None]:
         """Pauses after each chunk."""
         context, label = self._context, table.place.label
         self._columns_used |= table.layout.by_user
-        own = _own_instrument(file, path, table, context)
         is_actions = table.layout.kind in ("splits", "dividends")
         if "symbol" not in table.layout.columns:
             if is_actions and says_nothing(own.symbol):
@@ -151,11 +182,13 @@ class Collection:
         try:
             yield from self._read_prices(reader)
         except UnusableTableError as unusable:
-            self._unusable.append((reader.instruments, file.named, unusable.error))
+            self._unusable.append((reader.instruments, named, unusable.error))
             context.ledger.leave_out(label, unusable.error.why, kind="other interval")
             return
         for instrument in reader.instruments:
             self._formats[instrument].add(reader.format())
+        if reader.times.zone_guessed and context.market == "crypto":
+            self._zoneless[label] = None
         if table.split_adjusted:
             self._adjusted |= reader.instruments
         if table.layout.warning:
@@ -172,8 +205,10 @@ class Collection:
         _check_market(reader)
 
 
-def _needs_columns(file: Found, context: Context) -> bool:
+def _needs_columns(file: Found | GivenFrame, context: Context) -> bool:
     """Whether a table in it is read by --columns for want of a header. Only its top is read."""
+    if isinstance(file, GivenFrame):
+        return dataframe_table(file, context.options.columns, overriding=False).layout.by_user
     source, notes, found = FileSource(file.path, file.size), Notes(), []
     hints = Hints(source.path, context.options.columns, named=file.named)
 
@@ -200,7 +235,7 @@ def _own_instrument(file: Found, path: PurePath, table: Table, context: Context)
     if name:
         own = instrument_named(name, market, traits_of_path(path, market))
     else:
-        own = instrument_of_path(path, market)
+        own = instrument_of_path(path, market, dates_apart="date" in table.layout.columns)
         if table.layout.titled and not is_like_symbol(own.symbol):
             own = instrument_named(table.layout.titled, market, traits_of_path(path, market))
     return Instrument(*map(printable, own))

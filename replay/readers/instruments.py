@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -49,11 +49,14 @@ def on_exchange(instrument: Instrument, name: str) -> Instrument:
     return instrument._replace(exchange=_RENAMED.get(exchange, exchange), variant=variant)
 
 
-def final_names(instruments: Iterable[Instrument]) -> dict[Instrument, str]:
+def final_names(instruments: Collection[Instrument]) -> dict[Instrument, str]:
     """Each one's symbol, and after it only what is needed to tell it from the others."""
+    symbols = {instrument.symbol for instrument in instruments}
     namesakes = defaultdict(list)
     for instrument in instruments:
-        namesakes[instrument.symbol].append(instrument)
+        symbol = instrument.symbol
+        same_but_for_case = symbol.islower() and symbol.upper() in symbols  # btc beside BTC
+        namesakes[symbol.upper() if same_but_for_case else symbol].append(instrument)
     names = {}
     for symbol, group in namesakes.items():
         by_exchange = len({it.exchange for it in group} - {""}) > 1

@@ -11,10 +11,10 @@ UNPACKED_RATIO = 200
 UNPACKED_BYTES = 1 << 40
 ARCHIVE_DEPTH = 3
 # These two cannot be streamed.
-JSON_VALUE_BYTES = 128 * MB
+JSON_VALUE_BYTES = 750 * MB  # in memory, which is about a million bars
 WORKBOOK_BYTES = 1024 * MB
 SHEET_CELLS = 50_000_000
 # Of one symbol in a week of bars or a minute of trades, duplicates included.
-CROWDED_ROWS = 20_000_000
+CROWDED_ROWS = 2_000_000
 # Times outside these years are taken for faults. The stock calendar covers the same.
 FIRST_YEAR, LAST_YEAR = 1990, 2059

@@ -69,6 +69,7 @@ _TICKER_AMID_WORDS = re.compile(
 )
 _PARTITION = re.compile(r"(?:symbol|ticker|pair)=(.+)", re.IGNORECASE)
 _FOLDERS_ASKED = 4
+_METATRADER_4 = re.compile(rf"([A-Z]{{2,}}(?:{_QUOTES}))(?:1|5|15|30|60|240|1440|10080|43200)")
 _ON_EXCHANGE = re.compile(rf"({'|'.join(EXCHANGES)}):(.+)", re.IGNORECASE)
 _SETTLED = re.compile(r"(\w+/\w+):\w+")  # ccxt's name for a perpetual
 _DECORATIONS: dict[Market, list[tuple[re.Pattern[str], str]]] = {
@@ -113,12 +114,15 @@ def instrument_named(
     return instrument._replace(variant=FUTURES) if _SETTLED.fullmatch(name) else instrument
 
 
-def instrument_of_path(path: PurePath, market: Market) -> Instrument:
+def instrument_of_path(path: PurePath, market: Market, dates_apart: bool = False) -> Instrument:
     """For a table that names no symbol. `path` runs on through archives.
 
     Words that may or may not be decoration become the variant, and so count only in a clash.
     """
     symbol, doubtful = _symbol_in(path, market)
+    # BTCUSD1 is also a pair, so the name counts as MetaTrader's only if the columns look so too.
+    if dates_apart and (pair := _METATRADER_4.fullmatch(_stem(path.name))):
+        symbol = pair[1]
     instrument = instrument_named(symbol, market, traits_of_path(path, market))
     return instrument._replace(variant=doubtful or instrument.variant)
 

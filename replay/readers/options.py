@@ -29,19 +29,14 @@ class ReadOptions:
     symbol_pattern: str | None = None
     bar_minutes: int = 1  # the setting of that name
     renamed: frozenset[str] = frozenset()  # those of `symbols` that the files need not have
+    former_names: frozenset[str] = frozenset()  # that the setting `aliases` renames
     split_days: frozenset[date] = frozenset()  # that the setting `splits` lists
 
     def check(self) -> None:
-        choices = {
-            "--market": (self.market, Market),
-            "--date-order": (self.date_order, DateOrder),
-            "--stamp": (self.stamp, Stamp),
-            "--decimal": (self.decimal, DecimalMark),
-        }
-        for flag, (value, kind) in choices.items():
-            if value is not None and value not in get_args(kind):
-                allowed = " or ".join(map(repr, get_args(kind)))
-                raise InputError(f"{flag} must be {allowed}, not {value!r}.")
+        _choice(self.market, Market, "--market")
+        _choice(self.date_order, DateOrder, "--date-order")
+        _choice(self.stamp, Stamp, "--stamp")
+        _choice(self.decimal, DecimalMark, "--decimal")
         if self.timezone is not None:
             zone_named(self.timezone)
         try:

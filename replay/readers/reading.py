@@ -13,6 +13,7 @@ import pyarrow as pa
 from replay.history import Coverage, History
 from replay.readers.collecting import Collection, Progress
 from replay.readers.discovery import find_files
+from replay.readers.formats.dataframes import GivenFrame
 from replay.readers.instruments import Instrument
 from replay.readers.ledger import OTHER_SYMBOL, Ledger
 from replay.readers.notes import Notes
@@ -36,7 +37,7 @@ _SCARCE_SHARE = 0.02  # hourly bars would cover 1.7%
 
 @contextmanager
 def open_history(
-    paths: Sequence[Path], options: ReadOptions, progress: Progress | None = None
+    paths: Sequence[Path | GivenFrame], options: ReadOptions, progress: Progress | None = None
 ) -> Iterator[History]:
     """Read and check the files. The history's days can be streamed until the context ends.
 
@@ -45,7 +46,9 @@ def open_history(
     options.check()
     notes = Notes()
     ledger = Ledger(notes)
-    files = find_files(paths, options.bar_minutes, ledger)
+    frames = [given for given in paths if isinstance(given, GivenFrame)]
+    on_disk = [given for given in paths if not isinstance(given, GivenFrame)]
+    files = find_files(on_disk, options.bar_minutes, ledger)
     stored = StoredDays(files)
     market = stored.market(options.market)
     if stored.infos:
@@ -55,7 +58,7 @@ def open_history(
     )
     with closing(Spool[Instrument](WEEK_MINUTES)) as spool:
         collection = Collection(context, spool)
-        collection.read(files, stored, progress or (lambda done, total: None))
+        collection.read(files, frames, stored, progress or (lambda done, total: None))
         pa.default_memory_pool().release_unused()  # it would stay idle through the replay
         symbols = context.selection.resolve(collection.formats)
         if not symbols:
@@ -86,6 +89,9 @@ def _history(
     splits, dividends = _actions(collection, surveys, notes, context.options.split_days)
     _note_scarce(coverage, notes)
     _note_days(context, sessions, known, notes)
+    for name in filter(context.selection.wants, sorted(context.options.former_names - {*symbols})):
+        text = f"An alias renames {printable(name)}, which has no bars here. Check its spelling."
+        notes.add("alias", name, text)
     return History(
         market=context.market,
         symbols=symbols,

@@ -1,11 +1,13 @@
 """The form in which every format hands over its rows: chunks of columns, named by role."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from itertools import islice
 from typing import Any, Literal
 
+import msgspec
 import numpy as np
 import pyarrow as pa
 
@@ -127,6 +129,10 @@ def chunks_of_rows(place: Place, layout: Layout, rows: Iterable[Row]) -> Iterato
 
 
 def column_of(cells: Sequence[Any]) -> pa.Array:
+    """Makes a column of numbers if all the filled cells are numbers, and else one of text."""
+    if cells and type(cells[0]) is float:
+        with suppress(msgspec.ValidationError):  # the quickest check that no cell is a boolean
+            return pa.array(msgspec.convert(cells, list[float]), pa.float64())
     kinds = set(map(type, cells))
     if str in kinds and len(kinds) > 1:
         cells = [None if cell == "" else cell for cell in cells]

@@ -2,8 +2,10 @@
 
 import codecs
 import os
+import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,9 @@ from streamer.wire.keys import check_name
 
 _TABLES = ("redis", "http", *VENUES, *FAMILIES, "portfolios")
 _MAX_FILE_BYTES = 1 << 20
+_DEEPEST = 20  # real settings nest five deep
+_KEY_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{_DEEPEST}}}")
 
 
 def load_settings(path: Path | None) -> Settings:
@@ -54,6 +59,20 @@ def choose_portfolio(
     return portfolios[name]
 
 
+def parse_toml(text: str) -> dict[str, Any]:
+    """Refuses deep nesting, which would exhaust the stack, or in a dotted key the memory."""
+    with suppress(RecursionError):
+        if not _LONG_KEY.search(text) and _depth(document := tomllib.loads(text)) <= _DEEPEST:
+            return document
+    raise InputError(f"The settings nest over {_DEEPEST} deep, the limit: check their brackets.")
+
+
+def _depth(value: Any) -> int:
+    if not isinstance(value, dict | list):
+        return 0
+    return 1 + max(map(_depth, value.values() if isinstance(value, dict) else value), default=0)
+
+
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
@@ -66,11 +85,11 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError("Over 1 MB, so not a settings file. `lamv init` writes one.")
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+        return parse_toml(content.decode("utf-16" if wide else "utf-8-sig"))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"Line {line} is not UTF-8 text: save the file as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:  # also a whole number of thousands of digits
         raise InputError(f"Not valid TOML: {error}. `lamv init` writes an example.") from None
 
 

@@ -58,3 +58,10 @@ def test_wrong_input_raises_the_public_error(bars):
         lamv.replay(bars, windows=90)
     with pytest.raises(lamv.InputError, match="at least one file"):
         lamv.replay([])
+
+
+def test_dataframes_replay_as_their_files_do(bars):
+    frames = {path.stem: pd.read_parquet(path) for path in bars.iterdir()}
+    from_frames, from_files = (lamv.replay(given) for given in (frames, bars))
+    assert len(from_files.daily)
+    pd.testing.assert_frame_equal(from_frames.daily, from_files.daily, check_exact=True)

@@ -14,6 +14,7 @@ from replay.readers.cells.layouts import (
     layout_named,
     layout_of_shape,
     with_traits,
+    zone_in_header,
 )
 from replay.readers.cells.numbers import looks_like_number
 from replay.readers.cells.others import other_data
@@ -178,11 +179,11 @@ def _chosen(
     if not given:
         return known
     if known is None or holds or (guessed and not known.certain):
-        return _layout_given(place, sample, known, hints)
+        return _layout_given(place, names, sample, known, hints)
     if not fitting:
         return known
     if hints.overriding:
-        layout = _layout_given(place, sample, known, hints)
+        layout = _layout_given(place, names, sample, known, hints)
         same = layout.columns == known.columns or not names
         return layout if same else replace(layout, warning="is read by --columns, not its header")
     unused = layout_given(given, sample)
@@ -203,7 +204,9 @@ def _names_each_column(hints: Hints, sample: Sample) -> bool:
     return bool(hints.columns and len(trimmed(first)) <= len(hints.columns) <= len(first))
 
 
-def _layout_given(place: Place, sample: Sample, known: Layout | None, hints: Hints) -> Layout:
+def _layout_given(
+    place: Place, names: Sequence[str], sample: Sample, known: Layout | None, hints: Hints
+) -> Layout:
     given = hints.columns or ()
     if sample.first and not _names_each_column(hints, sample):
         raise InputError(
@@ -218,7 +221,8 @@ def _layout_given(place: Place, sample: Sample, known: Layout | None, hints: Hin
     vendor = known.vendor if known and known.kind == layout.kind else None
     if vendor and vendor.order and not (vendor.certain or vendor.path):
         vendor, layout = None, layout_given(given, sample) or layout  # a mere guess
-    return replace(with_traits(layout, vendor, sample, hints.path), by_user=True)
+    zone = layout.zone or zone_in_header(names, layout.columns)
+    return replace(with_traits(layout, vendor, sample, hints.path), zone=zone, by_user=True)
 
 
 def _is_data(cells: Sequence[str]) -> bool:
@@ -239,7 +243,10 @@ def _rows_of_units(rows: Sequence[Row], width: int) -> int:
 
 def _not_understood(where: str, names: Sequence[str]) -> str:
     shown = ", ".join(quoted(name) for name in names[:12])
+    problem = f"{where}: the columns {shown} lack {lacking(names)}."
+    if len(roles_of(names)) == len(names):  # each is something else, so no renaming can help
+        return f"{problem} The model needs that: export the table again with it."
     return (
-        f"{where}: the columns {shown} lack {lacking(names)}. Rename them, or name all "
-        f"{len(names)} in order with --columns. {_NAMES}"
+        f"{problem} If that is there under another name, rename the column, or name all "
+        f"{len(names)} in order with --columns; if not, export the table again with it. {_NAMES}"
     )

@@ -1,7 +1,7 @@
 """What a table holds, by the names of its columns or by a vendor's known layout."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
@@ -98,6 +98,14 @@ def with_traits(layout: Layout, vendor: Vendor | None, sample: Sample, path: Pur
     return replace(layout, day=_day_in(path)) if undated and "date" not in columns else layout
 
 
+def zone_in_header(names: Sequence[str], roles: Mapping[str, int]) -> str | None:
+    """Gives the zone that the name of the time's column, or else the date's, states."""
+    positions = (
+        roles[role] for role in ("time", "date") if roles.get(role, len(names)) < len(names)
+    )
+    return next(filter(None, (zone_of(names[position]) for position in positions)), None)
+
+
 def lacking(names: Sequence[str]) -> str:
     needs = {
         "a time": {"time", "date", "end"},
@@ -127,14 +135,8 @@ def _layout(where: str, roles: dict[str, int], names: Sequence[str]) -> Layout |
                 f"{where}: several columns are named {quoted(names[position])}. Keep one, or "
                 "save one row for each symbol and time."
             )
-    time_names = [names[roles[role]] for role in ("time", "date") if role in roles]
-    return Layout(
-        kind,
-        {role: position for role, position in roles.items() if role in _ROLES[kind]},
-        kind,
-        stamp_of(time_names[0]),
-        zone_of(time_names[0]) or zone_of(time_names[-1]),
-    )
+    columns = {role: position for role, position in roles.items() if role in _ROLES[kind]}
+    return Layout(kind, columns, kind, stamp_of(names[roles["time"]]), zone_in_header(names, roles))
 
 
 def _key(name: str) -> str:
@@ -169,42 +171,52 @@ def _fits(vendor: Vendor, sample: Sample, path: PurePath) -> bool:
 
 
 def _settle_time(roles: dict[str, int], names: Sequence[str], first: Sequence[str]) -> None:
-    """Leave the time in `time`, with a `date` only beside a time of day."""
+    """Gives the role `time` to one column, and keeps a `date` only beside a time of day."""
     cells = dict(enumerate(first[: len(names)]))
     if "action_date" in roles and "close" not in roles:
         roles["time"] = roles.pop("action_date")
-    if "time" in roles and looks_like_clock(cells.get(roles["time"], "")):
-        return
-    day = roles.pop("date", None)
     if "time" in roles:
-        return
-    index = [
-        at for at, name in enumerate(names) if re.fullmatch(r"(index)?(level\d)?", plain(name))
-    ]
-    # Any unknown column will do, but not one of large numbers beside a column of dates.
-    unknown = [at for at in cells if at not in roles.values()]
-    if day is not None and ":" not in cells.get(day, ""):
-        for at in unknown:
-            if ":" in cells[at] and looks_like_clock(cells[at]):
-                roles["date"], roles["time"] = day, at
-                return
-    if "id" in roles and "close" in roles:
+        if not looks_like_clock(cells.get(roles["time"], "")):
+            roles.pop("date", None)
+    elif (clock := _clock_beside_date(roles, cells)) is not None:
+        roles["time"] = clock
+    elif (position := _take_stand_in_for_time(roles, cells)) is not None:
+        roles["time"] = position
+        if (index := _index_of_symbols(names, cells, position)) is not None:
+            roles.setdefault("symbol", index)
+
+
+def _clock_beside_date(roles: Mapping[str, int], cells: Mapping[int, str]) -> int | None:
+    """Finds a column of unknown name with the times of day that the dates lack."""
+    if "date" not in roles or ":" in cells.get(roles["date"], ""):
+        return None
+    clocks = (
+        position for position, cell in cells.items() if ":" in cell and looks_like_clock(cell)
+    )
+    return next((position for position in clocks if position not in roles.values()), None)
+
+
+def _take_stand_in_for_time(roles: dict[str, int], cells: Mapping[int, str]) -> int | None:
+    """Takes the date, else the bar's end, else any unknown column that looks like times."""
+    for role in ("date", "end"):
+        if role in roles:
+            return roles.pop(role)
+    unknown = [position for position in cells if position not in roles.values()]
+    if "id" in roles and "close" in roles:  # HTX calls a candle's time its id
         unknown.append(roles["id"])
-    timed = [at for at in unknown if looks_like_time(cells.get(at, ""))]
-    position = next((at for at in (day, roles.get("end"), *timed) if at is not None), None)
-    if position is None:
-        return
-    if position == roles.get("end"):
-        del roles["end"]
-    roles["time"] = position
-    for at in index:
-        if (
-            at != position
-            and names[at] != "-"
-            and cells.get(at)
-            and not looks_like_number(cells[at])
-        ):
-            roles.setdefault("symbol", at)
+    return next(
+        (position for position in unknown if looks_like_time(cells.get(position, ""))), None
+    )
+
+
+def _index_of_symbols(names: Sequence[str], cells: Mapping[int, str], time: int) -> int | None:
+    """Finds a level of a pandas index that has no name and holds text."""
+    for position, cell in cells.items():
+        name = names[position]
+        is_index = name != "-" and re.fullmatch(r"(index)?(level\d)?", plain(name))
+        if is_index and position != time and cell and not looks_like_number(cell):
+            return position
+    return None
 
 
 def _settle_volume(roles: dict[str, int], sample: Sample) -> str:

@@ -12,6 +12,7 @@ from replay.readers.tables import Kind
 
 BOOK = "an order book"
 _FOLDERS_ASKED = 5
+_ROLES_OF_A_LISTING = {"symbol", "date", "exchange", "id", "currency", "detail"}
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,13 @@ class _Other:
     column: str = ""  # a name in the header, in lower case without punctuation
     name: str = ""  # a word of the file's name
     folder: str = ""
+
+    def shows_in(self, keys: tuple[str, ...], name: str, folders: tuple[str, ...]) -> bool:
+        return bool(
+            (self.column and _has(self.column, keys))
+            or (self.name and _has_word(self.name, name))
+            or (self.folder and _has(self.folder, folders))
+        )
 
 
 _TRADES: tuple[Kind, ...] = ("trades",)
@@ -59,42 +67,45 @@ _DOUBTFUL_CELLS = {"side|(update|event|entry|msg|tick)?type": "bids?|asks?|snaps
 
 def other_data(path: PurePath, names: Sequence[str], sample: Sample, kind: Kind | None) -> str:
     """What the table holds instead, if there is a sign of that. `kind` is what it seems to be."""
-    keys = [plain(name) for name in names]
-    # A word in capitals may be a symbol, and the first word usually is.
-    name = re.sub(r"^[A-Z]+(?![a-z])", "", path.name)
-    if re.search(r"(?<![a-z])(agg)?trades(?![a-z])", name.lower()):
-        name = ""
-    folders = path.parts[-_FOLDERS_ASKED - 1 : -1]
+    keys, roles = tuple(map(plain, names)), roles_of(names).keys()
+    name, folders = _telling_name(path), path.parts[-_FOLDERS_ASKED - 1 : -1]
     for other in _OTHERS:
-        if (kind is None or kind in other.beats) and (
-            (other.column and _has(other.column, tuple(keys)))
-            or (other.name and re.search(rf"(?<![a-z])({other.name})(?![a-z])", name.lower()))
-            or (other.folder and _has(other.folder, folders))
-        ):
+        if (kind is None or kind in other.beats) and other.shows_in(keys, name, folders):
             return other.holds
-    roles = roles_of(names).keys() if kind != "bars" else {}.keys()
-    if kind == "trades":
-        for at in (at for at, key in enumerate(keys) if re.fullmatch(r"\w*type|event", key)):
-            cells = tuple(sample.column(at))
-            if _has("trades?", cells) and _has("bid|ask|quote", cells):
-                return "quotes amid its trades"
-        # Some venues call the side of a trade bid or ask, or name its order.
-        unnumbered = bool(name) and "id" not in roles
-        for column, signs in (_BOOK_CELLS | (_DOUBTFUL_CELLS if unnumbered else {})).items():
-            found = [at for at, key in enumerate(keys) if re.fullmatch(column, key)]
-            if any(_has(signs, tuple(sample.column(at))) for at in found):
-                return BOOK
-        if unnumbered and "orderid" in keys:
-            return "orders"
-    listing = "symbol" in roles and roles <= {
-        "symbol",
-        "date",
-        "exchange",
-        "id",
-        "currency",
-        "detail",
-    }
-    return "metadata" if listing and not re.search("split|dividend", name.lower()) else ""
+    if kind == "trades" and (holds := _other_rows(keys, sample, bool(name) and "id" not in roles)):
+        return holds
+    is_listing = kind != "bars" and "symbol" in roles and roles <= _ROLES_OF_A_LISTING
+    return "metadata" if is_listing and not re.search("split|dividend", name) else ""
+
+
+def _telling_name(path: PurePath) -> str:
+    """Gives the file's name in lower case, less a leading symbol. Empty if it says "trades"."""
+    name = re.sub(r"^[A-Z]+(?![a-z])", "", path.name).lower()
+    return "" if _has_word("(agg)?trades", name) else name
+
+
+def _other_rows(keys: Sequence[str], sample: Sample, in_doubt: bool) -> str:
+    """Says what the cells show that seeming trades really are.
+
+    Some venues call a trade's side bid or ask, or name its order. So those signs count only
+    `in_doubt`, when the rows have no trade id and the file's name does not say "trades".
+    """
+
+    def columns_named(pattern: str) -> list[tuple[str, ...]]:
+        named = (position for position, key in enumerate(keys) if re.fullmatch(pattern, key))
+        return [tuple(sample.column(position)) for position in named]
+
+    for cells in columns_named(r"\w*type|event"):
+        if _has("trades?", cells) and _has("bid|ask|quote", cells):
+            return "quotes amid its trades"
+    for column, signs in (_BOOK_CELLS | (_DOUBTFUL_CELLS if in_doubt else {})).items():
+        if any(_has(signs, cells) for cells in columns_named(column)):
+            return BOOK
+    return "orders" if in_doubt and "orderid" in keys else ""
+
+
+def _has_word(pattern: str, name: str) -> bool:
+    return re.search(rf"(?<![a-z])({pattern})(?![a-z])", name) is not None
 
 
 @lru_cache(maxsize=256)

@@ -3,10 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 from replay.readers.names import QUOTE_CURRENCIES
-from replay.readers.options import Stamp
+from replay.readers.options import Stamp, zone_named
+from streamer.support.errors import InputError
 
 _START = "opentime opentimestamp windowstart starttime start periodstart timeperiodstart timeopen"
 _END = "closetime closetimestamp endtime end windowend periodend timeperiodend timeclose barend"
@@ -32,10 +34,10 @@ _NAMES = {
     "price": "price tradeprice px p preis kurs prix precio цена",
     "volume": "decimalsize volume vol basevolume volumebase baseassetvolume basevol volumefrom "
     "volumetraded tradedvolume tradevolume totalvolume realvolume v quantity qty size sz shares q "
-    "volumen stuck volumi объем 成交量 出来高 거래량",
+    "volumen stuck volumi объем 成交量 出来高 거래량 누적거래량",
     "ticks": "tickvol tickvolume",
     "amount": "quotevolume quoteassetvolume volumequote quotevol volquote qav qv volumeto "
-    "dollarvolume turnover notional amount umsatz 成交额",
+    "dollarvolume turnover notional amount umsatz 成交额 거래대금 누적거래금액",
     "vwap": "vwap vw wap weightedprice volumeweightprice",
     "id": "aggtradeid aggregatetradeid aggid tradeid id",
     "conditions": "conditions",
@@ -53,10 +55,18 @@ _NAMES = {
     "currency": "currency ccy currencycode dividendcurrency",
     "distribution": "distributiontype dividendtype",
 }
+# Abbreviations that are in doubt are left out: IST and CST are several zones, and people write EST
+# or CET both for winter time and for the clock of the whole year.
 _ZONES = {
     **dict.fromkeys(("utc", "gmt"), "UTC"),
     **dict.fromkeys(("et", "eastern", "ny", "newyork", "americanewyork"), "America/New_York"),
+    **{"kst": "Asia/Seoul", "jst": "Asia/Tokyo", "hkt": "Asia/Hong_Kong", "sgt": "Asia/Singapore"},
+    "msk": "Europe/Moscow",
 }
+_SPELLED_ZONE = re.compile(
+    r"(?i:utc|gmt) ?([-+][01]?\d(?::?[0-5]\d)?)(?![\d.])"
+    r"|((?:Africa|America|Asia|Australia|Europe|Pacific|US)/[A-Za-z_/]+)"
+)
 _UNITS = {"s", "sec", "seconds", "ms", "millis", "us", "ns", *map(str.lower, QUOTE_CURRENCIES)}
 
 
@@ -132,6 +142,10 @@ def stamp_of(name: str) -> Stamp | None:
 
 
 def zone_of(name: str) -> str | None:
-    words = _words(name)
+    """Gives the zone that a time column's name states, as in `Time (KST)` or `time UTC+8`."""
+    if spelled := _SPELLED_ZONE.search(name.replace("−", "-")):
+        with suppress(InputError):
+            return spelled[1] or str(zone_named(spelled[2]))
+    words = re.findall("[a-z]+", " ".join(_words(name)))
     tails = ["".join(words[start:]) for start in range(len(words))]
     return next((_ZONES[word] for word in (*words, *tails) if word in _ZONES), None)

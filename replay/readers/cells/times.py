@@ -33,6 +33,14 @@ _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _EPOCH_SIZES = (1e11, 1e14, 1e17)  # the years allowed are so few that size alone tells the unit
 _PACKED = r"^(19|20)\d{6}(\d{4}|\d{6})?$"  # 202501311430, which is no plausible epoch
 _DECIMAL = r"^-?\d+([.,]\d*)?([eE][-+]?\d+)?$"
+_BARE_CLOCK = r"^(\d{1,6}|\d\d?:\d\d[^-/]*)$"
+_OUT_OF_RANGE = (
+    f"{{}} is not a time in the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}. Correct it."
+)
+_NO_DATE = (
+    "{} is a time of day, and no date stands beside it. Name the dates' column `date`, in the "
+    "header or with --columns."
+)
 
 
 class Times:
@@ -45,18 +53,20 @@ class Times:
         # For each symbol and repeated hour: the last local time, and whether it has come round.
         self._repeats: dict[tuple[int, int], tuple[int, bool]] = {}
         self.assumed_zone: str | None = None  # of the times that name none
+        self.zone_guessed = False  # neither the table, its vendor nor the user gave one
         self.remarks: dict[str, None] = {}  # what had to be assumed, in order
 
     def read(self, chunk: Chunk, symbols: Ints | None = None, role: str = "time") -> Ints:
         """`symbols` tells the rows of a table with several symbols apart."""
-        times, local = self._as_written(chunk, role)
-        if times.min() < _EARLIEST or times.max() >= _LATEST:
-            chunk.refuse(
-                (times < _EARLIEST) | (times >= _LATEST),
-                role,
-                f"{{}} is not a time in the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}. "
-                "Correct it.",
-            )
+        try:
+            times, local = self._as_written(chunk, role)
+            if times.min() < _EARLIEST or times.max() >= _LATEST:
+                chunk.refuse((times < _EARLIEST) | (times >= _LATEST), role, _OUT_OF_RANGE)
+        except InputError:
+            undated = "date" not in chunk.columns and not self._table.layout.day
+            if undated and (clocks := matches(as_text(chunk, role), _BARE_CLOCK)).all():
+                chunk.refuse(clocks, role, _NO_DATE)
+            raise
         if self._newest_first is None:
             steps = np.diff(times[:1000])
             self._newest_first = bool((steps < 0).sum() > (steps > 0).sum())
@@ -162,6 +172,8 @@ class Times:
         name = stated or layout.zone or self._options.timezone or layout.usual_zone
         if not (stated or layout.zone):
             self.assumed_zone = name or "UTC"
+        if name is None and role == "time":
+            self.zone_guessed = not (layout.vendor and layout.vendor.coins_in_utc)
         # Daily bars have no zone either, and are better refused for what they are.
         if name is None and self._options.market == "stocks" and (times % DAY_MS).any():
             chunk.refuse(

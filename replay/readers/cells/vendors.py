@@ -34,6 +34,7 @@ class Vendor:
     stamp: Stamp | None = "start"
     certain: bool = False  # no other layout looks like it, so it is never doubted or shifted
     zone: str | None = None  # of its times, unless the user knows better
+    coins_in_utc: bool = False  # so its crypto times need no warning
     scale: int = 1  # of its prices, where they are whole numbers
     clock_in_ms: bool = False  # its times count from midnight
     stocks: bool = False
@@ -57,11 +58,14 @@ VENDORS = (
     Vendor("Databento", "ts_event rtype", scale=10**9),
     Vendor("OKX candles", "vol=- vol_ccy=volume vol_quote", path=r"-SWAP-[^/]*$"),
     # The size may count contracts, and the venues differ on which notional is the money.
-    Vendor(_NOTIONAL, "trdMatchID price=price size=- homeNotional=volume foreignNotional=amount"),
-    Vendor(_NOTIONAL, "trdMatchID price=price size=- homeNotional=amount foreignNotional=volume"),
+    Vendor(_NOTIONAL, "trdMatchID price=price size=- homeNotional=volume foreignNotional=amount",
+           coins_in_utc=True),
+    Vendor(_NOTIONAL, "trdMatchID price=price size=- homeNotional=amount foreignNotional=volume",
+           coins_in_utc=True),
     Vendor("TradeStation bars", "date time close up=volume down=more_volume", stamp="end"),
     Vendor("AlgoSeek bars", "TimeBarStart=time FirstTradePrice=open HighTradePrice=high "
            "LowTradePrice=low LastTradePrice=close", zone=_NEW_YORK),
+    Vendor("Interactive Brokers bars", "average=vwap barCount"),
     Vendor("ThetaData", "ms_of_day=time date", zone=_NEW_YORK, clock_in_ms=True),
 
     Vendor("Binance klines", shape="t.{5}t.{4,5}", order=f"time {_OHLC} volume end amount",
@@ -72,11 +76,11 @@ VENDORS = (
            order=f"time {_OHLC} volume", zone=_NEW_YORK, scale=10**4, clock_in_ms=True,
            stocks=True),
     Vendor("LEAN bars", shape="in{5}", path=_LEAN_BARS, order=f"time {_OHLC} volume",
-           clock_in_ms=True),
+           clock_in_ms=True, coins_in_utc=True),
     Vendor("LEAN trades", shape="n[it]i.{0,3}", path=_LEAN_EQUITY + _LEAN_TICKS,
            order="time price volume", zone=_NEW_YORK, scale=10**4, clock_in_ms=True, stocks=True),
     Vendor("LEAN trades", shape="[if]nn.{0,3}", path=f"{_LEAN_BARS}|{_LEAN_TICKS}",
-           order="time price volume", clock_in_ms=True),
+           order="time price volume", clock_in_ms=True, coins_in_utc=True),
     Vendor("NinjaTrader bars", shape="dn{5}", path=r"\.Last\.txt\b", order=f"time {_OHLC} volume",
            stamp="end", zone="UTC"),
     Vendor("NinjaTrader trades", shape="[dm]n{4}", path=r"\.Last\.txt\b",

@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 import pyarrow.feather as feather
 import pyarrow.parquet as pq
 
-from replay.readers.cells.headings import SAMPLE_ROWS, Hints, layout_of_columns
+from replay.readers.cells.headings import SAMPLE_ROWS, Hints, find_heading, layout_of_columns
 from replay.readers.formats.sources import Source
 from replay.readers.tables import Chunk, Place, Table
 
-_BATCH_ROWS = 131_072
+BATCH_ROWS = 131_072
 
 # Gives the batches of the named columns.
 _Batches = Callable[[list[str]], Iterable[pa.RecordBatch]]
@@ -28,9 +28,11 @@ def parquet_table(source: Source, file: Any, hints: Hints) -> Table:
     first = next(parquet.iter_batches(SAMPLE_ROWS, use_threads=False), None)
 
     def batches(names: list[str]) -> Iterable[pa.RecordBatch]:
-        return parquet.iter_batches(_BATCH_ROWS, columns=names, use_threads=False)
+        return parquet.iter_batches(BATCH_ROWS, columns=names, use_threads=False)
 
-    return _table(source, "Parquet", parquet.schema_arrow.names, first, batches, hints)
+    return columnar_table(
+        source.label, "Parquet", parquet.schema_arrow.names, first, batches, hints
+    )
 
 
 def feather_table(source: Source, file: Any, hints: Hints) -> Table:
@@ -46,23 +48,29 @@ def feather_table(source: Source, file: Any, hints: Hints) -> Table:
         for number in range(count):
             batch = batch_at(number).select(chosen)
             batch.validate(full=True)  # nothing else checks this format's offsets
-            for start in range(0, len(batch), _BATCH_ROWS):
-                yield batch.slice(start, _BATCH_ROWS)
+            for start in range(0, len(batch), BATCH_ROWS):
+                yield batch.slice(start, BATCH_ROWS)
 
-    return _table(source, "Feather", names, next(batches(names), None), batches, hints)
+    return columnar_table(
+        source.label, "Feather", names, next(batches(names), None), batches, hints
+    )
 
 
-def _table(
-    source: Source,
+def columnar_table(
+    label: str,
     container: str,
     names: list[str],
     first: pa.RecordBatch | None,
     batches: _Batches,
     hints: Hints,
 ) -> Table:
-    place = Place(source.label, "row")
+    place = Place(label, "row")
     cells = [_first_cells(column[:SAMPLE_ROWS]) for column in first.columns] if first else []
-    layout = layout_of_columns(place, names, list(enumerate(zip(*cells, strict=True), 1)), hints)
+    rows = list(enumerate(zip(*cells, strict=True), 1))
+    if rows and names == list(map(str, range(len(names)))):  # pandas numbers unnamed columns
+        layout = find_heading(place, rows, hints).layout
+    else:
+        layout = layout_of_columns(place, names, rows, hints)
 
     def chunks() -> Iterator[Chunk]:
         row = 1

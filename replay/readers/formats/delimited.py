@@ -1,4 +1,4 @@
-"""CSV and its kin. Each block goes to the fastest parser that takes it; the last goes by rows."""
+"""Reads CSV and its kin. pyarrow parses each block of lines, or else Python's csv module does."""
 
 import csv
 import re
@@ -13,7 +13,6 @@ from replay.readers.cells.headings import SAMPLE_ROWS, Heading, Hints, find_head
 from replay.readers.cells.numbers import looks_like_number, matches
 from replay.readers.cells.synonyms import roles_of
 from replay.readers.cells.wide import role_in
-from replay.readers.formats.regular import FLOAT_ROLES, INTEGER_ROLES, WORTH_IT_BYTES, Cells
 from replay.readers.formats.sources import HEAD_BYTES, Source
 from replay.readers.formats.text import CODE_PAGES, blocks, decoded
 from replay.readers.tables import Chunk, Place, Row, Table, chunks_of_rows, trimmed
@@ -21,6 +20,8 @@ from streamer.support.errors import InputError
 
 _DELIMITERS = "\t;|,"  # a comma is the likeliest to stand inside a cell
 _REMARKS = ("#", "//", "```", "\x1a", "Downloaded from ")
+_FLOAT_ROLES = ("open", "high", "low", "close", "price", "volume", "amount", "vwap")
+_INTEGER_ROLES = ("time", "end", "id", "sequence", "correction", "exchange", "facility")
 
 
 def delimited_table(source: Source, encoding: str | None, hints: Hints) -> Table:
@@ -59,7 +60,6 @@ class _Reader:
             self._width = max(self._width, len(trimmed(first)))
         self._regular_width = len(first) if len(trimmed(first)) <= self._width <= len(first) else 0
         self._types = self._likely_types(first)
-        self._is_plain = self.delimiter == "," and self._regular_width == self._width
 
     def chunks(self) -> Iterator[Chunk]:
         start, filler = self._start, f" \n{self.delimiter}".encode()
@@ -69,7 +69,7 @@ class _Reader:
                 line, count, block = line + passed, count - passed, block.split(b"\n", passed)[-1]
             if not block.lstrip(filler):
                 continue
-            if chunk := self._plain(line, count, block) or self._regular(line, count, block):
+            if chunk := self._regular(line, count, block):
                 yield chunk
             else:
                 yield from chunks_of_rows(self.place, self.heading.layout, self._rows(line, block))
@@ -94,27 +94,13 @@ class _Reader:
         types = {}
         for role, position in self.heading.layout.columns.items():
             cell = first[position] if position < len(first) else ""
-            if role_in(role) in FLOAT_ROLES and self.delimiter == ",":
+            if role_in(role) in _FLOAT_ROLES and self.delimiter == ",":
                 types[str(position)] = pa.float64()
-            elif role in INTEGER_ROLES and re.fullmatch("[1-9][0-9]{0,18}|0", cell):
+            elif role in _INTEGER_ROLES and re.fullmatch("[1-9][0-9]{0,18}|0", cell):
                 types[str(position)] = pa.int64()
             else:
                 types[str(position)] = pa.string()
         return types
-
-    def _plain(self, line: int, count: int, block: bytes) -> Chunk | None:
-        """None unless each line is one row of unquoted cells between commas."""
-        if not self._is_plain or len(block) < WORTH_IT_BYTES:
-            return None
-        cells = Cells(block, [b"", *[b","] * (self._width - 1), b"\n"], b"", count)
-        self._is_plain = cells.rows == count  # one odd block is likely to have more
-        if not self._is_plain:
-            return None
-        positions = self.heading.layout.columns
-        columns = {role: cells.column(at, role_in(role)) for role, at in positions.items()}
-        if _may_hold_header(columns["time"]):
-            return None
-        return Chunk(self.place, np.arange(line, line + count), columns)
 
     def _regular(self, line: int, count: int, block: bytes) -> Chunk | None:
         """None unless each line is empty or one row of data."""

@@ -5,18 +5,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from replay.readers.cells.headings import SAMPLE_ROWS, Hints, find_heading, layout_of_columns
 from replay.readers.cells.others import BOOK
 from replay.readers.cells.vendors import certain_vendor
-from replay.readers.cells.wide import role_in
-from replay.readers.formats.json_records import Address, RegularRecords
+from replay.readers.formats import nesting
 from replay.readers.formats.json_values import json_runs
-from replay.readers.formats.nesting import POLYGON_KEYS, WRAPPERS, Series, saved_error, series_in
+from replay.readers.formats.nesting import POLYGON_KEYS, WRAPPERS, Series
 from replay.readers.formats.sources import Source
 from replay.readers.ledger import NO_DATA, Ledger
 from replay.readers.notes import quoted
@@ -41,6 +40,7 @@ _TRADE_DEFAULTS = {"conditions": None, "correction": 0, "trf_id": 0}
 _PARTS_OF_A_RECORD = ("hd", "mid", "ohlc")  # objects whose keys count as the record's own
 
 _Keys = tuple[str, ...]
+_Address = tuple[str | int, ...]  # the keys or the position that lead to a cell in a record
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class _Form:
     """How a table's records are laid out."""
 
     layout: Layout
-    addresses: Sequence[Address]  # of each column
+    addresses: Sequence[_Address]  # of each column
     width: int | None = None  # of lists; None for objects
     skipped: int = 0  # records above the data
 
@@ -103,14 +103,14 @@ class Document:
 
     def _series_of(self, runs: Iterable[Sequence[Any]]) -> Iterator[Series]:
         for values in runs:
-            if said := saved_error(values[0]):
+            replies = values[:1] if nesting.are_rows(values) else values
+            if said := next(filter(None, map(nesting.saved_error, replies)), None):
                 raise InputError(
                     f"{self._source.label} is a saved error ({quoted(said)}). Fetch the data again."
                 )
-            found = list(series_in(values))
-            self._keys += [
-                it for it in dict.fromkeys(s.keys for s in found) if it not in self._keys
-            ]
+            found = list(nesting.series_in(values))
+            met = dict.fromkeys(series.keys for series in found)
+            self._keys += [keys for keys in met if keys not in self._keys]
             yield from found
 
     def _table(self, place: Place, keys: _Keys, hints: Hints) -> Table:
@@ -144,9 +144,8 @@ def _start_of(found: Iterator[Series]) -> tuple[Series, list[Any]]:
     for series in chain([first], found):
         if series.symbol != first.symbol and isinstance(sample[0], list):
             break  # another symbol's prices would not follow on
-        alike = isinstance(series.rows, RegularRecords)
-        sample += series.rows[: SAMPLE_ROWS if alike else _KEYS_FROM_ROWS]
-        if len(sample) >= _KEYS_FROM_ROWS or len(series.rows) >= _KEYS_FROM_ROWS:
+        sample += series.rows[:_KEYS_FROM_ROWS]
+        if len(sample) >= _KEYS_FROM_ROWS:
             break
     return first, sample
 
@@ -161,7 +160,7 @@ def _of_lists(place: Place, sample: list[Any], hints: Hints) -> _Form:
 
 def _of_objects(place: Place, sample: list[Any], hints: Hints) -> _Form:
     records = [record for record in sample if isinstance(record, dict)]
-    found: dict[str, Address] = {key: (key,) for record in records for key in record}
+    found: dict[str, _Address] = {key: (key,) for record in records for key in record}
     if "sip_timestamp" in found:
         found |= {key: (key,) for key in _TRADE_DEFAULTS}
     for part in _PARTS_OF_A_RECORD:
@@ -172,58 +171,51 @@ def _of_objects(place: Place, sample: list[Any], hints: Hints) -> _Form:
     return _Form(layout_of_columns(place, list(found), rows, hints), list(found.values()))
 
 
-def _cells(rows: Sequence[Any], address: Address) -> list[Any]:
+def _columns(rows: Sequence[Any], addresses: Sequence[_Address]) -> list[list[Any]]:
+    """Takes the cells at each address. Where every record has them all, one pass does it."""
+    if all(len(address) == 1 for address in addresses):
+        with suppress(KeyError):
+            cells = list(chain.from_iterable(map(itemgetter(*chain(*addresses)), rows)))
+            return [cells[start :: len(addresses)] for start in range(len(addresses))]
+    return [_cells(rows, address) for address in addresses]
+
+
+def _cells(rows: Sequence[Any], address: _Address) -> list[Any]:
     key = address[0]
-    if isinstance(key, int):
-        return [row[key] for row in rows]
     if len(address) > 1:
         parts = (row.get(key) for row in rows)
         return [part.get(address[1]) if isinstance(part, dict) else None for part in parts]
     if key == "decimal_size":
         return [row.get(key, row.get("size")) for row in rows]
-    default = _TRADE_DEFAULTS.get(key)
+    default = _TRADE_DEFAULTS.get(str(key))
     return [row.get(key, default) for row in rows]
 
 
 def _chunks(place: Place, form: _Form, found: Callable[[], Iterator[Series]]) -> Iterator[Chunk]:
-    start = 1
+    start, roles = 1, form.layout.columns
+    addresses = [form.addresses[position] for position in roles.values()]
     for rows, symbols in _batches(found()):
         if passed := min(max(form.skipped + 1 - start, 0), len(rows)):
-            rows, symbols, start = rows[passed:], symbols[passed:] or symbols, start + passed
-        columns = _columns(place, start, rows, form)
+            rows, symbols, start = rows[passed:], symbols[passed:], start + passed
+        _check_alike(place, start, rows, form.width)
+        columns = dict(zip(roles, map(column_of, _columns(rows, addresses)), strict=True))
         if symbols and symbols[0] and "symbol" not in columns:
-            names = column_of(symbols)
-            columns["symbol"] = names if len(symbols) > 1 else pa.repeat(names[0], len(rows))
+            columns["symbol"] = column_of(symbols)
         yield Chunk(place, np.arange(start, start + len(rows)), columns)
         start += len(rows)
 
 
-def _columns(place: Place, start: int, rows: Sequence[Any], form: _Form) -> dict[str, pa.Array]:
-    addresses = {role: form.addresses[at] for role, at in form.layout.columns.items()}
-    columns = {}
-    if isinstance(rows, RegularRecords):
-        _check_alike(place, start, [rows[0]], form.width)
-        columns = {role: rows.column(it, role_in(role)) for role, it in addresses.items()}
-    if rest := [role for role in addresses if columns.get(role) is None]:
-        _check_alike(place, start, rows, form.width)
-        columns |= {role: column_of(_cells(rows, addresses[role])) for role in rest}
-    return columns
-
-
-def _batches(found: Iterator[Series]) -> Iterator[tuple[Sequence[Any], list[str | None]]]:
-    """Records, and the symbols that they stand under: one for each, or one for all."""
+def _batches(found: Iterator[Series]) -> Iterator[tuple[list[Any], list[str | None]]]:
+    """Gives the records a chunk at a time, each with the symbol that it stands under."""
     rows: list[Any] = []
     symbols: list[str | None] = []
     for series in found:
-        regular = isinstance(series.rows, RegularRecords)
-        if not regular:
-            rows += series.rows
-            symbols += [series.symbol] * len(series.rows)
-        if rows and (regular or len(rows) >= CHUNK_ROWS):
-            yield rows, symbols
-            rows, symbols = [], []
-        if regular:
-            yield series.rows, [series.symbol]
+        for start in range(0, len(series.rows), CHUNK_ROWS):
+            rows += series.rows[start : start + CHUNK_ROWS]
+            symbols += [series.symbol] * (len(rows) - len(symbols))
+            if len(rows) >= CHUNK_ROWS:
+                yield rows, symbols
+                rows, symbols = [], []
     if rows:
         yield rows, symbols
 

@@ -3,14 +3,14 @@
 import codecs
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from replay.readers import limits
-from replay.readers.formats.json_records import RegularRecords, reply_of
-from replay.readers.formats.regular import WORTH_IT_BYTES
 from replay.readers.formats.sources import Source
 from replay.readers.formats.text import utf8_pieces
 from streamer.support.errors import InputError
@@ -19,6 +19,9 @@ _BETWEEN = re.compile(r"(?:[\s,\ufeff]+|(?://|```)[^\n]*\n)*")
 _FLAT_LIST = re.compile(r'\[\s*[-\d"]')
 _LOOK_AHEAD = 4096
 _BULK = 65_536
+# The bytes that Python takes for each of these characters: an object, a list, a cell or a text.
+_MEMORY = {"{": 190, "[": 90, ",": 36, '"': 10}
+_decode_lines = msgspec.json.Decoder().decode_lines
 _decode = json.JSONDecoder().raw_decode
 
 
@@ -39,26 +42,16 @@ class _Scanner:
         self._text, self._at, self._line, self._ended = "", 0, 1, False
 
     def runs(self, in_bulk: bool) -> Iterator[tuple[int, Sequence[Any]]]:
-        if in_bulk and self._next_character() == "{" and (reply := self._lone_reply()):
-            yield self._line, [reply]
-            return
-        in_list, regular = False, in_bulk
+        in_list = False
         while character := self._next_character():
             if in_list and character == "]":
                 in_list, self._at = False, self._at + 1
             elif not in_list and character == "[" and not _FLAT_LIST.match(self._text, self._at):
                 in_list, self._at = True, self._at + 1
-            elif regular and len(self._text) - self._at >= WORTH_IT_BYTES:
-                line = self._line
-                records = RegularRecords.at_start_of(self._text[self._at :], in_list)
-                regular = records is not None
-                if records:
-                    self._at, self._line = self._at + records.size, line + records.line_ends
-                    yield line, records
             else:
                 line = self._line
-                values = self._elements(character) if in_list and in_bulk else None
-                in_bulk = in_bulk and (values is not None or not in_list)
+                values = self._many(character, in_list) if in_bulk else None
+                in_bulk = values is not None
                 yield line, values or [self._value()]
         if in_list:
             raise self._invalid(self._at, "the list never ends")
@@ -71,59 +64,55 @@ class _Scanner:
                 return self._text[self._at : self._at + 1]
             self._read(_BULK)
 
-    def _lone_reply(self) -> dict[str, Any] | None:
-        """The file's one object, if it is long. Any fault is left for the general way to name."""
-        while WORTH_IT_BYTES <= (held := len(self._text) - self._at) <= limits.JSON_VALUE_BYTES:
-            try:
-                if self._ended:
-                    return reply_of(self._text[self._at :])
-                msgspec.json.decode(self._text[self._at :], type=msgspec.Raw)
-            except (ValueError, RecursionError) as error:
-                if self._ended or "truncated" not in str(error):
-                    return None
-            self._read(min(4 * held, limits.JSON_VALUE_BYTES + 1))
-        return None
-
-    def _elements(self, opening: str) -> list[Any] | None:
-        """Many in one call, if they end where the last closing bracket in view suggests."""
-        end = self._text.rfind("]," if opening == "[" else "},", self._at, self._at + _BULK) + 1
+    def _many(self, opening: str, in_list: bool) -> list[Any] | None:
+        """Decodes the values up to the last closing bracket in view. None if none ends there."""
+        closing = ("]" if opening == "[" else "}") + ("," if in_list else "\n")
+        end = self._text.rfind(closing, self._at, self._at + _BULK) + 1
         if not end:
             return []
+        text = self._text[self._at : end]
         try:
-            elements: list[Any] = json.loads(f"[{self._text[self._at : end]}]")
+            values: list[Any] = _decode_list(f"[{text}]") if in_list else _decode_lines(text)
         except (ValueError, RecursionError):
             return None
         self._advance(end)
-        return elements
+        return values
 
-    def _value(self) -> Any:
-        while True:
-            try:
-                value, end = _decode(self._text, self._at)
-            except json.JSONDecodeError as error:
-                cut_short = len(self._text) - error.pos < _LOOK_AHEAD or "Unterminated" in error.msg
-                if self._ended or not cut_short:
-                    raise self._invalid(error.pos, error.msg.lower()) from None
-            except (RecursionError, ValueError):
-                raise self._invalid(self._at, "too deep or too long a value") from None
-            else:
-                self._advance(end)
+    def _value(self, may_read_on: bool = True) -> Any:
+        """Decodes the next value whole."""
+        try:
+            value, end = _decode(self._text, self._at)
+        except json.JSONDecodeError as error:
+            cut_short = len(self._text) - error.pos < _LOOK_AHEAD or "Unterminated" in error.msg
+            if self._ended or not cut_short:
+                raise self._invalid(error.pos, error.msg.lower()) from None
+        except (RecursionError, ValueError):
+            raise self._invalid(self._at, "too deep or too long a value") from None
+        else:
+            self._advance(end)
+            return value
+        if not may_read_on:
+            raise InputError(
+                f"{self._label}, line {self._line} starts a JSON value that would take over "
+                f"{limits.JSON_VALUE_BYTES // limits.MB} MB of memory, the limit. Save its rows "
+                "as a bare list, or one to a line."
+            )
+        self._read(limits.JSON_VALUE_BYTES, _memory)
+        with suppress(ValueError, RecursionError):
+            if self._ended:  # a long value is usually the file's last, and msgspec is faster
+                value, self._text = msgspec.json.decode(self._text), ""
                 return value
-            held = len(self._text) - self._at
-            if held > limits.JSON_VALUE_BYTES:
-                raise InputError(
-                    f"{self._label}, line {self._line} starts a JSON value of over "
-                    f"{limits.JSON_VALUE_BYTES // limits.MB} MB, the limit. Save it as a list."
-                )
-            self._read(min(4 * held, limits.JSON_VALUE_BYTES + 1))
+        return self._value(may_read_on=False)
 
-    def _read(self, wanted: int) -> None:
-        parts, size = [self._text[self._at :]], len(self._text) - self._at
+    def _read(self, wanted: int, size_of: Callable[[str], int] = len) -> None:
+        """Reads on until the text in view has the `wanted` size."""
+        parts = [self._text[self._at :]]
+        size = size_of(parts[0])
         while size < wanted and not self._ended:
             piece = next(self._pieces, None)
             self._ended = piece is None
             parts.append("\n" if piece is None else piece)
-            size += len(parts[-1])
+            size += size_of(parts[-1])
         self._text, self._at = "".join(parts), 0
 
     def _advance(self, to: int) -> None:
@@ -136,3 +125,17 @@ class _Scanner:
             f"{self._label}, line {line} is not valid JSON ({cause}). If the file is truncated, "
             "save it again."
         )
+
+
+def _decode_list(text: str) -> Any:
+    try:
+        return msgspec.json.decode(text)
+    except msgspec.DecodeError:
+        return json.loads(text)  # it is slower, but takes the NaN that Python writes
+
+
+def _memory(text: str) -> int:
+    """Estimates the bytes that it takes to decode this text."""
+    codes = np.frombuffer(text.encode(), np.uint8)  # numpy counts several times as fast as str
+    marks = (size * np.count_nonzero(codes == ord(mark)) for mark, size in _MEMORY.items())
+    return 2 * len(text) + int(sum(marks))

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from replay.readers.cells.dates import looks_like_time
 from replay.readers.cells.synonyms import plain, role_of, roles_of
-from replay.readers.formats.json_records import RegularRecords
 from replay.readers.names import holds_pair, is_like_symbol, says_nothing
 
 WRAPPERS = ("results", "result", "data", "bars", "candles", "klines", "values", "list", "trades")
@@ -17,8 +16,7 @@ _NO_SYMBOL = re.compile(
 )
 _SYMBOL_KEY = re.compile(r"\d?(symbol|ticker|pair|instrument(name)?|instid|productid)")
 _DEEPEST = 8
-_LISTS = (list, RegularRecords)
-_NESTED = (dict, *_LISTS)
+_NESTED = (dict, list)
 
 
 class Series(NamedTuple):
@@ -31,9 +29,14 @@ class Series(NamedTuple):
 TOP = Series((), None, None, [])
 
 
+def are_rows(values: Sequence[Any]) -> bool:
+    """Whether these values are a table's rows themselves, and not replies that hold tables."""
+    return not isinstance(values[0], dict) or _is_record(values[0])
+
+
 def series_in(values: Sequence[Any]) -> Iterator[Series]:
-    """`values` stand side by side at the top of a file."""
-    if not isinstance(values[0], dict) or _is_record(values[0]):
+    """Finds the runs of rows in values that stand side by side at the top of a file."""
+    if are_rows(values):
         yield TOP._replace(rows=values)
         return
     for value in values:
@@ -48,10 +51,8 @@ def saved_error(reply: Any) -> Any:
     """What a venue said in place of data, if this is such a reply."""
     if not isinstance(reply, dict):
         return None
-    if reply.get("status") in ("ERROR", "NOT_AUTHORIZED", "error") or reply.keys() == {
-        "code",
-        "msg",
-    }:
+    failed = reply.get("status") in ("ERROR", "NOT_AUTHORIZED", "error")
+    if failed or reply.keys() == {"code", "msg"}:
         return reply.get("error") or reply.get("message") or reply.get("msg") or "error"
     if reply.get("retCode") or (reply.get("data") == [] and reply.get("msg")):
         return reply.get("retMsg") or reply.get("msg")
@@ -61,41 +62,51 @@ def saved_error(reply: Any) -> Any:
 
 
 def _tables(value: Any, above: Series, depth: int) -> list[Series]:
-    if isinstance(value, _LISTS):
-        if not value or not isinstance(value[0], list | dict):
-            return []
-        if (
-            isinstance(value[0], list)
-            or _is_record(value[0])
-            or not _tables(value[0], above, depth + 1)
-        ):
-            return [above._replace(rows=value)]
-        return [found for part in value for found in _tables(part, above, depth + 1)]
-    if not isinstance(value, dict) or depth > _DEEPEST or _is_record(value):
+    """Finds the runs of rows in a value. `above` has what the values around it have told."""
+    if isinstance(value, list):
+        return _tables_in_list(value, above, depth)
+    if isinstance(value, dict) and depth <= _DEEPEST and not _is_record(value):
+        return _tables_in_object(value, _described(value, above), depth)
+    return []
+
+
+def _tables_in_list(value: list[Any], above: Series, depth: int) -> list[Series]:
+    """A list holds rows, unless its first element is an object with a table of its own."""
+    if not _holds_nested(value):
         return []
-    above = _described(value, above)
+    if are_rows(value) or not _tables(value[0], above, depth + 1):
+        return [above._replace(rows=value)]
+    return [found for part in value for found in _tables(part, above, depth + 1)]
+
+
+def _tables_in_object(value: dict[str, Any], above: Series, depth: int) -> list[Series]:
     if rows := _rows_of_frame(value):
         return [above._replace(rows=rows)]
     inner = {key: part for key, part in value.items() if isinstance(part, _NESTED) and part}
-    unknown = [
-        key
-        for key, part in inner.items()
-        if not (_NO_SYMBOL.search(key.lower()) or says_nothing(key) or _is_meta(key))
-        and (isinstance(part, dict) or isinstance(part[0], list | dict))
-    ]
+    # Several keys that mean nothing else, such as "apple" and "tesla", are taken for symbols.
+    strange = {key for key, part in inner.items() if _may_be_symbol(key) and _holds_nested(part)}
+    named = strange if len(strange) > 1 and not above.symbol else set()
     found = []
     for key, part in inner.items():
-        if _is_symbol(key) or (key in unknown and len(unknown) > 1 and not above.symbol):
+        if key in named or _is_symbol(key):
             found += _tables(part, above._replace(symbol=key), depth + 1)
         elif not _is_meta(key):
             found += _tables(part, above._replace(keys=(*above.keys, key)), depth + 1)
     return found
 
 
+def _holds_nested(value: dict[str, Any] | list[Any]) -> bool:
+    return isinstance(value, dict) or (bool(value) and isinstance(value[0], _NESTED))
+
+
+def _may_be_symbol(key: str) -> bool:
+    return not (_NO_SYMBOL.search(key.lower()) or says_nothing(key) or _is_meta(key))
+
+
 def _is_record(value: dict[str, Any]) -> bool:
     """A bar or a trade, whatever lists it carries along."""
     scalars = tuple(key for key, cell in value.items() if not isinstance(cell, _NESTED))
-    wraps = any(isinstance(value.get(key), _LISTS) for key in WRAPPERS)
+    wraps = any(isinstance(value.get(key), list) for key in WRAPPERS)
     return not wraps and _name_a_price_and_a_size(scalars)
 
 
@@ -135,28 +146,34 @@ def _described(value: dict[str, Any], above: Series) -> Series:
 
 
 def _rows_of_frame(value: dict[str, Any]) -> list[Any]:
-    """The rows of a table that is laid out by columns, or by an index."""
+    """Gives the rows of an object that is itself a table, in any of pandas' orientations."""
     if all(isinstance(value.get(key), list) for key in ("columns", "data")):
         return _rows_of_split_frame(value)
     if value and all(isinstance(part, dict) for part in value.values()):
-        key, first = next(iter(value.items()))
-        if any(isinstance(cell, _NESTED) for cell in first.values()):
-            return []
-        if key.isdigit() or looks_like_time(key):
-            return [{"index": at} | row for at, row in value.items()]
-        if len(value) > 2 and not any(map(role_of, list(first)[:9])):  # pandas' default
-            return [{"index": at} | {name: value[name].get(at) for name in value} for at in first]
+        return _rows_of_indexed_frame(value)
     match value:
         case {"timestamp": list(times), "indicators": {"quote": [dict(columns), *_]}}:  # Yahoo
             value = {"timestamp": times} | columns
     lists = {
         name: column
         for name, column in value.items()
-        if isinstance(column, list) and column and not isinstance(column[0], list | dict)
+        if isinstance(column, list) and column and not _holds_nested(column)
     }
     if len(lists) > 2 and len(set(map(len, lists.values()))) == 1:
         return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
     return []
+
+
+def _rows_of_indexed_frame(frame: dict[str, dict[str, Any]]) -> list[Any]:
+    """The frame maps each index to a row, or each column's name to its cells by index."""
+    key, first = next(iter(frame.items()))
+    if any(isinstance(cell, _NESTED) for cell in first.values()):
+        return []
+    if key.isdigit() or looks_like_time(key):
+        return [{"index": index} | row for index, row in frame.items()]
+    if len(frame) <= 2 or any(map(role_of, list(first)[:9])):
+        return []
+    return [{"index": index} | {name: frame[name].get(index) for name in frame} for index in first]
 
 
 def _rows_of_split_frame(frame: dict[str, Any]) -> list[Any]:

@@ -29,14 +29,14 @@ def test_day_or_month_first(tmp_path, times, order):
     path = save(tmp_path, "BTCUSDT", frame, Style(times=times))
     assert "line 2: " in refusal(path)
     assert "--date-order" in refusal(path)
-    assert times in describe(assert_reads_as(path, frame, date_order=order))
+    assert times in describe(assert_reads_as(path, frame, date_order=order, timezone="UTC"))
 
 
 @pytest.mark.usefixtures("small_blocks")
 def test_a_date_far_down_settles_the_order(tmp_path):
     frame = candles("2024-03-12 22:00", 130)
     path = save(tmp_path, "BTCUSDT", frame, Style(times="month first"))
-    assert_reads_as(path, frame)
+    assert_reads_as(path, frame, "name no zone")
     assert "line 122: '03/13/24" in refusal(path, date_order="dmy")
 
 
@@ -55,13 +55,6 @@ def test_a_zone_in_the_header_or_the_cells_wins(tmp_path):
     local.to_csv(tmp_path / "AAPL-2024.csv")
     frame.to_csv(tmp_path / "AAPL.csv")
     assert_reads_as(tmp_path, frame, market="stocks", timezone="Asia/Tokyo")
-
-
-def test_crypto_times_without_a_zone_are_utc_and_it_says_so(csv_path, clean):
-    in_local_time(clean, "UTC").to_csv(csv_path)
-    assert "times taken as UTC" in describe(assert_reads_as(csv_path, clean))
-    in_local_time(clean, "Asia/Kolkata").to_csv(csv_path)
-    assert_reads_as(csv_path, clean, timezone="+05:30")
 
 
 @pytest.mark.parametrize("step", [1, -1])
@@ -141,7 +134,7 @@ def test_a_header_that_is_not_understood(tmp_path, clean, suffix):
 
 @pytest.mark.parametrize(("mark", "close"), [(",", 1.234), (".", 1234.0)])
 def test_a_mark_that_may_be_decimal_or_not(csv_path, clean, mark, close):
-    write(csv_path, "time;close;volume\n2024-03-13 23:40;1,234;5\n")
+    write(csv_path, "time;close;volume\n2024-03-13 23:40Z;1,234;5\n")
     assert "line 2: in '1,234'" in refusal(csv_path)
     assert "--decimal" in refusal(csv_path)
     assert_reads_as(csv_path, clean[["time"]][:1].assign(close=close, volume=5), decimal=mark)

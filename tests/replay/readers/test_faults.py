@@ -244,7 +244,9 @@ def test_the_limits_on_what_cannot_be_streamed(tmp_path, monkeypatch):
     assert "past the limit for a workbook" in refusal(tmp_path / "a.xlsx")
     monkeypatch.setattr(limits, "JSON_VALUE_BYTES", limits.MB)
     path = write(tmp_path / "a.json", json.dumps({"results": [[1.5] * 6] * 200_000}))
-    assert "a JSON value of over 1 MB" in refusal(path)
+    assert "a JSON value that would take over 1 MB" in refusal(path)
+    empty_lists = write(tmp_path / "b.json", '{"a":[' + "[]," * 40_000)  # a tenth of that as text
+    assert "a JSON value that would take over 1 MB" in refusal(empty_lists)
 
 
 def test_the_limit_on_rows_for_one_time(csv_path, clean, monkeypatch):

@@ -37,7 +37,8 @@ ONE_CHANGE = [(name, way) for name, ways in CHOICES.items() for way in ways[1:]]
 
 @pytest.mark.parametrize(("name", "way"), ONE_CHANGE, ids=str)
 def test_each_way_of_saving(tmp_path, clean, name, way):
-    assert_reads_as(save(tmp_path, "BTCUSDT", clean, replace(Style(), **{name: way})), clean)
+    path = save(tmp_path, "BTCUSDT", clean, replace(Style(), **{name: way}))
+    assert_reads_as(path, clean, timezone="UTC")
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -49,7 +50,7 @@ def test_round_trip_of_overlapping_files_in_random_styles(tmp_path, seed, reques
     frame = frame.drop(choose.sample(range(60), 8))
     for name, part in (("BTCUSDT-2024-03", frame[:35]), ("BTCUSDT (1)", frame[25:])):
         save(tmp_path, name, part, random_style(choose))
-    assert assert_reads_as(tmp_path, frame).symbols == ("BTCUSDT",)
+    assert assert_reads_as(tmp_path, frame, timezone="UTC").symbols == ("BTCUSDT",)
 
 
 def naive(frame):
@@ -113,7 +114,7 @@ def test_each_container(tmp_path, clean, name, packing):
     WRITERS[name](clean, path)
     if packing:
         path = write(tmp_path / f"{name}.gz", gzip.compress(path.read_bytes()))
-    assert_reads_as(path, clean)
+    assert_reads_as(path, clean, timezone="UTC")
 
 
 def tarred(content):
@@ -250,7 +251,9 @@ def test_a_sheet_names_the_symbol_where_the_file_does_not(tmp_path, clean):
     with pd.ExcelWriter(tmp_path / "export.xlsx") as workbook:
         clean[NUMBERS[:3]].describe().to_excel(workbook, sheet_name="Sums")
         naive(clean).to_excel(workbook, sheet_name="BTCUSDT")
-    assert assert_reads_as(tmp_path, clean, "A sheet was left out").symbols == ("BTCUSDT",)
+    assert assert_reads_as(tmp_path, clean, "A sheet was left out", "name no zone").symbols == (
+        "BTCUSDT",
+    )
 
 
 def test_one_symbol_in_several_spellings(tmp_path, clean):

@@ -164,6 +164,7 @@ CASES = {
         {"BTCUSD": P},
         {},
         "tick volume",
+        "--timezone",
     ),
     "MetaTrader 5 with a real volume": (
         lambda: {
@@ -575,6 +576,8 @@ CASES = {
     "milliseconds since midnight": (
         lambda: {"BTCUSDT_2024-01-30.csv": P.assign(time=since_midnight(P, "UTC"))},
         {"BTCUSDT": P},
+        {},
+        "--timezone",
     ),
     "symbols as keys, in lower case": (
         lambda: {"a.json": {"bitcoin": lists(P, "ms OHLCV"), "ether": lists(P2, "ms OHLCV")}},

@@ -71,3 +71,17 @@ def test_a_bad_setting_is_named(tmp_path, text, message):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"absent\.toml: No such file"):
         load_settings(tmp_path / "absent.toml")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a = " + "[" * 5000 + "]" * 5000,
+        "state_dir = " + "{a = " * 30 + "1" + "}" * 30,
+        "a" + ' . "b\\"".c' * 50_000 + " = 1",
+    ],
+    ids=["lists", "tables", "dotted key"],
+)
+def test_deep_nesting_is_refused(tmp_path, text):
+    with pytest.raises(InputError, match=r"lamv\.toml: The settings nest over 20 deep"):
+        load(tmp_path, text)

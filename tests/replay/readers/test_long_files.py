@@ -1,68 +1,43 @@
-"""The compiled pass over regular rows gives what the general readers give, to the last bit."""
+"""Files that are long enough to be parsed in bulk give the same numbers, to the last bit."""
 
 import json
 import random
 
-import numpy as np
 import pytest
 
-from replay.readers.formats.regular import Cells
+from streamer.core.bars import CLOSE
 from tests.replay.readers.markets import lists, objects
-from tests.replay.readers.saving import assert_reads_as, candles, klines, refusal, write
+from tests.replay.readers.saving import (
+    assert_reads_as,
+    candles,
+    epochs,
+    klines,
+    read,
+    refusal,
+    write,
+)
 
 FRAME = candles(count=2000).assign(quote_volume=lambda it: it["volume"] * it["low"])
 KEYS = "t=ms o=open h=high l=low c=close v=volume quote_volume"
 
 
-@pytest.fixture
-def rows_cut(monkeypatch):
-    """Counts the rows that the pass takes, over several blocks."""
-    counts, start = [], Cells.__init__
+@pytest.fixture(autouse=True)
+def several_blocks(monkeypatch):
     monkeypatch.setattr("replay.readers.formats.sources._PIECE_BYTES", 70_000)
     monkeypatch.setattr("replay.readers.formats.text.BLOCK_BYTES", 70_000)
-
-    def counted(cells, *arguments):
-        start(cells, *arguments)
-        counts.append(cells.rows)
-
-    monkeypatch.setattr(Cells, "__init__", counted)
-    return counts
+    monkeypatch.setattr("replay.readers.formats.documents.CHUNK_ROWS", 700)
 
 
-def cut(texts, role):
-    cells = Cells(
-        "".join(f"{it},x\n" for it in texts).encode(), [b"", b",", b"\n"], b"", len(texts)
-    )
-    return cells.column(0, role).to_pylist()
-
-
-def test_every_number_is_correctly_rounded():
-    choose = random.Random(0)
-    texts = [
-        "0",
-        "0.0",
-        "1e-7",
-        "-2.5",
-        "007.5",
-        "5.",
-        ".5",
-        str(2**53 + 1),
-        "9" * 19,
-        "1" + "0" * 25,
-    ]
-    texts += [str(2**64 + 5), f"0.{'0' * 30}1"]
-    for _ in range(20_000):
-        whole, places = choose.randrange(10 ** choose.randrange(1, 13)), choose.randrange(1, 13)
+@pytest.mark.parametrize(("suffix", "form"), [("csv", "t,c,v\n{}"), ("json", '[["t","c","v"],{}]')])
+def test_every_number_is_correctly_rounded(tmp_path, suffix, form):
+    choose, texts = random.Random(0), ["1e-7", str(2**53 + 1), "9" * 19, str(2**64 + 5)]
+    while len(texts) < len(FRAME):
+        whole, places = choose.randrange(1, 10 ** choose.randrange(1, 13)), choose.randrange(1, 13)
         texts.append(f"{whole}.{choose.randrange(10**places):0{places}}")
-    np.testing.assert_array_equal(cut(texts, "close"), list(map(float, texts)))
-
-
-def test_what_is_not_a_number_stays_text():
-    assert cut(["1706625000123456789", "0"], "time") == [1706625000123456789, 0]
-    for odd in ("0930", "1.5", "", "9" * 19, "5."):
-        assert cut(["1", odd], "time") == ["1", odd]
-    assert cut(["700", "5"], "symbol") == ["700", "5"]
-    assert cut(["1.5", "1 500"], "close") == ["1.5", "1 500"]
+    rows = [f"{time},{text},1" for time, text in zip(epochs(FRAME["time"]), texts, strict=True)]
+    body = "\n".join(rows) if suffix == "csv" else ",".join(f"[{row}]" for row in rows)
+    _, bars = read(write(tmp_path / f"a.{suffix}", form.format(body)))
+    assert bars["a"].values[CLOSE].tolist() == list(map(float, texts))
 
 
 def as_text(rows):
@@ -83,18 +58,18 @@ FORMS = {
 
 
 @pytest.mark.parametrize("name", FORMS)
-def test_each_regular_form(tmp_path, name, rows_cut):
+def test_each_regular_form(tmp_path, name):
     assert_reads_as(write(tmp_path / name, FORMS[name]()), FRAME)
-    assert sum(rows_cut) > 0.7 * len(FRAME)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_odd_records_amid_regular_ones(tmp_path, seed, rows_cut):
+def test_odd_records_amid_regular_ones(tmp_path, seed):
     choose, rows = random.Random(seed), objects(FRAME, KEYS, quote_volume=None)
     for at in choose.sample(range(300, 2000), 3):
         changes = [
             dict(reversed(rows[at].items())),
             rows[at] | {"note": 'é, "x"'},
+            rows[at] | {"note": float("nan")},
             *as_text([rows[at]]),
         ]
         rows[at] = choose.choice(changes)
@@ -102,13 +77,13 @@ def test_odd_records_amid_regular_ones(tmp_path, seed, rows_cut):
     assert_reads_as(path, FRAME.drop(columns="quote_volume"))
 
 
-def test_long_replies_one_after_another(tmp_path, rows_cut):
+def test_long_replies_one_after_another(tmp_path):
     pages = ({"symbol": "ETHUSDT", "data": objects(it, KEYS)} for it in (FRAME[:900], FRAME[900:]))
     path = write(tmp_path / "a.jsonl", "\n".join(map(json.dumps, pages)))
     assert assert_reads_as(path, FRAME).symbols == ("ETHUSDT",)
 
 
-def test_faults_amid_regular_rows_are_named_by_their_place(tmp_path, rows_cut):
+def test_faults_amid_regular_rows_are_named_by_their_place(tmp_path):
     frame = FRAME.astype({"close": object})
     frame.loc[1500, "close"] = "abc"
     assert "line 1502: the close 'abc'" in refusal(write(tmp_path / "a.csv", frame))
@@ -118,4 +93,15 @@ def test_faults_amid_regular_rows_are_named_by_their_place(tmp_path, rows_cut):
     lines = json.dumps(objects(FRAME, KEYS), indent=1).splitlines()
     lines[15_002] = "?"
     assert "line 15003 is not valid JSON" in refusal(write(tmp_path / "a.json", "\n".join(lines)))
-    assert sum(rows_cut) > len(FRAME)
+
+
+def test_an_error_amid_saved_pages_is_noticed(tmp_path):
+    pages = [{"results": objects(FRAME[:5], KEYS)}, {"status": "ERROR", "error": "too many"}]
+    path = write(tmp_path / "a.jsonl", "\n".join(map(json.dumps, pages)))
+    assert "is a saved error ('too many')" in refusal(path)
+
+
+def test_a_boolean_amid_numbers_is_no_number(tmp_path):
+    rows = objects(FRAME, KEYS)
+    rows[900]["v"] = True
+    assert "record 901: the volume 'True'" in refusal(write(tmp_path / "a.json", rows))

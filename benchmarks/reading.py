@@ -70,7 +70,7 @@ def write_bars(folder: Path, days: int) -> None:
 
 
 def write_ticks(folder: Path, count: int) -> None:
-    """As in Binance's archive: no header, eight decimals, microseconds."""
+    """Writes trades as Binance's archive has them: no header, eight decimals, microseconds."""
     random, step = np.random.default_rng(0), DAY_MINUTES * MINUTE_MS * 1000 // TICKS_A_DAY
     with (folder / "BTCUSDT-aggTrades-2019-01.csv").open("wb") as file:
         for start in range(0, count, TICKS_A_DAY):
@@ -154,7 +154,7 @@ def compare_small_files(runs: int) -> None:
 
 
 def replay(folder: Path) -> tuple[int, float]:
-    """From the files through the engine, without the close."""
+    """Takes the files through the readers and the engine, but decides no weights."""
     with open_history([folder], ReadOptions()) as history:
         engine, volume = Engine(EngineSettings("crypto", history.symbols)), 0.0
         for day in history.days():
@@ -165,14 +165,18 @@ def replay(folder: Path) -> tuple[int, float]:
 
 def read_parquet(folder: Path) -> tuple[int, float]:
     tables = (pq.read_table(path, use_threads=False) for path in folder.glob("*.parquet"))
-    rows, volumes = zip(*((len(it), it["volume"].to_numpy().sum()) for it in tables), strict=True)
+    rows, volumes = zip(
+        *((len(table), table["volume"].to_numpy().sum()) for table in tables), strict=True
+    )
     return sum(rows), sum(volumes)
 
 
 def parse_csv(folder: Path) -> tuple[int, float]:
     options = arrow_csv.ReadOptions(autogenerate_column_names=True, use_threads=False)
     batches = arrow_csv.open_csv(next(folder.iterdir()), options)
-    rows, volumes = zip(*((len(it), it["f2"].to_numpy().sum()) for it in batches), strict=True)
+    rows, volumes = zip(
+        *((len(batch), batch["f2"].to_numpy().sum()) for batch in batches), strict=True
+    )
     return sum(rows), sum(volumes)
 
 

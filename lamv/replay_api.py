@@ -1,4 +1,4 @@
-"""`lamv.replay`."""
+"""Implements `lamv.replay`, the Python form of the command `lamv replay`."""
 
 import html
 import logging
@@ -31,10 +31,10 @@ StrPath = str | PathLike[str]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReplayResult:
-    """What `lamv replay` writes, in memory."""
+    """Holds in memory what `lamv replay` writes to files."""
 
-    weights: pd.DataFrame  # of the published strategy: a row a deciding day, a column a symbol
-    strategies: pd.DataFrame  # of every strategy, indexed by day and strategy
+    weights: pd.DataFrame  # the published strategy's: a row for each day, a column for each symbol
+    strategies: pd.DataFrame  # every strategy's weights, indexed by day and strategy
     daily: pd.DataFrame  # as daily.csv
     returns: pd.DataFrame  # as returns.csv
     summary: dict[str, Any]  # as summary.json
@@ -42,7 +42,7 @@ class ReplayResult:
     performance: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def returns_of(self, strategy: str | None = None, account: str = "net") -> pd.Series:
-        """Daily returns by date, as QuantStats takes them. By default the chosen strategy's."""
+        """Gives a strategy's daily returns as QuantStats takes them. Default: the chosen one."""
         name = self.summary["settings"]["strategy"] if strategy is None else strategy
         check_choice(name, list(self.summary["net"]), "strategy")
         check_choice(account, ACCOUNTS, "account")
@@ -59,7 +59,9 @@ class ReplayResult:
 
     def _findings(self) -> list[str]:
         faults = self.summary["data_faults"]
-        warning = [f"Data faults: {len(faults)}. The gravest: {it['text']}" for it in faults[:1]]
+        warning = [
+            f"Data faults: {len(faults)}. The gravest: {fault['text']}" for fault in faults[:1]
+        ]
         verdict = self.summary["chosen_verdict"] or self.summary["verdict"]
         return [*warning, verdict["headline"]]
 
@@ -103,7 +105,10 @@ def replay(
         read_options(
             market, symbols, timezone, date_order, stamp, columns, decimal, encoding, symbol_pattern
         ),
-        {key: it.item() if isinstance(it, np.generic) else it for key, it in settings.items()},
+        {
+            key: value.item() if isinstance(value, np.generic) else value
+            for key, value in settings.items()
+        },
         None if config is None else _path(config),
         portfolio,
         from_day,

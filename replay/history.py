@@ -1,4 +1,4 @@
-"""What the file readers hand to a replay."""
+"""Defines what the file readers hand to a replay."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,20 +14,20 @@ from streamer.storage.store import Origin
 
 @dataclass(frozen=True)
 class Coverage:
-    """What was understood of one symbol."""
+    """Says what was understood of one symbol."""
 
     symbol: str
     formats: tuple[str, ...]
     first: datetime | None  # None for a symbol of a store that has no bar
     last: datetime | None
-    bars: int  # inside sessions; of the length `bar_minutes`
-    share: float  # of the trading minutes from first to last
+    bars: int  # those inside sessions, counted in bars of `bar_minutes`
+    share: float  # the share of trading minutes with a bar, from the first bar to the last
     largest_gaps: tuple[tuple[datetime, int], ...]  # start and trading minutes, largest first
 
 
 @dataclass(frozen=True)
 class SourceRows:
-    """What became of the rows of one file, archive member or sheet."""
+    """Says what became of the rows of one file, archive member or sheet."""
 
     name: str
     read: int  # equals those used plus those left out
@@ -44,12 +44,12 @@ class History:
     # Streams one DayBars a session, empty ones too, and may be called again. A bar of several
     # minutes stands in the row of its first.
     days: Callable[[], Iterator[DayBars]]
-    # Marked closed, or some symbol has a bar in or after its final minute.
+    # True if a store marks the last day closed, or there is a bar in or after its last minute.
     last_day_closed: bool
     coverage: tuple[Coverage, ...]
     splits: tuple[Split, ...]
     dividends: tuple[Dividend, ...]
     warnings: tuple[str, ...]
-    origin: Origin | None = None  # of a daemon's store
+    origin: Origin | None = None  # how the store began, if the files are those of a daemon's store
     store: Path | None = None  # the folder, if the files are those of one store
     sources: tuple[SourceRows, ...] = ()

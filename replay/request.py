@@ -1,4 +1,4 @@
-"""What to replay: the user's files, settings and days, checked before any file is read."""
+"""Holds what to replay: the user's files, settings and days, checked before any bar is read."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -30,10 +30,12 @@ _WORDS = {"true": True, "false": False, "none": None}
 class ReplayRequest:
     paths: tuple[Path | GivenFrame, ...]
     options: ReadOptions
-    values: Mapping[str, Any]  # portfolio settings, but for the venue and the symbols
+    values: Mapping[str, Any]  # the portfolio's settings, except the venue and the symbols
     first_day: date | None
     last_day: date | None
-    plugins: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # given as functions
+    plugins: Mapping[str, Callable[..., Any]] = field(
+        default_factory=dict
+    )  # those given as functions
     as_published: bool = False
     revised: bool = False
     symbols: tuple[str, ...] = ()  # as they were given
@@ -52,7 +54,7 @@ class ReplayRequest:
         as_published: bool = False,
         revised: bool = False,
     ) -> Self:
-        """`overrides` and the symbols in `options` win over the settings file."""
+        """Makes a request. `overrides` and the symbols in `options` win over the settings file."""
         if not paths:
             raise InputError("Nothing to replay: name at least one file or folder.")
         values = {**_configured(config, portfolio), **overrides}
@@ -73,7 +75,7 @@ class ReplayRequest:
         renamed = present_names(given.aliases)
         own = {renamed.get(symbol, symbol) for symbol in symbols}
         others = {name for pair in renamed.items() if pair[1] in own for name in pair} - {*symbols}
-        # As published, each day has its own symbols, so all are read.
+        # With --as-published each day has its own symbols, so all of them are read.
         read = () if as_published else (*symbols, *sorted(others))
         listing = Path(given.splits or "").expanduser()
         splits = read_splits(listing, str) if listing.is_file() else []
@@ -110,7 +112,7 @@ class ReplayRequest:
         recorded: Mapping[str, Any] | None = None,
         changes: Mapping[str, Any] | None = None,
     ) -> PortfolioSettings:
-        """The settings in full, now that the files have told the market and the symbols.
+        """Completes the settings, now that the files have shown the market and the symbols.
 
         What was given wins over those that a store has `recorded`, and `changes` over both.
         """
@@ -121,20 +123,20 @@ class ReplayRequest:
 
 
 def _take_functions(values: dict[str, Any]) -> dict[str, Callable[..., Any]]:
-    """The plug-ins that are given as functions. The settings get their names instead."""
+    """Takes out the plug-ins given as functions, and leaves their names in the settings."""
     plugins = values.get("plugins")
     if not isinstance(plugins, Mapping):
         return {}
-    functions = {name: it for name, it in plugins.items() if callable(it)}
+    functions = {name: plugin for name, plugin in plugins.items() if callable(plugin)}
     values["plugins"] = dict(plugins) | {
-        name: f"{it.__module__}:{getattr(it, '__qualname__', type(it).__name__)}"
-        for name, it in functions.items()
+        name: f"{plugin.__module__}:{getattr(plugin, '__qualname__', type(plugin).__name__)}"
+        for name, plugin in functions.items()
     }
     return functions
 
 
 def parse_assignments(assignments: Sequence[str]) -> dict[str, list[Any]]:
-    """The values of each `KEY=VALUE[,VALUE…]`. Of a key given twice, the later counts."""
+    """Reads the values of each `KEY=VALUE[,VALUE…]`. If a key is given twice, the later counts."""
     parsed: dict[str, list[Any]] = {}
     for assignment in assignments:
         key, _, text = assignment.partition("=")
@@ -143,7 +145,7 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, list[Any]]:
         if not words:
             raise InputError(f"--set takes KEY=VALUE, such as window=90, not {assignment!r}.")
         if inner:  # one entry of a table, as in max_weight.BTCUSDT=0.6
-            table = next((it for it in parsed.get(key, ()) if isinstance(it, dict)), {})
+            table = next((value for value in parsed.get(key, ()) if isinstance(value, dict)), {})
             parsed[key] = [table | {inner: _value(text.strip().strip("'\""))}]
         elif key in LIST_SETTINGS or text.lstrip().startswith("{"):
             parsed[key] = [_whole(text.strip())]
@@ -163,7 +165,7 @@ def single_values(assignments: Mapping[str, list[Any]]) -> dict[str, Any]:
 
 
 def _whole(text: str) -> Any:
-    """A file's name, or a table or a list as the settings file would have it."""
+    """Reads a value that commas do not split: a file's name, or a table or a list in TOML."""
     with suppress(ValueError):
         return parse_toml(f"value = {text}")["value"]
     return None if text.lower() == "none" else text
@@ -187,5 +189,7 @@ def _configured(config: Path | None, portfolio: str | None) -> dict[str, Any]:
         return {}
     values = msgspec.structs.asdict(choose_portfolio(load_settings(config).portfolios, portfolio))
     # These two defaults follow other settings, which --set may yet change.
-    chosen = {key: it for key in ("strategy", "follow") if (it := values.pop(key)) != PAPER_DEFAULT}
+    chosen = {
+        key: value for key in ("strategy", "follow") if (value := values.pop(key)) != PAPER_DEFAULT
+    }
     return values | chosen

@@ -34,16 +34,18 @@ LastDay = Annotated[str | None, _text("DAY", "The last day to decide.", "--to")]
 Jobs = Annotated[int | None, _text("N", "Processes to use. Default: all cores, if it is worth it.")]
 Scheduler = Annotated[str | None, _text("ADDRESS", "Run the closes on this Dask scheduler.")]
 Timezone = Annotated[
-    str | None, _text("ZONE", "Of times that name none, such as America/New_York.")
+    str | None, _text("ZONE", "The zone of times that name none, such as America/New_York.")
 ]
-DateOrder = Annotated[str | None, _text("dmy|mdy", "Of dates that could be read either way.")]
+DateOrder = Annotated[
+    str | None, _text("dmy|mdy", "The order in dates that could be read either way.")
+]
 Stamp = Annotated[str | None, _text("start|end", "Which end of a bar its time marks.")]
 Columns = Annotated[
     str | None,
-    _text("NAMES", "Of a table, in order, such as time,close,volume. Wins over a header."),
+    _text("NAMES", "All columns in order, such as time,close,volume. Wins over a header."),
 ]
 Decimal = Annotated[str | None, _text(".|,", "The decimal mark, where numbers leave it open.")]
-Encoding = Annotated[str | None, _text("NAME", "Of text files, such as cp1252.")]
+Encoding = Annotated[str | None, _text("NAME", "The encoding of text files, such as cp1252.")]
 SymbolPattern = Annotated[
     str | None, _text("REGEX", "Finds the symbol in a file's path, as its first group.")
 ]

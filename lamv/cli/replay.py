@@ -1,4 +1,4 @@
-"""`lamv replay`."""
+"""Implements the command `lamv replay`."""
 
 import math
 from pathlib import Path
@@ -27,10 +27,10 @@ def replay(
         bool, Option("--check", help="Print what was understood of the files and lists, and stop.")
     ] = False,
     as_published: Annotated[
-        bool, Option("--as-published", help="Of a daemon's store: take each day's own settings.")
+        bool, Option("--as-published", help="Take each day's own settings from a daemon's store.")
     ] = False,
     revised: Annotated[
-        bool, Option("--revised", help="Of a daemon's store: take the newest bars throughout.")
+        bool, Option("--revised", help="Take the newest bars of a daemon's store throughout.")
     ] = False,
     jobs: shared.Jobs = None,
     scheduler: shared.Scheduler = None,

@@ -1,4 +1,4 @@
-"""`lamv download --from-files`: which of the files' symbols and days go into the store."""
+"""Implements `lamv download --from-files`, which chooses the symbols and days for a store."""
 
 import logging
 from collections.abc import Sequence
@@ -33,18 +33,21 @@ def seed_from_files(
     market: str | None,
     hints: Sequence[str | None],
 ) -> str:
-    """Says what the folder now holds. `hints` are the readers' options after the symbols."""
+    """Fills a store and says what it holds. `hints` are the last arguments of `read_options`."""
     if venue := portfolio.venue if portfolio else venue:
         entry = venue_named(venue, "--venue")
         if market not in (None, entry.market):
             raise InputError(f"{venue} trades {entry.market}, not {market}: leave out --market.")
         market, named = entry.market, entry.symbols(named)
     wanted = tuple(named or (portfolio.symbols if portfolio else ()))
-    # A stock file can hold thousands of tickers. Coins may be under codes that no reader knows.
+    # Only the wanted stocks are read, as a file can hold thousands. All coins are read, because
+    # a file may spell one in a way that only `respellings` recognises.
     options = read_options(market, wanted if market == "stocks" else None, *hints)
     with described_history(ReplayRequest(tuple(paths), options, {}, None, None)) as history:
         names = respellings(history.symbols, wanted)
-        symbols = _chosen([names.get(s, s) for s in history.symbols], wanted, strict=bool(named))
+        symbols = _chosen(
+            [names.get(symbol, symbol) for symbol in history.symbols], wanted, strict=bool(named)
+        )
         sessions = _whole_sessions(history, *span)
         days = (
             respelled(day, names).select(symbols)
@@ -75,7 +78,9 @@ def _chosen(found: Sequence[str], wanted: Sequence[str], *, strict: bool) -> tup
 
 def _whole_sessions(history: History, first: date | None, last: date | None) -> list[Session]:
     whole = history.sessions[: whole_days(history)]
-    sessions = [s for s in whole if (first or date.min) <= s.day <= (last or date.max)]
+    sessions = [
+        session for session in whole if (first or date.min) <= session.day <= (last or date.max)
+    ]
     if not sessions:
         chosen = " between --from and --to" * bool(first or last)
         raise InputError(f"The files hold no whole trading day{chosen}.")

@@ -1,4 +1,4 @@
-"""The one pass over the user's files, which checks every row and spools it."""
+"""Makes the one pass over the user's files, which checks every row and writes it to the spool."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -11,13 +11,23 @@ import numpy as np
 from replay.readers.cells.headings import Hints
 from replay.readers.cells.layouts import as_bars
 from replay.readers.cells.wide import lengthened
-from replay.readers.discovery import Found
+from replay.readers.findings.notes import Notes
+from replay.readers.findings.tally import RowTally
 from replay.readers.formats import Unpacker
 from replay.readers.formats.dataframes import GivenFrame, dataframe_table
+from replay.readers.formats.discovery import Found
 from replay.readers.formats.sources import FileSource, Source
-from replay.readers.instruments import Instrument, final_names, traits_of_path
-from replay.readers.ledger import Ledger
-from replay.readers.names import (
+from replay.readers.records.actions import ActionCollector
+from replay.readers.records.bars import BarCollector, UnusableTableError
+from replay.readers.records.building import build_bars
+from replay.readers.records.rhythm import Rhythms
+from replay.readers.records.rows import Context, TableReader
+from replay.readers.records.spacing import LengthError
+from replay.readers.records.spool import Spool
+from replay.readers.records.stores import FORMAT_NAME, StoredDays, spool_day
+from replay.readers.records.trades import TradeCollector, TradeKey
+from replay.readers.symbols.instruments import Instrument, final_names, traits_of_path
+from replay.readers.symbols.names import (
     instrument_named,
     instrument_of_path,
     is_like_symbol,
@@ -25,16 +35,6 @@ from replay.readers.names import (
     says_nothing,
     symbol_by_pattern,
 )
-from replay.readers.notes import Notes
-from replay.readers.records.actions import ActionCollector
-from replay.readers.records.bars import BarCollector, UnusableTableError
-from replay.readers.records.building import build_bars
-from replay.readers.records.rhythm import Rhythms
-from replay.readers.records.rows import Context, TableReader
-from replay.readers.records.spacing import LengthError
-from replay.readers.records.trades import TradeCollector, TradeKey
-from replay.readers.spool import Spool
-from replay.readers.stores import FORMAT_NAME, StoredDays, spool_day
 from replay.readers.tables import Chunk, Table
 from streamer.core.calendars import MINUTE_MS
 from streamer.support.errors import InputError
@@ -50,7 +50,7 @@ _NO_ZONE = (
 
 
 class Collection:
-    """All that the files hold. The bars themselves go to the spool, in the end by their names."""
+    """Gathers what the files hold. The bars go to the spool, under each symbol's final name."""
 
     def __init__(self, context: Context, spool: Spool[Instrument]) -> None:
         self._context, self._spool = context, spool
@@ -60,17 +60,17 @@ class Collection:
         self._trades = TradeCollector(self._trade_spool, self._rhythms)
         self._formats: dict[Instrument, set[str]] = defaultdict(set)
         self._adjusted: set[Instrument] = set()
-        # Each table of a length that is no use: its instruments, and whether the user named it.
+        # Each table whose bars have an unusable length: its instruments, and if the user named it.
         self._unusable: list[tuple[set[Instrument], bool, LengthError]] = []
         self._zoneless: dict[str, None] = {}  # the tables whose times were taken as UTC
         self._overriding = self._columns_used = False
-        self.actions = ActionCollector(context.ledger)
-        self.formats: dict[str, set[str]] = defaultdict(set)  # of each symbol
+        self.actions = ActionCollector(context.tally)
+        self.formats: dict[str, set[str]] = defaultdict(set)  # each symbol's formats
         self.split_adjusted: set[str] = set()
 
     @property
     def latest(self) -> int:
-        """The last minute that a bar or a trade covers, also outside the sessions."""
+        """The last minute that any bar or trade covers, even outside the sessions."""
         return max(self._bars.latest, self._trades.latest)
 
     def read(
@@ -80,7 +80,7 @@ class Collection:
         stored: StoredDays,
         progress: Progress,
     ) -> None:
-        """To be called once."""
+        """Reads every file and DataFrame. Call this only once."""
         context = self._context
         with closing(self._trade_spool):
             if context.options.columns:
@@ -100,7 +100,7 @@ class Collection:
                 progress(done, total)
             self._check_whole()
             self._name_instruments()
-            build_bars(self._trade_spool, self._spool, context.ledger)
+            build_bars(self._trade_spool, self._spool, context.tally)
 
     def _check_whole(self) -> None:
         context = self._context
@@ -127,10 +127,10 @@ class Collection:
         for instrument, name in names.items():
             self.formats[name] |= self._formats[instrument]
             if name.upper() != instrument.symbol.upper():
-                alike = sorted({names[it] for it in names if it.symbol == instrument.symbol})
+                alike = {names[other] for other in names if other.symbol == instrument.symbol}
                 text = (
                     f"The files hold several instruments called {instrument.symbol}, which are "
-                    f"kept apart as {', '.join(alike)}. Choose with --symbols."
+                    f"kept apart as {', '.join(sorted(alike))}. Choose with --symbols."
                 )
                 self._context.notes.add("namesakes", instrument.symbol, text)
 
@@ -140,7 +140,7 @@ class Collection:
         by_name = context.selection.is_narrow and not context.options.symbol_pattern
         pair = named_pair(file.path) if by_name else None
         if pair and not context.selection.wants(pair):
-            context.ledger.leave_out(root.label, _NOT_ASKED_FOR, kind=None)
+            context.tally.leave_out(root.label, _NOT_ASKED_FOR, kind=None)
             return
 
         def take(source: Source, table: Table) -> None:
@@ -150,7 +150,7 @@ class Collection:
                 progress(done + min(root.furthest(), file.size), total)
 
         hints = Hints(root.path, context.options.columns, self._overriding, file.named)
-        unpacker = Unpacker(hints, context.options.encoding, context.ledger, context.notes, take)
+        unpacker = Unpacker(hints, context.options.encoding, context.tally, context.notes, take)
         unpacker.read(root, named=file.named)
 
     def _read_frame(self, given: GivenFrame) -> None:
@@ -165,7 +165,7 @@ class Collection:
             pass
 
     def _read_table(self, table: Table, own: Instrument, named: bool) -> Iterator[None]:
-        """Pauses after each chunk."""
+        """Yields after each chunk, so that the caller can show progress."""
         context, label = self._context, table.place.label
         self._columns_used |= table.layout.by_user
         is_actions = table.layout.kind in ("splits", "dividends")
@@ -173,7 +173,7 @@ class Collection:
             if is_actions and says_nothing(own.symbol):
                 raise InputError(f"{label} names no symbol. Add a column `ticker`.")
             if not context.selection.wants(own.symbol):
-                context.ledger.leave_out(label, _NOT_ASKED_FOR, kind=None)
+                context.tally.leave_out(label, _NOT_ASKED_FOR, kind=None)
                 return
         if is_actions:
             yield from self.actions.read(TableReader(table, own, context))
@@ -183,7 +183,7 @@ class Collection:
             yield from self._read_prices(reader)
         except UnusableTableError as unusable:
             self._unusable.append((reader.instruments, named, unusable.error))
-            context.ledger.leave_out(label, unusable.error.why, kind="other interval")
+            context.tally.leave_out(label, unusable.error.why, kind="other interval")
             return
         for instrument in reader.instruments:
             self._formats[instrument].add(reader.format())
@@ -199,14 +199,14 @@ class Collection:
     def _read_prices(self, reader: TableReader) -> Iterator[None]:
         collector = self._bars if reader.table.layout.kind == "bars" else self._trades
         for count, _ in enumerate(collector.read(reader)):
-            if count == 1:  # early in a long file, but after a short one's other faults
+            if count == 1:  # so a long file fails early, and a short one shows other faults first
                 _check_market(reader)
             yield
         _check_market(reader)
 
 
 def _needs_columns(file: Found | GivenFrame, context: Context) -> bool:
-    """Whether a table in it is read by --columns for want of a header. Only its top is read."""
+    """Whether a table has no header that is understood, and so depends on --columns."""
     if isinstance(file, GivenFrame):
         return dataframe_table(file, context.options.columns, overriding=False).layout.by_user
     source, notes, found = FileSource(file.path, file.size), Notes(), []
@@ -215,14 +215,14 @@ def _needs_columns(file: Found | GivenFrame, context: Context) -> bool:
     def take(_: Source, table: Table) -> None:
         found.append(table.layout.by_user)
 
-    with suppress(InputError):  # it will come up again, in its turn
-        unpacker = Unpacker(hints, context.options.encoding, Ledger(notes), notes, take)
+    with suppress(InputError):  # the error is raised again when the file is read in full
+        unpacker = Unpacker(hints, context.options.encoding, RowTally(notes), notes, take)
         unpacker.read(source, named=file.named)
     return any(found)
 
 
 def _own_instrument(file: Found, path: PurePath, table: Table, context: Context) -> Instrument:
-    """That of the table's rows, unless they name theirs: then it has only the path's traits."""
+    """Names a table's instrument. With a symbol column, only the path's exchange and kind count."""
     market, pattern, name = context.market, context.options.symbol_pattern, table.symbol
     if "symbol" in table.layout.columns:
         return traits_of_path(path, market)
@@ -242,7 +242,7 @@ def _own_instrument(file: Found, path: PurePath, table: Table, context: Context)
 
 
 def _spellings(file: Found, path: PurePath) -> Iterator[PurePath]:
-    """Of a table's path, so that a pattern may be anchored wherever its author thinks it starts."""
+    """Spells a table's path in several ways, so that a pattern may be anchored at any of them."""
     inside = path.relative_to(file.path.absolute())
     below = file.path.relative_to(file.path.parent if file.named else file.root)
     yield from (below / inside, below, Path(path.name), Path(below.name))
@@ -251,7 +251,7 @@ def _spellings(file: Found, path: PurePath) -> Iterator[PurePath]:
 
 def _check_market(reader: TableReader) -> None:
     context, label, layout = reader.context, reader.table.place.label, reader.table.layout
-    stocks = any(":" not in it.symbol for it in reader.instruments)  # coins are like X:BTCUSD
+    stocks = any(":" not in own.symbol for own in reader.instruments)  # coins are like X:BTCUSD
     if not (layout.vendor and layout.vendor.stocks and stocks and context.market == "crypto"):
         return
     holds = f"{label} holds {layout.title.split()[0]}'s stock data"
@@ -261,11 +261,11 @@ def _check_market(reader: TableReader) -> None:
 
 
 def _with_settled_kind(table: Table, own: Instrument, context: Context) -> Table:
-    """A time, a price and a volume are trades, unless all are on the minute: then they are bars."""
+    """A table of times, prices and volumes holds trades, unless all its times are whole minutes."""
     plain = table.layout.columns.keys() <= {"time", "date", "symbol", "detail", "price", "volume"}
     if table.layout.kind != "trades" or not plain:
         return table
-    probe = TableReader(table, own, replace(context, ledger=Ledger(context.notes)))
+    probe = TableReader(table, own, replace(context, tally=RowTally(context.notes)))
     for rows in probe.rows():
         if np.any(probe.times.read(rows.chunk, rows.codes) % MINUTE_MS):
             return table

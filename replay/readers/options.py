@@ -1,4 +1,4 @@
-"""What the user says about their files. Each field is the flag of the same name."""
+"""Holds what the user says about their files. Most fields are the flag of the same name."""
 
 import re
 from collections.abc import Iterable
@@ -17,9 +17,9 @@ Stamp = Literal["start", "end"]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    market: Market | None = None  # None: a store's own market, else crypto
-    symbols: tuple[str, ...] = ()  # empty: all
-    # The rest settle what a file leaves open.
+    market: Market | None = None  # by default a store's own market, or else crypto
+    symbols: tuple[str, ...] = ()  # by default all that are found
+    # The next seven settle what a file leaves open.
     timezone: str | None = None
     date_order: DateOrder | None = None
     stamp: Stamp | None = None
@@ -28,9 +28,9 @@ class ReadOptions:
     encoding: str | None = None
     symbol_pattern: str | None = None
     bar_minutes: int = 1  # the setting of that name
-    renamed: frozenset[str] = frozenset()  # those of `symbols` that the files need not have
-    former_names: frozenset[str] = frozenset()  # that the setting `aliases` renames
-    split_days: frozenset[date] = frozenset()  # that the setting `splits` lists
+    renamed: frozenset[str] = frozenset()  # names in aliases, which the files need not have
+    former_names: frozenset[str] = frozenset()  # the names that the setting `aliases` replaces
+    split_days: frozenset[date] = frozenset()  # the days that the setting `splits` lists
 
     def check(self) -> None:
         _choice(self.market, Market, "--market")
@@ -87,7 +87,7 @@ def _choice(given: str | None, choices: Any, flag: str) -> Any:
 
 
 def names(given: str | Iterable[str]) -> tuple[str, ...]:
-    """The names in a text or in several, split at commas."""
+    """Splits one text, or each of several, into the names between its commas."""
     parts = [given] if isinstance(given, str) else given
     stripped = (name.strip() for part in parts for name in str(part).split(","))
     return tuple(name for name in stripped if name)

@@ -1,4 +1,4 @@
-"""From paths to a History."""
+"""Reads the user's files or DataFrames into a History, which streams their bars a day at a time."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
@@ -12,19 +12,19 @@ import pyarrow as pa
 
 from replay.history import Coverage, History
 from replay.readers.collecting import Collection, Progress
-from replay.readers.discovery import find_files
+from replay.readers.findings.notes import Notes
+from replay.readers.findings.splits import check_splits
+from replay.readers.findings.survey import Survey, survey
+from replay.readers.findings.tally import OTHER_SYMBOL, RowTally
 from replay.readers.formats.dataframes import GivenFrame
-from replay.readers.instruments import Instrument
-from replay.readers.ledger import OTHER_SYMBOL, Ledger
-from replay.readers.notes import Notes
+from replay.readers.formats.discovery import find_files
 from replay.readers.options import ReadOptions
 from replay.readers.records.merging import Merger
 from replay.readers.records.rows import Context
-from replay.readers.selection import Selection
-from replay.readers.splits import check_splits
-from replay.readers.spool import WEEK_MINUTES, Spool
-from replay.readers.stores import StoredDays
-from replay.readers.survey import Survey, survey
+from replay.readers.records.spool import WEEK_MINUTES, Spool
+from replay.readers.records.stores import StoredDays
+from replay.readers.symbols.instruments import Instrument
+from replay.readers.symbols.selection import Selection
 from streamer.core.bars import Bars, DayBars, Gap
 from streamer.core.calendars import Session, calendar_for
 from streamer.storage.corporate_actions import Dividend, Split, payments
@@ -45,21 +45,20 @@ def open_history(
     """
     options.check()
     notes = Notes()
-    ledger = Ledger(notes)
+    tally = RowTally(notes)
     frames = [given for given in paths if isinstance(given, GivenFrame)]
     on_disk = [given for given in paths if not isinstance(given, GivenFrame)]
-    files = find_files(on_disk, options.bar_minutes, ledger)
+    files = find_files(on_disk, options.bar_minutes, tally)
     stored = StoredDays(files)
     market = stored.market(options.market)
     if stored.infos:
         options = replace(options, market=market)
-    context = Context(
-        market, options, Selection(options.symbols, market, options.renamed), notes, ledger
-    )
+    selection = Selection(options.symbols, market, options.renamed)
+    context = Context(market, options, selection, notes, tally)
     with closing(Spool[Instrument](WEEK_MINUTES)) as spool:
         collection = Collection(context, spool)
         collection.read(files, frames, stored, progress or (lambda done, total: None))
-        pa.default_memory_pool().release_unused()  # it would stay idle through the replay
+        pa.default_memory_pool().release_unused()  # pyarrow would keep it through the whole replay
         symbols = context.selection.resolve(collection.formats)
         if not symbols:
             where = ", ".join(map(printable, paths))
@@ -67,7 +66,7 @@ def open_history(
             raise InputError(f"There are no bars or trades in {where}. {hint}")
         merger = partial(Merger, spool, bar_minutes=options.bar_minutes, notes=notes)
         for symbol in collection.formats.keys() - set(symbols):
-            merger(symbol).leave_out(OTHER_SYMBOL, ledger)
+            merger(symbol).leave_out(OTHER_SYMBOL, tally)
         mergers = {symbol: merger(symbol) for symbol in symbols}
         yield _history(context, collection, stored, mergers)
 
@@ -76,7 +75,7 @@ def _history(
     context: Context, collection: Collection, stored: StoredDays, mergers: Mapping[str, Merger]
 ) -> History:
     symbols, notes = tuple(mergers), context.notes
-    surveys = {name: survey(it, context.market, context.ledger) for name, it in mergers.items()}
+    surveys = {name: survey(mergers[name], context.market, context.tally) for name in symbols}
     traded = {day for found in surveys.values() for day, _, _ in found.days}
     known = traded | stored.days()
     sessions = tuple(calendar_for(context.market).between(min(known), max(known)) if known else ())
@@ -104,7 +103,7 @@ def _history(
         warnings=notes.texts(),
         origin=stored.origin(),
         store=stored.folder(),
-        sources=context.ledger.sources(),
+        sources=context.tally.sources(),
     )
 
 
@@ -113,7 +112,8 @@ def _days(
 ) -> Iterator[DayBars]:
     symbols = tuple(mergers)
     for week, group in groupby(sessions, lambda session: session.start // WEEK_MINUTES):
-        days = [replace(DayBars.empty(it, symbols), gaps=gaps.get(it.day, ())) for it in group]
+        empty = (DayBars.empty(session, symbols) for session in group)
+        days = [replace(day, gaps=gaps.get(day.session.day, ())) for day in empty]
         for column, merger in enumerate(mergers.values()):
             bars = merger.between(week * WEEK_MINUTES, (week + 1) * WEEK_MINUTES)
             _deal(bars, days, column)
@@ -121,7 +121,7 @@ def _days(
 
 
 def _deal(bars: Bars, days: Sequence[DayBars], column: int) -> None:
-    """Like `DayBars.put` for each day, but quicker: these bars are known to have volume."""
+    """Writes one symbol's bars into their days. It skips the check of volumes in `DayBars.put`."""
     bounds = bars.minutes.searchsorted([(day.session.start, day.session.end) for day in days])
     for day, (first, last) in zip(days, bounds.tolist(), strict=True):
         whole = last - first == day.session.minutes
@@ -132,15 +132,16 @@ def _deal(bars: Bars, days: Sequence[DayBars], column: int) -> None:
 def _actions(
     collection: Collection, surveys: Mapping[str, Survey], notes: Notes, explained: frozenset[date]
 ) -> tuple[tuple[Split, ...], tuple[Dividend, ...]]:
-    """Those of the symbols read."""
+    """Gives the splits and dividends of the symbols that were read, checked against the prices."""
     splits: list[Split] = []
     dividends: list[Dividend] = []
     actions = collection.actions
     for symbol, found in surveys.items():
         listed, paid = actions.splits_of(symbol), actions.dividends_of(symbol)
-        for it in paid:
-            if it.is_foreign:
-                notes.add("foreign dividend", f"{symbol} {it.ex_dividend_date}", it.why_left_out())
+        for dividend in paid:
+            if dividend.is_foreign:
+                subject = f"{symbol} {dividend.ex_dividend_date}"
+                notes.add("foreign dividend", subject, dividend.why_left_out())
         paid = payments(paid)
         adjusted = symbol in collection.split_adjusted
         listed, paid = check_splits(symbol, found.days, listed, paid, adjusted, notes, explained)
@@ -150,29 +151,28 @@ def _actions(
     return tuple(splits), tuple(dividends)
 
 
-def _note_scarce(coverage: Sequence[Coverage], notes: Notes) -> None:
-    for it in coverage:
-        if not it.bars:
-            text = f"{it.symbol} has no bar with volume inside a trading session."
-            notes.add("no bars", it.symbol, text)
-        elif it.share < _SCARCE_SHARE:
+def _note_scarce(coverages: Sequence[Coverage], notes: Notes) -> None:
+    for coverage in coverages:
+        if not coverage.bars:
+            text = f"{coverage.symbol} has no bar with volume inside a trading session."
+            notes.add("no bars", coverage.symbol, text)
+        elif coverage.share < _SCARCE_SHARE:
             text = (
-                f"{it.symbol} has a bar in only {it.share:.2%} of its minutes. Check that these "
-                "are minute bars, and that no date is wrong."
+                f"{coverage.symbol} has a bar in only {coverage.share:.2%} of its minutes. "
+                "Check that these are minute bars, and that no date is wrong."
             )
-            notes.add("scarce", it.symbol, text)
+            notes.add("scarce", coverage.symbol, text)
 
 
 def _note_days(
     context: Context, sessions: Sequence[Session], known: set[date], notes: Notes
 ) -> None:
     # In UTC, Friday's after-hours trading reaches into Saturday.
-    no_sundays = len(known) >= _DAYS_TO_MISS_WEEKENDS and all(d.isoweekday() != 7 for d in known)
+    no_sundays = len(known) >= _DAYS_TO_MISS_WEEKENDS and 7 not in map(date.isoweekday, known)
     absent = [session.day for session in sessions if session.day not in known]
     if context.market == "crypto" and no_sundays:
-        notes.add(
-            "market", "", "No symbol trades on Sundays. If these are stocks, add --market stocks."
-        )
+        text = "No symbol trades on Sundays. If these are stocks, add --market stocks."
+        notes.add("market", "", text)
     elif absent:
         text = f"No file has a bar on {len(absent):,} of the days, the first being {absent[0]}."
         notes.add("absent days", "", text)

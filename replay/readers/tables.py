@@ -1,4 +1,4 @@
-"""The form in which every format hands over its rows: chunks of columns, named by role."""
+"""Defines how every format hands over its rows: in chunks of columns, named by their roles."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from estimators.arrays import Ints, Mask
 from replay.readers.cells.vendors import Vendor
-from replay.readers.notes import Notes, quoted
+from replay.readers.findings.notes import Notes, quoted
 from replay.readers.options import Stamp
 from streamer.support.errors import InputError
 
@@ -37,7 +37,7 @@ class OtherDataError(NotDataError):
 
 @dataclass(frozen=True)
 class Place:
-    """A file, archive member or sheet, as messages name it."""
+    """Names a file, an archive member or a sheet in messages."""
 
     label: str
     unit: str = "line"
@@ -48,21 +48,21 @@ class Place:
 
 @dataclass(frozen=True)
 class Layout:
-    """What a table's columns mean."""
+    """Says what a table's columns mean."""
 
     kind: Kind
     columns: Mapping[str, int]  # each role's position
     title: str  # such as "Binance klines"
-    stamp: Stamp | None = None  # where the header says
-    zone: str | None = None  # likewise
+    stamp: Stamp | None = None  # which end of a bar the times mark, if the header says
+    zone: str | None = None  # the time zone that the header names
     vendor: Vendor | None = None
-    usual_zone: str | None = None  # unless the user names one
+    usual_zone: str | None = None  # the vendor's time zone, which --timezone overrules
     scale: int = 1  # what prices are to be divided by
-    day: date | None = None  # of times of day that have no date beside them
+    day: date | None = None  # the day from the path, for times of day that have no date
     clock_in_ms: bool = False  # its times count from midnight
     titled: str | None = None  # the symbol that a line above the header names
-    by_user: bool = False  # from --columns
-    warning: str = ""  # follows the table's name
+    by_user: bool = False  # the roles come from --columns
+    warning: str = ""  # the rest of a sentence that starts with the table's name
 
     @property
     def certain(self) -> bool:
@@ -87,7 +87,7 @@ class Chunk:
         return Chunk(self.place, self.lines[rows], columns)
 
     def refuse(self, wrong: Mask, role: str, problem: str) -> None:
-        """Stop at the first wrong row. `{}` in the problem stands for its cell."""
+        """Raises an error for the first wrong row, if any. `{}` in `problem` becomes its cell."""
         if wrong.any():
             raise InputError(self._name_first(wrong, role, problem))
 
@@ -109,16 +109,16 @@ class Table:
     place: Place
     container: str  # such as "CSV"
     layout: Layout
-    chunks: Callable[[], Iterator[Chunk]]  # may be called again
-    symbol: str | None = None  # of a sheet that is named after one
+    chunks: Callable[[], Iterator[Chunk]]  # each call starts at the first row
+    symbol: str | None = None  # the name of a sheet that is named after its symbol
     point_is_usual: bool = True  # false where 1.234 is as likely to mean 1234
     encoding_guessed: bool = False
-    streamed: bool = False  # captured from a stream of minutes, where a later bar replaces
+    streamed: bool = False  # captured from a stream, where a resent bar replaces the first
     split_adjusted: bool = False
 
 
 def chunks_of_rows(place: Place, layout: Layout, rows: Iterable[Row]) -> Iterator[Chunk]:
-    """For formats that come as Python values, row by row. Rows must reach every column."""
+    """Turns rows of Python values into chunks. Each row must have all the layout's columns."""
     remaining = iter(rows)
     while batch := list(islice(remaining, CHUNK_ROWS)):
         columns = {
@@ -162,7 +162,7 @@ def cell_text(cell: Any) -> str:
 
 
 def trimmed(cells: Sequence[str]) -> Sequence[str]:
-    """Without the empty cells at the end."""
+    """Drops the empty cells at the end of a row."""
     count = len(cells)
     while count and not cells[count - 1]:
         count -= 1

@@ -28,7 +28,7 @@ def seed(
     days: Iterable[DayBars],
     progress: Callable[[int], None],
 ) -> dict[str, str]:
-    """Add what the store lacks. Gives each symbol's name there.
+    """Adds what the store lacks, and gives the name that each symbol has there.
 
     A symbol with no bar on a day is left for the venue to answer for. Stored bars never change,
     but gaps are filled.
@@ -40,12 +40,14 @@ def seed(
         locks.enter_context(exclusive(folder, "Wait for it to finish."))
         check_market(store, market)
         newest = store.days()[-1:]
-        names = respellings(symbols, [s for day in newest for s in read_info(store.path(day)).bars])
+        names = respellings(
+            symbols, [symbol for day in newest for symbol in read_info(store.path(day)).bars]
+        )
         for done, day in enumerate(days, 1):
             given = respelled(day, names)
             traded = present(given.values).sum(axis=0)
             given = given.select(
-                tuple(s for s, it in zip(given.symbols, traded, strict=True) if it)
+                tuple(symbol for symbol, bars in zip(given.symbols, traded, strict=True) if bars)
             )
             _add(store, given, market)
             progress(done)
@@ -53,7 +55,7 @@ def seed(
 
 
 def seed_actions(folder: Path, actions: Sequence[Split | Dividend]) -> None:
-    """Of one symbol."""
+    """Stores the splits and dividends of one symbol."""
     for kind, name in ((Split, SPLITS_FILE), (Dividend, DIVIDENDS_FILE)):
         if rows := [action for action in actions if isinstance(action, kind)]:
             days = [row[1] for row in rows]
@@ -69,7 +71,7 @@ def _add(store: BarStore, given: DayBars, market: Market) -> None:
         day.put(day.symbols.index(symbol), given.column(given.symbols.index(symbol)))
     for gap in stored.gaps:
         own = given.select((gap.symbol,))
-        # Files with nothing in the gap may lack those minutes too.
+        # If the files have no bar in a gap, they may lack those minutes too, so the gap stays.
         if not own.gaps and len(bars := own.column(0).between(gap.start, gap.end)):
             day = mended(day, gap, bars, gap.start, gap.end)
     if day is not wider:

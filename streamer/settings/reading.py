@@ -32,7 +32,7 @@ _LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_KEY_PART})[ \t]*+){{{_DEEPEST}}}")
 
 
 def load_settings(path: Path | None) -> Settings:
-    """The file's settings; with no file, the paper's eight coins as portfolio `crypto`."""
+    """Reads the settings. Without a file, the portfolio `crypto` has the paper's eight coins."""
     if path is None:
         venue = DEFAULT_VENUE["crypto"]
         coins = {"venue": venue, "symbols": VENUES[venue].default_symbols}
@@ -46,7 +46,7 @@ def load_settings(path: Path | None) -> Settings:
 def choose_portfolio(
     portfolios: Mapping[str, PortfolioSettings], name: str | None
 ) -> PortfolioSettings:
-    """The one that --portfolio names; without a name, the only one."""
+    """Gives the portfolio that --portfolio names or, without a name, the only one there is."""
     if not portfolios:
         raise InputError("The settings have no [portfolios.NAME]. `lamv init` writes an example.")
     if name is None:
@@ -94,7 +94,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def settings_from(document: Mapping[str, Any], folder: Path = Path()) -> Settings:
-    """`folder` is that of the settings file, where the files that it names are looked for."""
+    """Checks a parsed settings file. The files that it names are looked for in `folder`."""
     check_keys(document, ("state_dir", *_TABLES), "")
     tables = {name: as_table(document.get(name, {}), name) for name in _TABLES}
     if url := os.environ.get(secrets.REDIS_URL_VARIABLE, "").strip():
@@ -121,7 +121,7 @@ def settings_from(document: Mapping[str, Any], folder: Path = Path()) -> Setting
 def _venues(
     tables: Mapping[str, Mapping[str, Any]], portfolios: Mapping[str, PortfolioSettings]
 ) -> dict[str, VenueSettings]:
-    """Of a family, the members that have a table or a portfolio."""
+    """Builds each venue's settings. A ccxt venue has some only if a table or portfolio names it."""
     given = {name: tables[name] for name in VENUES}
     for family in FAMILIES:
         for member, table in tables[family].items():

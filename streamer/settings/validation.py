@@ -14,7 +14,7 @@ _Settings = TypeVar("_Settings", bound=msgspec.Struct)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A question that names the nearest known word."""
+    """Asks whether the user meant the known word that is nearest to theirs."""
     spellings = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(word.lower(), list(spellings), n=1, cutoff=0)
     return f"Did you mean {spellings[nearest[0]]!r}?" if nearest else ""
@@ -43,7 +43,7 @@ def as_table(value: object, name: str) -> dict[str, Any]:
 
 
 def build(kind: type[_Settings], values: Mapping[str, Any], prefix: str) -> _Settings:
-    """The settings of this kind. `prefix` is the table's name and a dot, for messages."""
+    """Checks values and makes settings of them. `prefix` is the table's name and a dot."""
     types = {field.name: field.type for field in msgspec.structs.fields(kind)}
     check_keys(values, types, prefix)
     checked = {}
@@ -59,7 +59,9 @@ def build(kind: type[_Settings], values: Mapping[str, Any], prefix: str) -> _Set
 def _describe(kind: inspect.Type) -> str:
     match kind:
         case inspect.UnionType(types=options):
-            return " or ".join(_describe(t) for t in options if not isinstance(t, inspect.NoneType))
+            return " or ".join(
+                _describe(option) for option in options if not isinstance(option, inspect.NoneType)
+            )
         case inspect.LiteralType(values=choices):
             return one_of(choices)
         case inspect.IntType():

@@ -1,1 +1,1 @@
-"""What columns and their cells mean."""
+"""Works out what a table's columns mean, and parses their cells."""

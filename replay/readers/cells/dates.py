@@ -1,4 +1,4 @@
-"""Dates and times of day written as text, in any usual spelling."""
+"""Parses dates and times of day that are written as text, in any usual spelling."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -20,7 +20,7 @@ _ZONES = {
     **{"mdt": -360, "pst": -480, "pdt": -420, "cet": 60, "cest": 120, "eet": 120, "eest": 180},
     **{"msk": 180, "hkt": 480, "sgt": 480, "jst": 540, "kst": 540},
 }
-NAMED_ZONE = r" (?P<name>[A-Za-z]+/[A-Za-z_/]+|ET|EST5EDT|CST6CDT)$"  # whose offset varies
+NAMED_ZONE = r" (?P<name>[A-Za-z]+/[A-Za-z_/]+|ET|EST5EDT|CST6CDT)$"  # its offset varies by date
 
 _CLOCK = (
     r"(?P<hour>\d{1,2})[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
@@ -54,17 +54,17 @@ def looks_like_time(cell: str) -> bool:
         return False
     cell = re.sub(NAMED_ZONE, "", cell).lower()
     respelled = (re.sub(rare, usual, cell) for rare, usual in _RESPELLINGS)
-    return any(re.match(_TIME, it) for it in chain([cell], respelled))
+    return any(re.match(_TIME, spelling) for spelling in chain([cell], respelled))
 
 
 def looks_like_clock(cell: str) -> bool:
-    """A time of day without a date: 09:30, 93000, or a spreadsheet's fraction of a day."""
+    """Whether a cell is a time of day alone: 09:30, 93000, or a spreadsheet's fraction of a day."""
     pattern = rf"(?:0 days )?{_CLOCK}{_ZONE}|\d{{1,6}}|0[.,]\d+"
     return re.fullmatch(pattern, cell.lower()) is not None
 
 
 class _Parts:
-    """The pieces of each cell."""
+    """Splits each cell into the named groups of the pattern for a date and a time."""
 
     def __init__(self, cells: pa.Array) -> None:
         if matches(cells, "/[A-Za-z]|T$").any():
@@ -82,7 +82,7 @@ class _Parts:
         }
 
     def number(self, name: str, read: Callable[[str], int] | None = None) -> Ints:
-        """0 where the piece is absent. Few values differ, so each is read once."""
+        """Reads a group as numbers, with 0 where it is absent. Each distinct text is read once."""
         coded = self._texts[name].dictionary_encode()
         values = [(read or int)(text) if text else 0 for text in coded.dictionary.to_pylist()]
         return np.array(values, np.int64)[coded.indices.to_numpy()]
@@ -91,12 +91,12 @@ class _Parts:
         return matches(self._texts[name], pattern)
 
     def open_order(self) -> Mask:
-        """Where day and month could stand either way. With points the day is always first."""
+        """Marks the dates whose day or month may be first. With points, the day always is."""
         return self.has("a", r"^\d\d?$") & self.has("b", r"^\d") & ~self.has("mark", r"\.")
 
 
 def settle_order(chunks: Iterable[Chunk], role: str) -> DateOrder:
-    """By the first date that can be read one way only, however far down it is."""
+    """Finds the order of day and month from the first date that can be read only one way."""
     doubt = None
     for chunk in chunks:
         parts = _Parts(as_text(chunk, role))
@@ -119,7 +119,7 @@ def settle_order(chunks: Iterable[Chunk], role: str) -> DateOrder:
 def parse_times(
     chunk: Chunk, role: str, cells: pa.Array, order: Callable[[], DateOrder]
 ) -> tuple[Ints, Mask]:
-    """Milliseconds since 1970, and where a cell names no zone, so that they are local."""
+    """Gives milliseconds since 1970, and marks the cells that name no zone and so are local."""
     parts = _Parts(cells)
     chunk.refuse(~parts.matched, role, NOT_A_TIME)
     days = _days(chunk, role, parts, order)
@@ -134,27 +134,26 @@ def parse_times(
 
     offset = parts.number("ahead") * 60 + parts.number("ahead_minutes")
     offset = np.where(parts.has("sign", "-"), -offset, offset)
-    minute += hour * 60 - np.where(
-        parts.has("sign"), offset, parts.number("zone", _ZONES.__getitem__)
-    )
+    offset = np.where(parts.has("sign"), offset, parts.number("zone", _ZONES.__getitem__))
+    minute += hour * 60 - offset
     local = ~(parts.has("sign") | parts.has("zone"))
     return days * DAY_MS + (minute * 60 + second) * 1000 + milliseconds, local
 
 
 def _days(chunk: Chunk, role: str, parts: _Parts, order: Callable[[], DateOrder]) -> Ints:
-    a, b, c = (parts.number(name, number_or_month) for name in "abc")
+    first, second, third = (parts.number(name, number_or_month) for name in "abc")
     year_first, open_order = parts.has("a", r"^\d{4}$"), parts.open_order()
     month_first = parts.has("a", "^[a-z]")
     problem = "{} is not a day of the calendar. Correct it."
     if open_order.any():
         month_first |= open_order & (order() == "mdy")
         problem = f"{{}} is not a day of the calendar in the order {order()} (see --date-order)."
-    year = np.where(year_first, a, np.where(c < 100, c + np.where(c < 70, 2000, 1900), c))
-    month = np.where(month_first, a, b)
-    day = np.where(year_first, c, np.where(month_first, b, a))
-    packed = np.where(
-        parts.has("packed"), parts.number("packed"), year * 10_000 + month * 100 + day
-    )
+    century = np.where(third < 70, 2000, np.where(third < 100, 1900, 0))
+    year = np.where(year_first, first, century + third)
+    month = np.where(month_first, first, second)
+    day = np.where(year_first, third, np.where(month_first, second, first))
+    packed = year * 10_000 + month * 100 + day
+    packed = np.where(parts.has("packed"), parts.number("packed"), packed)
     year, month, day = packed // 10_000, packed // 100 % 100, packed % 100
 
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")

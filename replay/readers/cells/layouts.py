@@ -1,10 +1,11 @@
-"""What a table holds, by the names of its columns or by a vendor's known layout."""
+"""Works out what a table holds, from the names of its columns or a vendor's known layout."""
 
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from operator import itemgetter
 from pathlib import PurePath
 
 import numpy as np
@@ -14,8 +15,8 @@ from replay.readers.cells.numbers import looks_like_number
 from replay.readers.cells.shapes import Sample, fits
 from replay.readers.cells.synonyms import plain, roles_of, stamp_of, zone_of
 from replay.readers.cells.vendors import VENDORS, Vendor
-from replay.readers.names import holds_pair
-from replay.readers.notes import quoted
+from replay.readers.findings.notes import quoted
+from replay.readers.symbols.names import holds_pair
 from replay.readers.tables import Kind, Layout
 from streamer.core.calendars import MINUTE_MS
 from streamer.support.errors import InputError
@@ -37,11 +38,11 @@ _TICK_VOLUME = "has no volume, so its tick volume, which counts price changes, s
 
 
 def layout_named(where: str, names: Sequence[str], sample: Sample, path: PurePath) -> Layout | None:
-    """By a header. None if its names lack what any kind of table needs."""
+    """Reads a layout from a header. Gives None if the names make up no kind of table."""
     vendor, assigned = _vendor_of_header(names, sample, path)
-    names = ["-" if assigned.get(at) == "-" else name for at, name in enumerate(names)]
-    roles = roles_of(["-" if at in assigned else name for at, name in enumerate(names)])
-    roles |= {role: at for at, role in assigned.items() if role != "-"}
+    names = ["-" if assigned.get(position) == "-" else name for position, name in enumerate(names)]
+    roles = roles_of(["-" if position in assigned else name for position, name in enumerate(names)])
+    roles |= {role: position for position, role in assigned.items() if role != "-"}
     in_ms = bool(vendor and vendor.clock_in_ms)
     if not in_ms:
         _settle_time(roles, names, sample.first)
@@ -55,7 +56,7 @@ def layout_named(where: str, names: Sequence[str], sample: Sample, path: PurePat
 
 
 def layout_given(names: Sequence[str], sample: Sample) -> Layout | None:
-    """By the user's names, which nothing second-guesses."""
+    """Reads a layout from --columns. The numbers never overrule those names."""
     roles = roles_of(names)
     if not {"date", "time"} <= roles.keys():
         _settle_time(roles, names, sample.first)
@@ -63,10 +64,11 @@ def layout_given(names: Sequence[str], sample: Sample) -> Layout | None:
 
 
 def layout_of_shape(sample: Sample, path: PurePath) -> Layout | None:
-    """For a table without a header."""
+    """Finds the vendor whose layout fits the cells of a table that has no header."""
     for vendor in VENDORS:
         if vendor.order and _fits(vendor, sample, path):
-            columns = {role: at for at, role in enumerate(vendor.order.split()) if role != "-"}
+            columns = {role: position for position, role in enumerate(vendor.order.split())}
+            columns.pop("-", None)
             if vendor.certain or vendor.path or sample.bears_out(columns):
                 layout = Layout("trades" if "price" in columns else "bars", columns, vendor.title)
                 return with_traits(layout, vendor, sample, path)
@@ -77,8 +79,8 @@ def with_traits(layout: Layout, vendor: Vendor | None, sample: Sample, path: Pur
     """Adds what the vendor is known to do, and the day for times that lack theirs."""
     columns = layout.columns
     if vendor:
-        at = columns.get("close", columns.get("price"))
-        prices = sample.numbers(at) if vendor.scale > 1 and at is not None else np.zeros(0)
+        position = columns.get("close", columns.get("price"))
+        prices = np.zeros(0) if vendor.scale == 1 or position is None else sample.numbers(position)
         prices = prices[prices > 0]
         scaled = len(prices) and not (prices % 1).any() and prices.min() >= vendor.scale / 1000
         layout = replace(
@@ -100,10 +102,8 @@ def with_traits(layout: Layout, vendor: Vendor | None, sample: Sample, path: Pur
 
 def zone_in_header(names: Sequence[str], roles: Mapping[str, int]) -> str | None:
     """Gives the zone that the name of the time's column, or else the date's, states."""
-    positions = (
-        roles[role] for role in ("time", "date") if roles.get(role, len(names)) < len(names)
-    )
-    return next(filter(None, (zone_of(names[position]) for position in positions)), None)
+    named = (roles[role] for role in ("time", "date") if roles.get(role, len(names)) < len(names))
+    return next(filter(None, (zone_of(names[position]) for position in named)), None)
 
 
 def lacking(names: Sequence[str]) -> str:
@@ -117,8 +117,9 @@ def lacking(names: Sequence[str]) -> str:
 
 
 def as_bars(layout: Layout) -> Layout:
-    """For a table of prices and volumes that turns out to hold minutes, not trades."""
-    columns = {("close" if role == "price" else role): at for role, at in layout.columns.items()}
+    """Changes a layout of trades into one of bars, for a table that turns out to hold minutes."""
+    columns = dict(layout.columns)
+    columns["close"] = columns.pop("price")
     return replace(layout, kind="bars", columns=columns, title="bars")
 
 
@@ -140,24 +141,22 @@ def _layout(where: str, roles: dict[str, int], names: Sequence[str]) -> Layout |
 
 
 def _key(name: str) -> str:
-    """Case counts only in a single letter: `t` and `T` often stand side by side."""
+    """Simplifies a name. A single letter keeps its case, as `t` and `T` often stand together."""
     return name if len(name) == 1 and name.isalpha() else plain(name)
 
 
 def _vendor_of_header(
     names: Sequence[str], sample: Sample, path: PurePath
 ) -> tuple[Vendor | None, dict[int, str]]:
-    """With the roles that it assigns, by position. A column to pass over need not be there."""
-    positions = {_key(name): at for at, name in enumerate(names)}
+    """Finds the vendor of a header, and the roles that the vendor gives to its positions."""
+    positions = {_key(name): position for position, name in enumerate(names)}
     for vendor in VENDORS:
-        marks = {_key(name): role for name, _, role in (it.partition("=") for it in vendor.marks)}
+        marks = {_key(name): role for name, role in vendor.marks}
         present = all(key in positions or role == "-" for key, role in marks.items())
         if not (marks and present and _fits(vendor, sample, path)):
             continue
-        assigned = {
-            positions[key]: role for key, role in marks.items() if role and key in positions
-        }
-        values = {role: sample.numbers(at) for at, role in assigned.items()}
+        assigned = {positions[key]: marks[key] for key in marks if marks[key] and key in positions}
+        values = {role: sample.numbers(position) for position, role in assigned.items()}
         priced = {"price", "volume", "amount"} <= values.keys()
         if not priced or fits(values["amount"], values["price"] * values["volume"]):
             return vendor, assigned
@@ -190,9 +189,7 @@ def _clock_beside_date(roles: Mapping[str, int], cells: Mapping[int, str]) -> in
     """Finds a column of unknown name with the times of day that the dates lack."""
     if "date" not in roles or ":" in cells.get(roles["date"], ""):
         return None
-    clocks = (
-        position for position, cell in cells.items() if ":" in cell and looks_like_clock(cell)
-    )
+    clocks = (place for place, cell in cells.items() if ":" in cell and looks_like_clock(cell))
     return next((position for position in clocks if position not in roles.values()), None)
 
 
@@ -204,9 +201,7 @@ def _take_stand_in_for_time(roles: dict[str, int], cells: Mapping[int, str]) -> 
     unknown = [position for position in cells if position not in roles.values()]
     if "id" in roles and "close" in roles:  # HTX calls a candle's time its id
         unknown.append(roles["id"])
-    return next(
-        (position for position in unknown if looks_like_time(cells.get(position, ""))), None
-    )
+    return next((place for place in unknown if looks_like_time(cells.get(place, ""))), None)
 
 
 def _index_of_symbols(names: Sequence[str], cells: Mapping[int, str], time: int) -> int | None:
@@ -220,7 +215,7 @@ def _index_of_symbols(names: Sequence[str], cells: Mapping[int, str], time: int)
 
 
 def _settle_volume(roles: dict[str, int], sample: Sample) -> str:
-    """Where the numbers overrule the names of a bar's volumes. Gives what is to be said of it."""
+    """Corrects the roles of volumes whose numbers belie their names, and gives the warning."""
     if "close" not in roles or not sample.rows:
         return ""
     if "ticks" in roles and "amount" not in roles:
@@ -228,7 +223,7 @@ def _settle_volume(roles: dict[str, int], sample: Sample) -> str:
             roles["volume"] = roles.pop("ticks")
             return _TICK_VOLUME
     elif "volume" in roles and "amount" in roles:
-        close, volume, amount = (sample.numbers(roles[it]) for it in ("close", "volume", "amount"))
+        close, volume, amount = map(sample.numbers, itemgetter("close", "volume", "amount")(roles))
         if fits(volume, amount * close) and not fits(amount, volume * close):
             roles["volume"], roles["amount"] = roles["amount"], roles["volume"]
             return "has the size as its amount and the money as its volume, and is read so"
@@ -254,21 +249,26 @@ def _settle_kind(roles: dict[str, int], where: str) -> Kind | None:
 
 
 def _column_of_symbols(roles: dict[str, int], names: Sequence[str], sample: Sample) -> int | None:
-    """One of text whose name is not listed, but whose name or cells give it away."""
-    for at, cell in enumerate(sample.first[: len(names)]):
-        if at in roles.values() or names[at] == "-" or not cell or looks_like_number(cell):
+    """Finds a column of symbols that has no known name, by a part of its name or by its cells."""
+    for position, cell in enumerate(sample.first[: len(names)]):
+        if (
+            position in roles.values()
+            or names[position] == "-"
+            or not cell
+            or looks_like_number(cell)
+        ):
             continue
-        name = plain(names[at])
+        name = plain(names[position])
         called = re.search("symbol|ticker|instrument|contract|pair", name)
         if not re.search("type|class|kind|file|source|currency|asset|ccy", name) and (
-            called or all(map(holds_pair, sample.column(at)))
+            called or all(map(holds_pair, sample.column(position)))
         ):
-            return at
+            return position
     return None
 
 
 def _day_in(path: PurePath) -> date | None:
-    """The last that the path names, as in 20240130_trade.zip or 2024/01/30/AAPL.csv."""
+    """Gives the last day that a path names, as in 20240130_trade.zip or 2024/01/30/AAPL.csv."""
     for parts in reversed(_DAY_IN_PATH.findall("/".join(path.parts[-5:]))):
         with suppress(ValueError):
             return date(*map(int, parts))

@@ -1,4 +1,4 @@
-"""Numbers as people write them. Every spelling ends in the same correctly rounded parser."""
+"""Parses numbers as people write them. Every spelling goes to one correctly rounding parser."""
 
 import re
 
@@ -27,7 +27,7 @@ class Numbers:
         self.mark: DecimalMark | None = None  # settled when text is first met
 
     def read(self, chunk: Chunk, role: str) -> Floats:
-        """NaN where a cell is empty or says that it is."""
+        """Reads a column. It has NaN where a cell is empty, or has a word such as `n/a`."""
         column = chunk.columns[role]
         if is_number(column):
             return _floats(column)
@@ -43,13 +43,14 @@ class Numbers:
         cells = _cleaned(cells)
         missing = pc.is_in(pc.utf8_lower(cells), _MISSING)
         wrong = ~(matches(cells, SPELLINGS[self.mark]) | _mask(missing))
-        problem = f"the {role} {{}} is not a number with a decimal {_word(self.mark)}. Correct it."
+        word = "point" if self.mark == "." else "comma"
+        problem = f"the {role} {{}} is not a number with a decimal {word}. Correct it."
         chunk.refuse(wrong, role, problem)
         ungrouped = pc.replace_substring(cells, "," if self.mark == "." else ".", "")
         return _floats(pc.if_else(missing, None, pc.replace_substring(ungrouped, ",", ".")))
 
     def _settle_mark(self) -> DecimalMark:
-        """By the numbers that can be read one way only, however far down the first one is."""
+        """Finds the decimal mark from the first numbers that can be read only one way."""
         usual, doubt = self._table.point_is_usual, None
         for chunk in self._table.chunks():
             texts = {
@@ -92,7 +93,7 @@ def is_number(column: pa.Array) -> bool:
 
 
 def as_text(chunk: Chunk, role: str) -> pa.Array:
-    """Trimmed, and empty where null."""
+    """Gives a column as trimmed text, in which a null is the empty text."""
     column = chunk.columns[role]
     try:
         return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
@@ -127,7 +128,3 @@ def _floats(column: pa.Array) -> Floats:
 
 def _mask(column: pa.Array) -> Mask:
     return column.to_numpy(zero_copy_only=False)
-
-
-def _word(mark: DecimalMark) -> str:
-    return "point" if mark == "." else "comma"

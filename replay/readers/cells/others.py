@@ -1,4 +1,4 @@
-"""Tables that are not bars, trades, splits or dividends, though some have a price and a size."""
+"""Recognises tables such as quotes and order books, though some have a price and a size."""
 
 import re
 from collections.abc import Sequence
@@ -17,10 +17,10 @@ _ROLES_OF_A_LISTING = {"symbol", "date", "exchange", "id", "currency", "detail"}
 
 @dataclass(frozen=True)
 class _Other:
-    """One sign is enough, of those that count for what the table would otherwise be."""
+    """A kind of other data, and its signs. Any one of the signs is enough."""
 
     holds: str
-    beats: tuple[Kind, ...]  # besides a table that is not understood
+    beats: tuple[Kind, ...]  # the kinds that its signs overrule; an unknown table always is
     column: str = ""  # a name in the header, in lower case without punctuation
     name: str = ""  # a word of the file's name
     folder: str = ""
@@ -57,7 +57,7 @@ _OTHERS = (
            "map_files|factor_files|symbol-properties|market-hours"),
 )
 # fmt: on
-# Cells that no list of trades has, by the names of their columns.
+# For each pattern of a column's name, the cells that an order book has there and trades never do.
 _BOOK_CELLS = {
     "action": "[acmr]",
     "action|(update|event|entry|msg|tick)?type|event": "add|modify|delete|quote|best.?(bid|ask)",
@@ -66,7 +66,7 @@ _DOUBTFUL_CELLS = {"side|(update|event|entry|msg|tick)?type": "bids?|asks?|snaps
 
 
 def other_data(path: PurePath, names: Sequence[str], sample: Sample, kind: Kind | None) -> str:
-    """What the table holds instead, if there is a sign of that. `kind` is what it seems to be."""
+    """Says what a table holds in place of the `kind` that it seems to be. Empty if nothing."""
     keys, roles = tuple(map(plain, names)), roles_of(names).keys()
     name, folders = _telling_name(path), path.parts[-_FOLDERS_ASKED - 1 : -1]
     for other in _OTHERS:

@@ -1,4 +1,4 @@
-"""What a table's first rows look like, and whether their numbers bear out a layout."""
+"""Describes what a table's first rows look like, and whether their numbers bear out a layout."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ _PLAIN_NUMBER = re.compile(r"[0-9]{1,20}([.,][0-9]+)?([eE][-+]?[0-9]{1,2})?")
 
 
 class Sample:
-    """A table's first rows of data. Each look at them is taken only when it is needed."""
+    """Holds a table's first rows of data, and examines them only as far as it is asked to."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
         self.rows = rows
@@ -30,13 +30,13 @@ class Sample:
         return [cell_text(row[position]).strip() for _, row in self.rows if position < len(row)]
 
     def numbers(self, position: int) -> Floats:
-        """NaN where a cell is not a plain number."""
+        """Gives a column as numbers, with NaN where a cell is not a plain number."""
         cells = ("".join(texts(row[position : position + 1])) for _, row in self.rows)
-        plain = (it.replace(",", ".") if _PLAIN_NUMBER.fullmatch(it) else "nan" for it in cells)
-        return np.array([float(cell) for cell in plain])
+        plain = (cell if _PLAIN_NUMBER.fullmatch(cell) else "nan" for cell in cells)
+        return np.array([float(cell.replace(",", ".")) for cell in plain])
 
     def has_shape(self, pattern: str) -> bool:
-        """The letters are those of `_letter`, and `n` for any number."""
+        """Whether most rows match a pattern of `_letter`'s letters, where `n` is any number."""
         pattern = pattern.replace("n", "[tif]")
         # A fault in a row is better named as such than taken for an unknown layout.
         fitting = sum(re.fullmatch(pattern, shape) is not None for shape in self._shapes)
@@ -47,8 +47,9 @@ class Sample:
         if not any(looks_like_time(cell) or ":" in cell for cell in times):
             return False
         if "price" in columns:
-            return _is_price_beside_size(*(self.numbers(columns[it]) for it in ("price", "volume")))
-        values = {role: self.numbers(at) for role, at in columns.items()}
+            prices, sizes = self.numbers(columns["price"]), self.numbers(columns["volume"])
+            return _is_price_beside_size(prices, sizes)
+        values = {role: self.numbers(position) for role, position in columns.items()}
         prices = np.array([values[role] for role in ("open", "high", "low", "close")])
         opens, highs, lows, closes = prices[:, np.isfinite(prices).all(axis=0)]
         ranged = (highs >= np.maximum(opens, closes)) & (lows <= np.minimum(opens, closes))
@@ -73,15 +74,13 @@ class Sample:
         return ["".join(map(_letter, trimmed(texts(cells)))) for _, cells in some]
 
     def _is_newest_first(self, time_cells: int) -> bool:
-        first, last = (
-            [int(it) for it in re.findall(r"[0-9]{1,20}", " ".join(texts(cells[:time_cells])))]
-            for _, cells in (self.rows[0], self.rows[-1])
-        )
+        ends = (" ".join(texts(cells[:time_cells])) for _, cells in (self.rows[0], self.rows[-1]))
+        first, last = (list(map(int, re.findall(r"[0-9]{1,20}", time))) for time in ends)
         return last < first
 
 
 def fits(stated: Floats, expected: Floats) -> bool:
-    """Whether the two are near each other in most rows that have both."""
+    """Whether two columns are within a tenth of each other in most rows that have both."""
     known = (stated > 0) & (expected > 0)
     ratios = stated[known] / expected[known]
     return bool(2 * np.count_nonzero((ratios > 0.9) & (ratios < 1.1)) > len(ratios))
@@ -95,16 +94,16 @@ def texts(cells: Sequence[object]) -> list[str]:
 
 
 def _is_price_beside_size(prices: Floats, sizes: Floats) -> bool:
-    """Prices creep, and sizes leap."""
+    """Whether the first column creeps from row to row like a price, while the second leaps."""
     known = (prices > 0) & (sizes > 0)
     if known.sum() < 2:
         return False
-    creep, leap = (np.abs(np.diff(np.log(it[known]))).mean() for it in (prices, sizes))
+    creep, leap = (np.abs(np.diff(np.log(values[known]))).mean() for values in (prices, sizes))
     return bool(creep < 0.05 and leap > max(10 * creep, 0.02))
 
 
 def _letter(cell: str) -> str:
-    """t: epoch. i: other whole number. f: fraction. d: date, perhaps with a whole minute.
+    """Classifies a cell. t: epoch. i: other integer. f: fraction. d: date, perhaps with a minute.
 
     m: date with seconds. c: time of day. b: true or false. e: empty. s: other text.
     """

@@ -1,13 +1,14 @@
-"""The names by which columns go."""
+"""Knows the names that people give to columns, and what role each name stands for."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
+from itertools import filterfalse
 
-from replay.readers.names import QUOTE_CURRENCIES
 from replay.readers.options import Stamp, zone_named
+from replay.readers.symbols.names import QUOTE_CURRENCIES
 from streamer.support.errors import InputError
 
 _START = "opentime opentimestamp windowstart starttime start periodstart timeperiodstart timeopen"
@@ -71,9 +72,9 @@ _UNITS = {"s", "sec", "seconds", "ms", "millis", "us", "ns", *map(str.lower, QUO
 
 
 def _words(name: str) -> list[str]:
-    """Without case, accents and punctuation."""
+    """Splits a name into words, without case, accents and punctuation."""
     letters = unicodedata.normalize("NFKD", name[:100]).casefold()
-    return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
+    return re.findall(r"[^\W_]+", "".join(filterfalse(unicodedata.combining, letters)))
 
 
 @lru_cache(maxsize=4096)
@@ -90,7 +91,7 @@ _MEANINGS = {
 
 @lru_cache(maxsize=4096)
 def _key(name: str) -> str:
-    """The known name that this one is, perhaps with a unit or a zone; else empty."""
+    """Gives the known name that is left when a unit or a zone is taken off. Empty if none is."""
     name = re.sub(r"^\d\. ", "", name)  # a numbered list
     words = _words(name)
     bare = "".join(word for word in words if word not in _UNITS and word not in _ZONES)
@@ -103,13 +104,13 @@ def role_of(name: str) -> str:
 
 
 def roles_of(names: Sequence[str]) -> dict[str, int]:
-    """Each role's position."""
-    known = sorted((_MEANINGS[key], at) for at, key in enumerate(map(_key, names)) if key)
+    """Maps each role that these names cover to its column's position."""
+    known = sorted((_MEANINGS[key], place) for place, key in enumerate(map(_key, names)) if key)
     roles: dict[str, int] = {}
     for (role, _), position in known:
         roles.setdefault(role, position)
     if "price" in roles and "close" in roles and _key(names[roles["close"]]) == "last":
-        del roles["close"]  # the last trade's id
+        del roles["close"]  # beside a price, `last` is the last trade's id
     if {"v", "q"} <= set(names):  # as in Binance's klines
         roles.setdefault("amount", list(names).index("q"))
     return roles | _volumes_by_currency(names, roles)
@@ -134,7 +135,7 @@ def _volumes_by_currency(names: Sequence[str], roles: dict[str, int]) -> dict[st
 
 
 def stamp_of(name: str) -> Stamp | None:
-    """Which end of the bar a time column's name says that it marks."""
+    """Gives the end of the bar that a time column's name says it marks, if it says."""
     key, words = _key(name), set(_words(re.sub("(?<=[a-z])(?=[A-Z])", " ", name)))
     if key in _START.split() or words & {"start", "open", "begin"}:
         return "start"

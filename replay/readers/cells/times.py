@@ -1,4 +1,4 @@
-"""A table's times as milliseconds of UTC, whatever their type, unit or zone."""
+"""Turns a table's times into milliseconds of UTC, whatever their type, unit or zone."""
 
 import re
 from bisect import bisect_left
@@ -11,16 +11,9 @@ import pyarrow.compute as pc
 
 from estimators.arrays import Floats, Ints, Mask
 from replay.readers import limits
-from replay.readers.cells.dates import (
-    DAY_MS,
-    GROUPED_EPOCH,
-    NAMED_ZONE,
-    NOT_A_TIME,
-    parse_times,
-    settle_order,
-)
+from replay.readers.cells import dates
 from replay.readers.cells.numbers import as_text, is_missing, is_number, matches
-from replay.readers.notes import Notes
+from replay.readers.findings.notes import Notes
 from replay.readers.options import ReadOptions, zone_named
 from replay.readers.tables import Chunk, Table
 from streamer.core.calendars import MINUTE_MS, midnight
@@ -52,12 +45,12 @@ class Times:
         self._newest_first: bool | None = None
         # For each symbol and repeated hour: the last local time, and whether it has come round.
         self._repeats: dict[tuple[int, int], tuple[int, bool]] = {}
-        self.assumed_zone: str | None = None  # of the times that name none
+        self.assumed_zone: str | None = None  # the zone used for times that name none
         self.zone_guessed = False  # neither the table, its vendor nor the user gave one
-        self.remarks: dict[str, None] = {}  # what had to be assumed, in order
+        self.remarks: dict[str, None] = {}  # what had to be assumed, as an ordered set
 
     def read(self, chunk: Chunk, symbols: Ints | None = None, role: str = "time") -> Ints:
-        """`symbols` tells the rows of a table with several symbols apart."""
+        """Reads a chunk's times. `symbols` has each row's code, if there are several symbols."""
         try:
             times, local = self._as_written(chunk, role)
             if times.min() < _EARLIEST or times.max() >= _LATEST:
@@ -77,12 +70,13 @@ class Times:
         return times
 
     def days(self, chunk: Chunk) -> list[date]:
-        """The days as they are written, in whatever zone."""
+        """Reads the days as they are written, without converting their zone."""
         if not is_number(chunk.columns["time"]):
             cells = pc.replace_substring_regex(as_text(chunk, "time"), r"[T ]\d\d?:.*", "")
             chunk = Chunk(chunk.place, chunk.lines, {"time": cells})
-        days = (self._as_written(chunk, "time")[0] // DAY_MS).astype("datetime64[D]")
-        chunk.refuse(np.array([type(day) is not date for day in days.tolist()]), "time", NOT_A_TIME)
+        days = (self._as_written(chunk, "time")[0] // dates.DAY_MS).astype("datetime64[D]")
+        unreal = np.array([type(day) is not date for day in days.tolist()])
+        chunk.refuse(unreal, "time", dates.NOT_A_TIME)
         return list(days.tolist())
 
     @property
@@ -90,7 +84,7 @@ class Times:
         return bool(self._newest_first)
 
     def _as_written(self, chunk: Chunk, role: str) -> tuple[Ints, Mask | None]:
-        """The times, and which of them are local; None if none is."""
+        """Gives the times as written, and marks the local ones. The mask is None if none is."""
         layout = self._table.layout
         if role == "time" and "date" in chunk.columns:
             days, _ = self._column(chunk, "date")
@@ -110,8 +104,8 @@ class Times:
                 numbers = pc.replace_substring(cells, ",", ".").cast(pa.float64())
                 return self._as_written(_with(chunk, role, numbers), role)
             cells = pc.binary_join_element_wise("1970-01-01", cells, " ")
-            clock, local = parse_times(chunk, role, cells, lambda: "dmy")
-        return days // DAY_MS * DAY_MS + clock, local
+            clock, local = dates.parse_times(chunk, role, cells, lambda: "dmy")
+        return days // dates.DAY_MS * dates.DAY_MS + clock, local
 
     def _column(self, chunk: Chunk, role: str) -> tuple[Ints, Mask | None]:
         column = chunk.columns[role]
@@ -126,31 +120,30 @@ class Times:
         cells = as_text(chunk, role)
         for kind in (pa.int64(), pa.timestamp("ns", "UTC"), pa.timestamp("ns")):
             try:
-                cells[:1].cast(kind)  # failing on all of them is slow
+                cells[:1].cast(kind)  # try one cell first, as failing on all of them is slow
                 return self._column(_with(chunk, role, cells.cast(kind)), role)
             except pa.ArrowInvalid:
                 continue
-        if matches(cells[:1], GROUPED_EPOCH).all():
+        if matches(cells[:1], dates.GROUPED_EPOCH).all():
             cells = pc.replace_substring_regex(cells, r"[,. '\p{Z}]", "")
         numeric = matches(cells, _DECIMAL)
         if numeric.mean() > 0.5:
-            chunk.refuse(~numeric, role, NOT_A_TIME)
+            chunk.refuse(~numeric, role, dates.NOT_A_TIME)
             numbers = pc.replace_substring(cells, ",", ".").cast(pa.float64())
             return self._of_numbers(chunk, role, numbers)
-        return parse_times(chunk, role, cells, lambda: self._date_order(role))
+        return dates.parse_times(chunk, role, cells, lambda: self._date_order(role))
 
     def _of_numbers(self, chunk: Chunk, role: str, column: pa.Array) -> tuple[Ints, Mask | None]:
         numbers = column.to_numpy()
         least, most = float(numbers.min()), float(numbers.max())
         if not (least > 0 and most < 2**62):
-            chunk.refuse(~((numbers > 0) & (numbers < 2**62)), role, NOT_A_TIME)
+            chunk.refuse(~((numbers > 0) & (numbers < 2**62)), role, dates.NOT_A_TIME)
         if most < 100_000:
             seconds = np.rint((numbers.astype(np.float64) - SERIAL_OF_1970) * 86_400)
             return seconds.astype(np.int64) * 1000, np.ones(len(numbers), np.bool_)
-        if all(re.match(_PACKED, f"{it:.0f}") for it in (least, most)):
-            return parse_times(
-                chunk, role, pa.array(numbers.astype(np.int64)).cast(pa.string()), lambda: "dmy"
-            )
+        if all(re.match(_PACKED, f"{number:.0f}") for number in (least, most)):
+            cells = pa.array(numbers.astype(np.int64)).cast(pa.string())
+            return dates.parse_times(chunk, role, cells, lambda: "dmy")
         if (size := bisect_left(_EPOCH_SIZES, least)) == bisect_left(_EPOCH_SIZES, most):
             return _to_ms(numbers, 1000**size), None
         units = 1000 ** np.searchsorted(_EPOCH_SIZES, numbers)
@@ -160,14 +153,14 @@ class Times:
         return times, None
 
     def _date_order(self, role: str) -> DateOrder:
-        self._order = self._order or settle_order(self._table.chunks(), role)
+        self._order = self._order or dates.settle_order(self._table.chunks(), role)
         self.remarks["day first" if self._order == "dmy" else "month first"] = None
         return self._order
 
     def _to_utc(
         self, chunk: Chunk, role: str, times: Ints, local: Mask, symbols: Ints | None, stated: str
     ) -> Ints:
-        """`stated` is the zone that these cells name, if any."""
+        """Converts the `local` times to UTC. `stated` is the zone that their cells name, if any."""
         layout = self._table.layout
         name = stated or layout.zone or self._options.timezone or layout.usual_zone
         if not (stated or layout.zone):
@@ -175,7 +168,7 @@ class Times:
         if name is None and role == "time":
             self.zone_guessed = not (layout.vendor and layout.vendor.coins_in_utc)
         # Daily bars have no zone either, and are better refused for what they are.
-        if name is None and self._options.market == "stocks" and (times % DAY_MS).any():
+        if name is None and self._options.market == "stocks" and (times % dates.DAY_MS).any():
             chunk.refuse(
                 local,
                 role,
@@ -197,7 +190,7 @@ class Times:
         chunk.warn(self._notes, repeated, role, problem)
         result = early.copy()
         for row in np.flatnonzero(repeated).tolist():
-            key = (0 if symbols is None else int(symbols[row]), int(times[row]) // DAY_MS)
+            key = (0 if symbols is None else int(symbols[row]), int(times[row]) // dates.DAY_MS)
             if self._has_come_round(key, int(times[row])) != self.newest_first:
                 result[row] = late[row]
         return result
@@ -211,13 +204,13 @@ class Times:
 
 
 def _named_zones(chunk: Chunk, role: str, local: Mask) -> dict[str, Mask]:
-    """The local times by the zone that their cells name, such as US/Eastern; "" for none."""
+    """Groups the local times by the zone that their cells name, such as US/Eastern, or by ""."""
     if is_number(chunk.columns[role]) or pa.types.is_temporal(chunk.columns[role].type):
         return {"": local}
     cells = as_text(chunk, role)
     if not matches(cells, "/[A-Za-z]|T$").any():
         return {"": local}
-    coded = pc.extract_regex(cells, NAMED_ZONE).flatten()[0].fill_null("").dictionary_encode()
+    coded = pc.extract_regex(cells, dates.NAMED_ZONE).flatten()[0].fill_null("").dictionary_encode()
     zones: dict[str, Mask] = {}
     for index, name in enumerate(coded.dictionary.to_pylist()):
         own = local & (coded.indices.to_numpy() == index)
@@ -232,14 +225,14 @@ def _named_zones(chunk: Chunk, role: str, local: Mask) -> dict[str, Mask]:
 
 
 def _clock_of_ms(chunk: Chunk) -> Ints:
-    """Milliseconds since midnight."""
+    """Reads times of day that are given as milliseconds since midnight."""
     column = chunk.columns["time"]
     problem = "{} is not a number of milliseconds since midnight. Correct the row."
     if not is_number(column):
         column = as_text(chunk, "time")
         chunk.refuse(~matches(column, r"^\d+(\.\d+)?$"), "time", problem)
     clock = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-    chunk.refuse(~((clock >= 0) & (clock <= DAY_MS)), "time", problem)
+    chunk.refuse(~((clock >= 0) & (clock <= dates.DAY_MS)), "time", problem)
     return clock.astype(np.int64)
 
 
@@ -254,14 +247,14 @@ def _of_timestamps(column: pa.Array) -> tuple[Ints, Mask | None]:
 
 def _to_ms(times: Ints | Floats, per_second: int) -> Ints:
     if times.dtype.kind == "f":
-        # To the microsecond first: a float can fall just short of its minute.
+        # Round to the microsecond first, because a float can fall just short of its minute.
         return np.rint(times.astype(np.float64) * (10**6 / per_second)).astype(np.int64) // 1000
     whole = times.astype(np.int64, copy=False)
     return whole * 1000 if per_second == 1 else whole // (per_second // 1000)
 
 
 def _clock_of_numbers(chunk: Chunk) -> Ints:
-    """Times of day as durations, fractions of a day, 930 or 93000."""
+    """Reads times of day that are durations, fractions of a day, or numbers like 930 or 93000."""
     column = chunk.columns["time"]
     chunk.refuse(is_missing(chunk, "time"), "time", "the time is missing. Correct the row.")
     if pa.types.is_duration(column.type):

@@ -33,15 +33,16 @@ class Vendor:
     order: str = ""
     stamp: Stamp | None = "start"
     certain: bool = False  # no other layout looks like it, so it is never doubted or shifted
-    zone: str | None = None  # of its times, unless the user knows better
-    coins_in_utc: bool = False  # so its crypto times need no warning
-    scale: int = 1  # of its prices, where they are whole numbers
+    zone: str | None = None  # the zone of its times, unless --timezone gives another
+    coins_in_utc: bool = False  # its crypto times are known to be UTC, so they need no warning
+    scale: int = 1  # what its prices are divided by, where they are whole numbers
     clock_in_ms: bool = False  # its times count from midnight
     stocks: bool = False
 
     @property
-    def marks(self) -> list[str]:
-        return self.header.split()
+    def marks(self) -> list[tuple[str, str]]:
+        """Each name of `header`, with the role that it gives, if any."""
+        return [mark.partition("=")[::2] for mark in self.header.split()]
 
 
 # fmt: off
@@ -112,5 +113,5 @@ VENDORS = (
 
 
 def certain_vendor(title: str) -> Vendor:
-    """For a venue's frames and replies, which say whose they are."""
+    """Makes the vendor for a venue's frames or replies, which leave no doubt whose they are."""
     return Vendor(title, certain=True, stocks=title.startswith("Polygon"))

@@ -1,4 +1,4 @@
-"""Tables with a set of columns for each symbol, as pandas and R write them."""
+"""Reads tables that have a set of columns for each symbol, as pandas and R write them."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,7 @@ from replay.readers.cells.layouts import layout_named
 from replay.readers.cells.numbers import is_missing, is_number
 from replay.readers.cells.shapes import Sample
 from replay.readers.cells.synonyms import plain, role_of
-from replay.readers.names import QUOTE_CURRENCIES, is_like_symbol
+from replay.readers.symbols.names import QUOTE_CURRENCIES, is_like_symbol
 from replay.readers.tables import Chunk, Layout, Table
 
 _FIELDS = ("open", "high", "low", "close", "volume", "amount", "vwap")
@@ -25,20 +25,20 @@ _LEVEL_NAMES = ("ticker", "tickers", "symbol", "symbols")
 _TUPLE = re.compile(r"\('(.*)', '(.*)'\)")
 _OF = ":"  # in a layout, `close:AAPL` is the role of AAPL's close
 
-Name = tuple[str, str]  # what a column holds, and of which symbol; empty for one that all share
+Name = tuple[str, str]  # a column's field and its symbol, which is empty if all symbols share it
 
 
 def split_names(header: Sequence[str], beside: Sequence[Sequence[str]] = ()) -> list[Name] | None:
-    """None unless the columns name symbols. `beside` is the header's other rows."""
+    """Splits each name into a field and a symbol, if they have symbols. `beside` is nearby rows."""
     for row in beside:
         if len(row) < len(header):
             continue
         # pandas puts the levels' names in the index's column, and the index's in a row of its own.
-        index = next((at for at, cell in enumerate(row) if plain(cell) in _LEVEL_NAMES), 0)
+        index = next((place for place, cell in enumerate(row) if plain(cell) in _LEVEL_NAMES), 0)
         names = _unmerged(list(zip(header, row, strict=False)))
         if _names_symbols(names[:index] + names[index + 1 :], row[index]):
-            own = (it[index] for it in (header, *beside) if index < len(it))
-            names[index] = next((it for it in own if role_of(it) in ("time", "date")), ""), ""
+            own = (level[index] for level in (header, *beside) if index < len(level))
+            names[index] = next((name for name in own if role_of(name) in ("time", "date")), ""), ""
             return names
     names = [_split(name) for name in header]
     closes = any(symbol and role_of(field) == "close" for field, symbol in names)
@@ -52,8 +52,8 @@ def wide_layout(where: str, names: Sequence[Name], sample: Sample, path: PurePat
         layout = layout_named(where, own, sample, path)
         if layout is None or layout.kind != "bars":
             return None
-        for role, at in layout.columns.items():
-            columns[f"{role}{_OF}{symbol}" if role in _FIELDS else role] = at
+        for role, position in layout.columns.items():
+            columns[f"{role}{_OF}{symbol}" if role in _FIELDS else role] = position
     return layout and replace(layout, columns=columns)
 
 
@@ -62,7 +62,7 @@ def role_in(key: str) -> str:
 
 
 def lengthened(table: Table) -> Table:
-    """With a row for each symbol and time that has a close or a volume."""
+    """Reshapes a wide table to a row for each symbol and time that has a close or a volume."""
     keys = table.layout.columns
     symbols = list(dict.fromkeys(key.partition(_OF)[2] for key in keys if _OF in key))
     if not symbols:
@@ -73,12 +73,11 @@ def lengthened(table: Table) -> Table:
         for chunk in table.chunks():
             count, found = len(chunk), chunk.columns
             absent = pa.nulls(count, pa.float64())
-            columns = {
-                role: _joined(
-                    [found.get(role, found.get(role + _OF + it, absent)) for it in symbols]
-                )
-                for role in roles
-            }
+            columns = {}
+            for role in roles:
+                shared = found.get(role)
+                own = [found.get(role + _OF + symbol, absent) for symbol in symbols]
+                columns[role] = _joined(own if shared is None else [shared] * len(symbols))
             columns["symbol"] = pa.array(symbols).take(np.arange(len(symbols)).repeat(count))
             long = Chunk(chunk.place, np.tile(chunk.lines, len(symbols)), columns)
             empty = [is_missing(long, role) for role in ("close", "volume") if role in roles]
@@ -99,10 +98,10 @@ def _names_symbols(names: Sequence[Name], label: str) -> bool:
 
 
 def _unmerged(names: list[Name]) -> list[Name]:
-    """A sheet merges equal cells of one row, which leaves all but the first empty."""
-    for at, (field, symbol) in enumerate(names[2:], 2):
+    """Fills the cells that a sheet left empty when it merged equal neighbours in the header."""
+    for position, (field, symbol) in enumerate(names[2:], 2):
         if field or symbol:
-            names[at] = field or names[at - 1][0], symbol or names[at - 1][1]
+            names[position] = field or names[position - 1][0], symbol or names[position - 1][1]
     return names
 
 

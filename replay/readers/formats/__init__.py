@@ -9,6 +9,8 @@ from typing import Any
 
 from replay.readers import limits
 from replay.readers.cells.headings import Hints
+from replay.readers.findings.notes import Notes
+from replay.readers.findings.tally import NO_DATA, RowTally
 from replay.readers.formats.columnar import feather_table, parquet_table
 from replay.readers.formats.delimited import delimited_table
 from replay.readers.formats.documents import Document
@@ -16,9 +18,7 @@ from replay.readers.formats.frames import frame_tables, holds_frames
 from replay.readers.formats.sources import DAMAGE, DamagedError, Source
 from replay.readers.formats.text import CODE_PAGES, decoded
 from replay.readers.formats.workbooks import WORKBOOK_MEMBER, workbook_tables
-from replay.readers.ledger import NO_DATA, Ledger
-from replay.readers.names import DATA_SUFFIXES
-from replay.readers.notes import Notes
+from replay.readers.symbols.names import DATA_SUFFIXES
 from replay.readers.tables import NotDataError, OtherDataError, Table
 from streamer.support.spreadsheets import check_size
 from streamer.support.text_encoding import known_encoding
@@ -40,27 +40,27 @@ class Unpacker:
         self,
         hints: Hints,
         encoding: str | None,
-        ledger: Ledger,
+        tally: RowTally,
         notes: Notes,
         take: Callable[[Source, Table], None],
     ) -> None:
-        """`hints` are those of the file on disk."""
+        """`hints` describe the file on disk, and hold for all that is packed in it."""
         self._hints, self._encoding, self._take = hints, encoding, take
-        self._ledger, self._notes = ledger, notes
+        self._tally, self._notes = tally, notes
 
     def read(self, source: Source, *, named: bool) -> None:
-        """A file that the user did not name, and whose name promises no data, may hold none."""
+        """Reads a source. It must hold data only if the user `named` it, or its suffix says so."""
         name = source.path.name.lower()
         if not named and name.endswith(".log") and not holds_frames(decoded(source.head, "utf-8")):
             return
         try:
             self._read(source)
         except OtherDataError as other:
-            self._ledger.leave_out(other.source, other.why, kind=other.why)
+            self._tally.leave_out(other.source, other.why, kind=other.why)
         except NotDataError:
             if named or (name.endswith(DATA_SUFFIXES) and not name.endswith(".json")):
                 raise
-            self._ledger.leave_out(source.label, NO_DATA, kind="not data")
+            self._tally.leave_out(source.label, NO_DATA, kind="not data")
 
     def _hints_for(self, source: Source) -> Hints:
         return replace(self._hints, path=source.path)
@@ -97,7 +97,7 @@ class Unpacker:
                 source.allowance.spend(sum(member.file_size for member in archive.infolist()))
                 check_size(source.label, archive, limits.WORKBOOK_BYTES, limits.SHEET_CELLS)
                 hints = self._hints_for(source)
-                tables = workbook_tables(source, file, hints, self._ledger, self._notes)
+                tables = workbook_tables(source, file, hints, self._tally, self._notes)
                 self._take_all(source, tables)
             else:
                 self._read_members(source.zip_members(archive))
@@ -113,17 +113,17 @@ class Unpacker:
         if head[:1000].count("\0") > 2:
             raise NotDataError(f"{source.label} is in no format known here. Save it as {_FORMATS}.")
         if holds_frames(head):
-            self._take_all(source, frame_tables(source, encoding, head, self._ledger, self._notes))
+            self._take_all(source, frame_tables(source, encoding, head, self._tally, self._notes))
         elif not _JSON_START.match(head):
             self._take(source, delimited_table(source, known, self._hints_for(source)))
         elif document := Document.of(source, known or "utf-8"):
-            self._take_all(source, document.tables(self._hints_for(source), self._ledger))
+            self._take_all(source, document.tables(self._hints_for(source), self._tally))
         else:
             self._note_empty(source)
 
     def _note_empty(self, source: Source) -> None:
         self._notes.add("empty", source.label, f"{source.label} is empty.")
-        self._ledger.read(source.label, 0)
+        self._tally.read(source.label, 0)
 
     def _take_all(self, source: Source, tables: Iterable[Table]) -> None:
         for table in tables:

@@ -1,4 +1,4 @@
-"""Parquet and Feather, read a batch at a time."""
+"""Reads Parquet and Feather a batch at a time."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -30,9 +30,8 @@ def parquet_table(source: Source, file: Any, hints: Hints) -> Table:
     def batches(names: list[str]) -> Iterable[pa.RecordBatch]:
         return parquet.iter_batches(BATCH_ROWS, columns=names, use_threads=False)
 
-    return columnar_table(
-        source.label, "Parquet", parquet.schema_arrow.names, first, batches, hints
-    )
+    names = parquet.schema_arrow.names
+    return columnar_table(source.label, "Parquet", names, first, batches, hints)
 
 
 def feather_table(source: Source, file: Any, hints: Hints) -> Table:
@@ -51,9 +50,8 @@ def feather_table(source: Source, file: Any, hints: Hints) -> Table:
             for start in range(0, len(batch), BATCH_ROWS):
                 yield batch.slice(start, BATCH_ROWS)
 
-    return columnar_table(
-        source.label, "Feather", names, next(batches(names), None), batches, hints
-    )
+    first = next(batches(names), None)
+    return columnar_table(source.label, "Feather", names, first, batches, hints)
 
 
 def columnar_table(
@@ -73,9 +71,9 @@ def columnar_table(
         layout = layout_of_columns(place, names, rows, hints)
 
     def chunks() -> Iterator[Chunk]:
-        row = 1
-        for batch in batches(sorted({names[at] for at in layout.columns.values()})):
-            columns = {role: _plain(batch[names[at]]) for role, at in layout.columns.items()}
+        row, chosen = 1, {role: names[position] for role, position in layout.columns.items()}
+        for batch in batches(sorted(set(chosen.values()))):
+            columns = {role: _plain(batch[name]) for role, name in chosen.items()}
             yield Chunk(place, np.arange(row, row + len(batch)), columns)
             row += len(batch)
 
@@ -84,7 +82,7 @@ def columnar_table(
 
 def _first_cells(column: pa.Array) -> list[Any]:
     if pa.types.is_timestamp(column.type):
-        return ["2000-01-01 00:00"] * len(column)  # for any time, also one that Python cannot hold
+        return ["2000-01-01 00:00"] * len(column)  # a stand-in, as Python cannot hold every time
     return ["00:00"] * len(column) if pa.types.is_duration(column.type) else column.to_pylist()
 
 

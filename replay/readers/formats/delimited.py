@@ -75,7 +75,7 @@ class _Reader:
                 yield from chunks_of_rows(self.place, self.heading.layout, self._rows(line, block))
 
     def _first_lines(self, head: str) -> list[str]:
-        """Whole lines only, and enough of them also where the head of the file holds few."""
+        """Gives the first whole lines, and reads past the head if that holds too few."""
         lines = head.split("\n", 4 * SAMPLE_ROWS)
         if len(lines) > 4 * SAMPLE_ROWS or len(self._source.head) < HEAD_BYTES:
             return lines[: 4 * SAMPLE_ROWS]
@@ -90,7 +90,7 @@ class _Reader:
                 yield number, cells
 
     def _likely_types(self, first: Sequence[str]) -> dict[str, pa.DataType]:
-        """Parsing straight into numbers is fastest, and safe where commas part the cells."""
+        """Chooses pyarrow's types. Between commas, parsing straight into numbers is safe."""
         types = {}
         for role, position in self.heading.layout.columns.items():
             cell = first[position] if position < len(first) else ""
@@ -103,10 +103,10 @@ class _Reader:
         return types
 
     def _regular(self, line: int, count: int, block: bytes) -> Chunk | None:
-        """None unless each line is empty or one row of data."""
+        """Parses a block with pyarrow. Gives None unless each line is empty or a row of data."""
         if not self._regular_width or self.delimiter == " ":
             return None
-        spare = {str(at): pa.null() for at in range(self._width, self._regular_width)}
+        spare = {str(position): pa.null() for position in range(self._width, self._regular_width)}
         table = self._parse(block, self._types | spare)
         if table is None:
             table = self._parse(block, dict.fromkeys(self._types, pa.string()) | spare)
@@ -117,7 +117,7 @@ class _Reader:
         if table is None or table.num_rows != len(lines):
             return None
         positions = self.heading.layout.columns
-        columns = {role: table[str(at)].chunk(0) for role, at in positions.items()}
+        columns = {role: table[str(position)].chunk(0) for role, position in positions.items()}
         if _may_hold_header(columns["time"]):
             return None
         return Chunk(self.place, lines, columns)
@@ -154,13 +154,12 @@ class _Reader:
             ) from None
 
     def _is_header(self, cells: list[str]) -> bool:
-        """As in files that were joined end to end."""
+        """Whether a row repeats the header, as happens where files were joined end to end."""
         if self.heading.names:
             return cells[: self._width] == self.heading.names[: self._width]
         if looks_like_number(cells[0]):
             return False
-        named = roles_of(cells)
-        return all(named.get(role) == at for role, at in self.heading.layout.columns.items())
+        return self.heading.layout.columns.items() <= roles_of(cells).items()
 
     def _is_row(self, line: int, cells: list[str]) -> bool:
         if not any(cells) or self._is_header(cells):

@@ -1,4 +1,4 @@
-"""JSON tables: lists of candles or of objects, bare or inside a venue's reply."""
+"""Reads JSON tables: lists of candles or of objects, bare or inside a venue's reply."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -10,26 +10,18 @@ from typing import Any
 
 import numpy as np
 
+from replay.readers import tables
 from replay.readers.cells.headings import SAMPLE_ROWS, Hints, find_heading, layout_of_columns
 from replay.readers.cells.others import BOOK
 from replay.readers.cells.vendors import certain_vendor
+from replay.readers.findings.notes import quoted
+from replay.readers.findings.tally import NO_DATA, RowTally
 from replay.readers.formats import nesting
 from replay.readers.formats.json_values import json_runs
 from replay.readers.formats.nesting import POLYGON_KEYS, WRAPPERS, Series
 from replay.readers.formats.sources import Source
-from replay.readers.ledger import NO_DATA, Ledger
-from replay.readers.notes import quoted
 from replay.readers.options import zone_named
-from replay.readers.tables import (
-    CHUNK_ROWS,
-    Chunk,
-    Layout,
-    NotDataError,
-    OtherDataError,
-    Place,
-    Table,
-    column_of,
-)
+from replay.readers.tables import Chunk, Layout, NotDataError, OtherDataError, Place, Table
 from streamer.support.errors import InputError
 from streamer.support.printable import printable
 
@@ -45,20 +37,20 @@ _Address = tuple[str | int, ...]  # the keys or the position that lead to a cell
 
 @dataclass(frozen=True)
 class _Form:
-    """How a table's records are laid out."""
+    """Says how a table's records are laid out."""
 
     layout: Layout
-    addresses: Sequence[_Address]  # of each column
-    width: int | None = None  # of lists; None for objects
+    addresses: Sequence[_Address]  # one for each column
+    width: int | None = None  # the length of a record that is a list; None for objects
     skipped: int = 0  # records above the data
 
 
 class Document:
-    """The values in one file. The rows under the same keys make one table."""
+    """Holds the JSON values of one file. The rows under the same keys make one table."""
 
     def __init__(self, source: Source, encoding: str) -> None:
         self._source, self._encoding = source, encoding
-        self._keys: list[_Keys] = []  # of the tables met so far
+        self._keys: list[_Keys] = []  # the keys of the tables met so far
         self._reply: dict[str, Any] = {}  # the first value
         # A lone value is in memory whole anyway, and is not decoded again.
         start = list(islice(json_runs(source, encoding), _RUNS_KEPT))
@@ -68,12 +60,12 @@ class Document:
 
     @classmethod
     def of(cls, source: Source, encoding: str) -> "Document | None":
-        """None for a reply or a list that is empty."""
+        """Opens a file's document. Gives None for a reply or a list that is empty."""
         document = cls(source, encoding)
         return document if next(document._series(), None) else None
 
-    def tables(self, hints: Hints, ledger: Ledger) -> Iterator[Table]:
-        """Each must be read before the next is asked for, as that may bring more to light."""
+    def tables(self, hints: Hints, tally: RowTally) -> Iterator[Table]:
+        """Gives the tables. Read each before asking for the next, as that may discover more."""
         faults: dict[str, InputError] = {}
         for keys in self._keys:
             inner = f" ({printable('.'.join(keys))})" if len(self._keys) > 1 and keys else ""
@@ -95,7 +87,7 @@ class Document:
             raise fault
         for label, fault in faults.items():
             why = fault.why if isinstance(fault, OtherDataError) else NO_DATA
-            ledger.leave_out(label, why, kind="not data")
+            tally.leave_out(label, why, kind="not data")
 
     def _series(self) -> Iterator[Series]:
         runs = () if self._is_whole else json_runs(self._source, self._encoding)
@@ -138,7 +130,7 @@ class Document:
 
 
 def _start_of(found: Iterator[Series]) -> tuple[Series, list[Any]]:
-    """The first series, and enough records to show all keys."""
+    """Gives the first series, and enough records to show all of a table's keys."""
     first = next(found)
     sample: list[Any] = []
     for series in chain([first], found):
@@ -155,7 +147,7 @@ def _of_lists(place: Place, sample: list[Any], hints: Hints) -> _Form:
     heading = find_heading(place, lists, hints)
     start, first = heading.rows[0] if heading.rows else (len(sample) + 1, [])
     width = max(len(first), max(heading.layout.columns.values()) + 1)
-    return _Form(heading.layout, [(at,) for at in range(width)], width, start - 1)
+    return _Form(heading.layout, [(position,) for position in range(width)], width, start - 1)
 
 
 def _of_objects(place: Place, sample: list[Any], hints: Hints) -> _Form:
@@ -198,9 +190,9 @@ def _chunks(place: Place, form: _Form, found: Callable[[], Iterator[Series]]) ->
         if passed := min(max(form.skipped + 1 - start, 0), len(rows)):
             rows, symbols, start = rows[passed:], symbols[passed:], start + passed
         _check_alike(place, start, rows, form.width)
-        columns = dict(zip(roles, map(column_of, _columns(rows, addresses)), strict=True))
+        columns = dict(zip(roles, map(tables.column_of, _columns(rows, addresses)), strict=True))
         if symbols and symbols[0] and "symbol" not in columns:
-            columns["symbol"] = column_of(symbols)
+            columns["symbol"] = tables.column_of(symbols)
         yield Chunk(place, np.arange(start, start + len(rows)), columns)
         start += len(rows)
 
@@ -210,10 +202,10 @@ def _batches(found: Iterator[Series]) -> Iterator[tuple[list[Any], list[str | No
     rows: list[Any] = []
     symbols: list[str | None] = []
     for series in found:
-        for start in range(0, len(series.rows), CHUNK_ROWS):
-            rows += series.rows[start : start + CHUNK_ROWS]
+        for start in range(0, len(series.rows), tables.CHUNK_ROWS):
+            rows += series.rows[start : start + tables.CHUNK_ROWS]
             symbols += [series.symbol] * (len(rows) - len(symbols))
-            if len(rows) >= CHUNK_ROWS:
+            if len(rows) >= tables.CHUNK_ROWS:
                 yield rows, symbols
                 rows, symbols = [], []
     if rows:

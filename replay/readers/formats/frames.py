@@ -1,4 +1,4 @@
-"""Captured websocket frames of Binance and Polygon, decoded as the daemon decodes them."""
+"""Reads captured websocket frames of Binance and Polygon, with the daemon's own decoders."""
 
 import json
 import re
@@ -11,11 +11,11 @@ import msgspec
 from msgspec import Struct
 
 from replay.readers.cells.vendors import AGG_TRADES, TRADES, certain_vendor
+from replay.readers.findings.notes import Notes
+from replay.readers.findings.tally import UNFINISHED, UNREADABLE, RowTally
 from replay.readers.formats.json_values import json_values_by_line
 from replay.readers.formats.sources import Source
 from replay.readers.formats.text import blocks
-from replay.readers.ledger import UNFINISHED, UNREADABLE, Ledger
-from replay.readers.notes import Notes
 from replay.readers.tables import CHUNK_ROWS, Kind, Layout, Place, Row, Table, chunks_of_rows
 from streamer.venues.binance import frames as binance
 from streamer.venues.polygon import frames as polygon
@@ -89,9 +89,9 @@ def holds_frames(head: str) -> bool:
 
 
 def frame_tables(
-    source: Source, encoding: str, head: str, ledger: Ledger, notes: Notes
+    source: Source, encoding: str, head: str, tally: RowTally, notes: Notes
 ) -> Iterator[Table]:
-    """A table for each run of events of one type. As live, a frame that is no use is skipped."""
+    """Gives a table for each batch of events of one type. A useless frame is skipped, as live."""
     place = Place(source.label)
     rows: dict[type, list[Row]] = {kind: [] for kind in _LAYOUTS}
     skipped, first_skipped, unfinished = 0, 0, 0
@@ -108,9 +108,9 @@ def frame_tables(
             else:
                 unfinished += isinstance(event, _Kline)
     yield from (_table(place, kind, rest) for kind, rest in rows.items() if rest)
-    ledger.read(place.label, skipped + unfinished)
-    ledger.settle(place.label, UNREADABLE, skipped)
-    ledger.settle(place.label, UNFINISHED, unfinished)
+    tally.read(place.label, skipped + unfinished)
+    tally.settle(place.label, UNREADABLE, skipped)
+    tally.settle(place.label, UNFINISHED, unfinished)
     if skipped:
         text = (
             f"{place.at(first_skipped)} is malformed, or holds no trade or minute bar. "
@@ -121,9 +121,8 @@ def frame_tables(
 
 def _table(place: Place, kind: type, rows: list[Row]) -> Table:
     layout = _LAYOUTS[kind]
-    return Table(
-        place, "frames", layout, partial(chunks_of_rows, place, layout, rows), streamed=True
-    )
+    chunks = partial(chunks_of_rows, place, layout, rows)
+    return Table(place, "frames", layout, chunks, streamed=True)
 
 
 def _frames(source: Source, encoding: str, head: str) -> Iterator[tuple[int, bytes]]:
@@ -139,7 +138,7 @@ def _frames(source: Source, encoding: str, head: str) -> Iterator[tuple[int, byt
 
 
 def _decode(frame: bytes) -> tuple[list[Any], int]:
-    """The frame's events, and how many could not be used."""
+    """Gives a frame's events, and the number that could not be used."""
     if b'"ev"' in frame:
         return polygon.decode_frame(frame if frame.startswith(b"[") else b"[%b]" % frame)
     for decode in _BINANCE_DECODERS:
@@ -150,7 +149,7 @@ def _decode(frame: bytes) -> tuple[list[Any], int]:
 
 
 def _cells(event: Any) -> tuple[Any, ...]:
-    """In the order of the event's layout; empty for one that carries no data."""
+    """Gives an event's cells in the order of its layout, or none if it carries no data."""
     match event:
         case binance.AggTrade():
             return event.symbol, event.time_ms, event.price, event.size, event.id

@@ -1,4 +1,4 @@
-"""JSON one value at a time, so that a long list is never in memory whole."""
+"""Decodes JSON a few values at a time, so that a long list is never in memory whole."""
 
 import codecs
 import json
@@ -26,12 +26,12 @@ _decode = json.JSONDecoder().raw_decode
 
 
 def json_runs(source: Source, encoding: str) -> Iterator[Sequence[Any]]:
-    """The values at the top, some at a time. A list of lists or objects gives its elements."""
+    """Gives the top-level values in runs. A list of lists or of objects gives its elements."""
     return (values for _, values in _Scanner(source, encoding).runs(in_bulk=True))
 
 
 def json_values_by_line(source: Source, encoding: str) -> Iterator[tuple[int, Any]]:
-    """The same, more slowly, each with the line on which it starts."""
+    """Gives the same values as `json_runs`, one by one, each with the line on which it starts."""
     return ((line, value) for line, (value,) in _Scanner(source, encoding).runs(in_bulk=False))
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from replay.readers.cells.dates import looks_like_time
 from replay.readers.cells.synonyms import plain, role_of, roles_of
-from replay.readers.names import holds_pair, is_like_symbol, says_nothing
+from replay.readers.symbols.names import holds_pair, is_like_symbol, says_nothing
 
 WRAPPERS = ("results", "result", "data", "bars", "candles", "klines", "values", "list", "trades")
 POLYGON_KEYS = {"request_id", "queryCount", "resultsCount", "adjusted", "next_url"}
@@ -20,7 +20,7 @@ _NESTED = (dict, list)
 
 
 class Series(NamedTuple):
-    keys: tuple[str, ...]  # those that lead to it, less the symbols
+    keys: tuple[str, ...]  # the keys that lead to the rows, less those that are symbols
     symbol: str | None
     zone: str | None
     rows: Sequence[Any]
@@ -48,7 +48,7 @@ def series_in(values: Sequence[Any]) -> Iterator[Series]:
 
 
 def saved_error(reply: Any) -> Any:
-    """What a venue said in place of data, if this is such a reply."""
+    """Gives the error that a venue sent in place of data, if the reply is one."""
     if not isinstance(reply, dict):
         return None
     failed = reply.get("status") in ("ERROR", "NOT_AUTHORIZED", "error")
@@ -56,9 +56,8 @@ def saved_error(reply: Any) -> Any:
         return reply.get("error") or reply.get("message") or reply.get("msg") or "error"
     if reply.get("retCode") or (reply.get("data") == [] and reply.get("msg")):
         return reply.get("retMsg") or reply.get("msg")
-    return reply.get("Error Message") or (
-        reply.keys() <= {"error", "result"} and reply.get("error")
-    )
+    from_kraken = reply.keys() <= {"error", "result"} and reply.get("error")
+    return reply.get("Error Message") or from_kraken
 
 
 def _tables(value: Any, above: Series, depth: int) -> list[Series]:
@@ -104,7 +103,7 @@ def _may_be_symbol(key: str) -> bool:
 
 
 def _is_record(value: dict[str, Any]) -> bool:
-    """A bar or a trade, whatever lists it carries along."""
+    """Whether an object is one bar or one trade, whatever lists it carries along."""
     scalars = tuple(key for key, cell in value.items() if not isinstance(cell, _NESTED))
     wraps = any(isinstance(value.get(key), list) for key in WRAPPERS)
     return not wraps and _name_a_price_and_a_size(scalars)
@@ -130,7 +129,7 @@ def _is_meta(key: str) -> bool:
 
 
 def _described(value: dict[str, Any], above: Series) -> Series:
-    """With the symbol and the zone that the value, or its `meta`, names."""
+    """Adds the symbol and the time zone that an object, or its `meta`, names."""
     metas = (part for key, part in value.items() if isinstance(part, dict) and _is_meta(key))
     for part in (value, *metas) if len(value) < 100 else ():
         for key, cell in part.items():
@@ -177,7 +176,7 @@ def _rows_of_indexed_frame(frame: dict[str, dict[str, Any]]) -> list[Any]:
 
 
 def _rows_of_split_frame(frame: dict[str, Any]) -> list[Any]:
-    names = [str(tuple(it) if isinstance(it, list) else it) for it in frame["columns"]]
+    names = [str(tuple(name) if isinstance(name, list) else name) for name in frame["columns"]]
     index = frame.get("index")
     rows = [
         dict(zip(names, row, strict=False)) if isinstance(row, list) else row
@@ -185,7 +184,7 @@ def _rows_of_split_frame(frame: dict[str, Any]) -> list[Any]:
     ]
     if isinstance(index, list) and len(index) == len(rows):
         return [
-            {"index": at} | row if isinstance(row, dict) else row
-            for at, row in zip(index, rows, strict=True)
+            {"index": label} | row if isinstance(row, dict) else row
+            for label, row in zip(index, rows, strict=True)
         ]
     return rows

@@ -1,4 +1,4 @@
-"""The bytes of a file, or of what is packed in it, within the limits on unpacked size."""
+"""Gives the bytes of a file, or of what is packed in it, within the limits on unpacked size."""
 
 import bz2
 import gzip
@@ -16,7 +16,7 @@ from typing import Any
 import pyarrow as pa
 
 from replay.readers import limits
-from replay.readers.discovery import is_beside_data
+from replay.readers.formats.discovery import is_beside_data
 from streamer.support.errors import InputError, LamvError
 from streamer.support.printable import printable
 
@@ -46,7 +46,7 @@ class DamagedError(InputError):
 
 
 class Allowance:
-    """How much one file on disk may unpack to, all its members together."""
+    """Tracks how much one file on disk may still unpack to, all its members together."""
 
     def __init__(self, label: str, size: int) -> None:
         self._label = label
@@ -70,10 +70,10 @@ class Source:
 
     def __init__(self, label: str, path: PurePath, opener: Opener, parent: "Source | None") -> None:
         self.label = label
-        self.path = path  # runs on through archives, for the symbol
+        self.path = path  # it goes on inside archives, because it may name the symbol
         self._open, self._parent = opener, parent
         self._spent = 0
-        self._content: list[bytes] | None = None  # of a small source, so that it is unpacked once
+        self._content: list[bytes] | None = None  # kept if small, so that it is unpacked only once
         self.depth: int = parent.depth + 1 if parent else 0
         self.allowance: Allowance
         if parent:
@@ -102,7 +102,7 @@ class Source:
 
     @cached_property
     def head(self) -> bytes:
-        """Damage further on is left to the reader, which can name its line."""
+        """The first bytes. Damage further on is left to the reader, which can name its line."""
         pieces, size = [], 0
         try:
             for piece in self.pieces():
@@ -119,7 +119,7 @@ class Source:
 
     @contextmanager
     def seekable(self) -> Iterator[Any]:
-        """For the formats that keep their index at the end."""
+        """Opens a copy that can be read in any order, for formats whose index is at the end."""
         with tempfile.TemporaryFile(prefix="lamv-") as copy:
             try:
                 copy.writelines(self.pieces())
@@ -129,7 +129,6 @@ class Source:
             yield copy
 
     def decompressed(self) -> "Source | None":
-
         magic = next((magic for magic in _DECOMPRESSORS if self.head.startswith(magic)), None)
         if magic is None:
             return None
@@ -185,7 +184,7 @@ class FileSource(Source):
         return self._open_file()
 
     def furthest(self) -> int:
-        """Roughly how far the file has been read."""
+        """Estimates how many of the file's bytes have been read."""
         if self._file and not self._file.closed:
             self._position = max(self._position, self._file.tell())
         return self._position

@@ -1,4 +1,4 @@
-"""Text in any encoding and with any line ends, as blocks of whole UTF-8 lines."""
+"""Turns text in any encoding and with any line ends into blocks of whole UTF-8 lines."""
 
 import codecs
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ def decoded(head: bytes, encoding: str) -> str:
 
 
 def utf8_pieces(source: Source, encoding: str) -> Iterator[bytes]:
-    """With each line end as one line feed. Bytes that are not UTF-8 may remain."""
+    """Recodes a source to UTF-8 with line feeds. Invalid bytes of a UTF-8 source stay in it."""
     decoder = codecs.getincrementaldecoder(encoding)("replace")
     after_return = False
     for piece in source.pieces():
@@ -34,7 +34,7 @@ def utf8_pieces(source: Source, encoding: str) -> Iterator[bytes]:
 
 
 def blocks(source: Source, encoding: str) -> Iterator[tuple[int, int, bytes]]:
-    """The number of each block's first line, its number of lines, and the lines, all ended."""
+    """Gives each block's first line number, its count of lines, and those lines with their ends."""
     held: list[bytes] = []
     line, size, unended = 1, 0, 0
     try:
@@ -69,7 +69,7 @@ def _count_lines(text: bytes) -> int:
 
 
 def _last_line_end(held: list[bytes], piece: bytes) -> int:
-    """Where in `piece` to end a block: not inside a quoted cell, if that can be helped."""
+    """Finds where in `piece` to end a block: outside any quoted cell, if that is possible."""
     last = cut = piece.rfind(b"\n") + 1
     quotes = sum(part.count(b'"') for part in (*held, piece[:last]) if b'"' in part)
     for _ in range(_QUOTED_LINES):

@@ -1,1 +1,1 @@
-"""From the rows of tables to checked bars, trades, splits and dividends."""
+"""Turns the rows of tables into checked bars, trades, splits and dividends."""

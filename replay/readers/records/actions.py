@@ -1,4 +1,4 @@
-"""Splits and dividends from tables. One that is listed twice counts once."""
+"""Collects splits and dividends from tables. One that is listed twice counts once."""
 
 import math
 from collections import Counter, defaultdict
@@ -8,8 +8,8 @@ from datetime import date
 import numpy as np
 
 from replay.readers.cells.numbers import as_text
-from replay.readers.ledger import FOREIGN, NO_CASH, REPEATED, UNMATCHED, USED, Ledger
-from replay.readers.notes import Notes
+from replay.readers.findings.notes import Notes
+from replay.readers.findings.tally import FOREIGN, NO_CASH, REPEATED, UNMATCHED, USED, RowTally
 from replay.readers.records.rows import TableReader
 from replay.readers.tables import Chunk
 from streamer.storage.corporate_actions import Dividend, Split
@@ -19,18 +19,18 @@ _NAMED = 8
 
 
 class ActionCollector:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, tally: RowTally) -> None:
+        self._tally = tally
         # Each symbol's splits by day, with where they are listed.
         self._splits: dict[str, dict[date, tuple[Split, str]]] = defaultdict(dict)
         self._dividends: dict[str, set[Dividend]] = defaultdict(set)
         self._listed: Counter[tuple[str, str, str]] = Counter()  # by source, kind and symbol
 
     def settle(self, symbols: Collection[str], notes: Notes) -> None:
-        """Names the actions that belong to none of the symbols read."""
+        """Counts the rows as used or not, and warns of those that match no symbol that was read."""
         unmatched = defaultdict(list)
         for (source, kind, symbol), rows in sorted(self._listed.items()):
-            self._ledger.settle(source, USED if symbol in symbols else UNMATCHED, rows)
+            self._tally.settle(source, USED if symbol in symbols else UNMATCHED, rows)
             if symbol not in symbols:
                 unmatched[source, kind].append(symbol)
         for (source, kind), names in unmatched.items():
@@ -47,7 +47,7 @@ class ActionCollector:
         return sorted(self._dividends[symbol])
 
     def read(self, reader: TableReader) -> Iterator[None]:
-        """Pauses after each chunk."""
+        """Yields after each chunk, so that the caller can show progress."""
         add = self._add_splits if reader.table.layout.kind == "splits" else self._add_dividends
         for rows in reader.rows():
             codes = np.zeros(len(rows.chunk), np.int64) if rows.codes is None else rows.codes
@@ -67,10 +67,10 @@ class ActionCollector:
         for dividend in map(Dividend, symbols, days, cash.tolist(), *words):
             known = self._dividends[dividend.ticker]
             if not dividend.cash_amount or dividend in known:
-                self._ledger.settle(source, REPEATED if dividend.cash_amount else NO_CASH, 1)
+                self._tally.settle(source, REPEATED if dividend.cash_amount else NO_CASH, 1)
             elif dividend.is_foreign:
                 known.add(dividend)
-                self._ledger.settle(source, FOREIGN, 1)
+                self._tally.settle(source, FOREIGN, 1)
             else:
                 known.add(dividend)
                 self._listed[source, "dividends", dividend.ticker] += 1
@@ -93,7 +93,7 @@ class ActionCollector:
             if known is split:
                 self._listed[chunk.place.label, "splits", symbol] += 1
             else:
-                self._ledger.settle(chunk.place.label, REPEATED, 1)
+                self._tally.settle(chunk.place.label, REPEATED, 1)
 
 
 def _some(names: list[str]) -> str:

@@ -5,24 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 
 from estimators.arrays import Floats, Ints, Mask
-from replay.readers.instruments import Instrument
-from replay.readers.ledger import NO_VOLUME, OUTSIDE, UNFINISHED
+from replay.readers.findings.tally import NO_VOLUME, OUTSIDE, UNFINISHED
 from replay.readers.records.merging import STATED, STREAMED
 from replay.readers.records.rhythm import Rhythm, Rhythms, Timing
 from replay.readers.records.rows import Rows, TableReader
+from replay.readers.records.sessions import in_stock_session
 from replay.readers.records.spacing import Grid, LengthError, check_steps
+from replay.readers.records.spool import Spool, records_of
 from replay.readers.records.stamps import Stamps
-from replay.readers.sessions import in_stock_session
-from replay.readers.spool import Spool, records_of
+from replay.readers.symbols.instruments import Instrument
 from replay.readers.tables import Chunk
 from streamer.core.calendars import MINUTE_MS
 
 _PRICES = ("open", "high", "low", "close")
-_SYMBOL_ODDS = 1e8  # a flat file has ten thousand symbols to be unlucky with
+_SYMBOL_ODDS = 1e8  # so high, because one of a flat file's ten thousand symbols may be unlucky
 
 
 class UnusableTableError(Exception):
-    """The whole table is of another length, and nothing of it was spooled."""
+    """All of a table's bars have an unusable length, and none of them was spooled."""
 
     def __init__(self, error: LengthError) -> None:
         self.error = error
@@ -35,14 +35,14 @@ class BarCollector:
         self.latest = -1  # the last minute that a bar covers, inside a session or not
 
     def read(self, reader: TableReader) -> Iterator[None]:
-        """Pauses after each chunk."""
+        """Yields after each chunk, so that the caller can show progress."""
         stamps, rhythm = Stamps(reader), Rhythm.of(reader)
         for count, rows in enumerate(reader.rows()):
             try:
                 times = stamps.starts(rows)
                 self._check_spacing(reader, rows, times, stamps)
             except LengthError as error:
-                # Longer bars amid minute bars are a fault of the table, not its kind.
+                # Longer bars amid minute bars are an error, and no reason to pass over the table.
                 if count or (stamps.grid.is_minutes and error.apart_ms > MINUTE_MS):
                     raise
                 raise UnusableTableError(error) from None
@@ -91,7 +91,7 @@ class BarCollector:
 
 
 def _values(reader: TableReader, chunk: Chunk) -> tuple[dict[str, Floats], Mask]:
-    """Those of the stored fields that the table has, and which rows are bars."""
+    """Gives the fields of a bar that the table has, and marks the rows that have a volume."""
     notes = reader.context.notes
     size_role = "volume" if "volume" in chunk.columns else "amount"
     size = reader.quantity(chunk, size_role)
@@ -125,7 +125,7 @@ def _values(reader: TableReader, chunk: Chunk) -> tuple[dict[str, Floats], Mask]
 
 
 def _amount(reader: TableReader, chunk: Chunk, close: Floats, volume: Floats) -> dict[str, Floats]:
-    """The quote volume, else vwap × volume; NaN in a row that has neither."""
+    """Gives the quote volume, or else vwap × volume. It is NaN in a row that has neither."""
     amount = None
     for role in ("vwap", "amount"):
         if role in chunk.columns:

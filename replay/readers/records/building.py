@@ -1,4 +1,4 @@
-"""Spooled trades into bars, through the builder that the daemon uses.
+"""Builds bars from the spooled trades, with the same builder that the daemon uses.
 
 Each trade counts once, and all are added in order of time and sequence, so the sums do not depend
 on how the files were cut, sorted or overlapped.
@@ -11,20 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.arrays import Ints, Mask
-from replay.readers.instruments import Instrument
-from replay.readers.ledger import NO_BAR, REPEATED, Ledger
+from replay.readers.findings.tally import NO_BAR, REPEATED, RowTally
+from replay.readers.records import spool
 from replay.readers.records.merging import BUILT
+from replay.readers.records.spool import Spool
 from replay.readers.records.trades import ANONYMOUS, LABELLED, TradeKey
-from replay.readers.spool import (
-    COUNT,
-    FIRST,
-    LAST,
-    WEEK_MINUTES,
-    Spool,
-    bar_records,
-    gathered,
-    part_numbers,
-)
+from replay.readers.symbols.instruments import Instrument
 from streamer.core.bar_builder import REGULAR, BarBuilder, Trades
 from streamer.core.bars import Bars
 from streamer.core.calendars import MINUTE_MS
@@ -35,8 +27,8 @@ _TRADES_AT_ONCE = 150_000
 _Fields = dict[str, NDArray[Any]]
 
 
-def build_bars(trades: Spool[TradeKey], bars: Spool[Instrument], ledger: Ledger) -> None:
-    """A bar goes to the spool once for each source of its trades, with their number as its line."""
+def build_bars(trades: Spool[TradeKey], bars: Spool[Instrument], tally: RowTally) -> None:
+    """Spools each bar once for each source of its trades. Its `line` holds that source's count."""
     for key in sorted(trades):
         instrument, scheme = key
         segments = trades.segments(key)
@@ -44,22 +36,22 @@ def build_bars(trades: Spool[TradeKey], bars: Spool[Instrument], ledger: Ledger)
             found = trades.read(segments, start, end)
             if not found:
                 continue
-            fields = {name: gathered(found, name) for name in found[0][1].dtype.names or ()}
-            fields["part"] = part_numbers(found)
+            fields = {name: spool.gathered(found, name) for name in found[0][1].dtype.names or ()}
+            fields["part"] = spool.part_numbers(found)
             distinct = _distinct(fields, scheme, trades)
             built = _bars_of(distinct)
             for part in dict.fromkeys(part for part, _ in found):
                 place, own = trades.parts[part].place, distinct["part"] == part
                 counts = _trades_in(built, distinct, own)
-                read = sum(len(records) for at, records in found if at == part)
-                ledger.settle(place.label, REPEATED, read - int(own.sum()))
-                ledger.settle(place.label, NO_BAR, own.sum() - counts.sum())
-                records = bar_records(built, counts)[counts > 0]
+                read = sum(len(records) for number, records in found if number == part)
+                tally.settle(place.label, REPEATED, read - int(own.sum()))
+                tally.settle(place.label, NO_BAR, own.sum() - counts.sum())
+                records = spool.bar_records(built, counts)[counts > 0]
                 bars.add(instrument, place, records, rank=BUILT, scheme=scheme)
 
 
 def _trades_in(built: Bars, fields: _Fields, rows: Mask) -> Ints:
-    """How many of these trades went into each bar."""
+    """Counts how many of the marked trades went into each bar."""
     if "updates" in fields:
         rows = rows & (fields["updates"] != 0)
     times = fields["time"] if rows.all() else fields["time"][rows]
@@ -70,15 +62,16 @@ def _trades_in(built: Bars, fields: _Fields, rows: Mask) -> Ints:
 
 
 def _cuts(segments: Ints) -> list[int]:
-    """Minutes between which there are few trades, and at most a week."""
-    segments = segments[np.argsort(segments[:, FIRST], kind="stable")]
-    batches = (np.cumsum(segments[:, COUNT]) - segments[:, COUNT]) // _TRADES_AT_ONCE
-    changes = np.diff(batches, prepend=-1) | np.diff(segments[:, FIRST] // WEEK_MINUTES, prepend=-1)
-    return [*np.unique(segments[changes != 0, FIRST]).tolist(), int(segments[:, LAST].max()) + 1]
+    """Gives the minutes at which to cut the trades into small batches, each of at most a week."""
+    segments = segments[np.argsort(segments[:, spool.FIRST], kind="stable")]
+    batches = (np.cumsum(segments[:, spool.COUNT]) - segments[:, spool.COUNT]) // _TRADES_AT_ONCE
+    firsts, end = segments[:, spool.FIRST], int(segments[:, spool.LAST].max()) + 1
+    changes = np.diff(batches, prepend=-1) | np.diff(firsts // spool.WEEK_MINUTES, prepend=-1)
+    return [*np.unique(firsts[changes != 0]).tolist(), end]
 
 
-def _distinct(fields: _Fields, scheme: str, spool: Spool[TradeKey]) -> _Fields:
-    """Each trade once, in order."""
+def _distinct(fields: _Fields, scheme: str, trades: Spool[TradeKey]) -> _Fields:
+    """Drops repeated trades, and puts the rest in order."""
     if scheme == ANONYMOUS:
         return _distinct_anonymous(fields)
     times, sequence = fields["time"], fields["sequence"]
@@ -90,9 +83,8 @@ def _distinct(fields: _Fields, scheme: str, spool: Spool[TradeKey]) -> _Fields:
     differs = repeated & ~_same_as_before(fields["price"], fields["size"])
     if differs.any():
         row = int(differs.argmax())
-        first, second = (
-            spool.parts[fields["part"][at]].place.at(fields["line"][at]) for at in (row - 1, row)
-        )
+        rivals = zip(fields["part"][row - 1 : row + 1], fields["line"][row - 1 :], strict=False)
+        first, second = (trades.parts[part].place.at(line) for part, line in rivals)
         raise InputError(
             f"{first} and {second} contradict each other: trade {fields['sequence'][row]} has two "
             "prices or sizes. Remove the wrong one."
@@ -106,7 +98,7 @@ def _distinct_anonymous(fields: _Fields) -> _Fields:
     if np.ptp(fields["part"]) == 0:
         return _sorted(fields, fields["time"], fields["sequence"])
     parts, inverse = np.unique(fields["part"], return_inverse=True)
-    starts = np.array([fields["time"][inverse == at].min() for at in range(len(parts))])
+    starts = np.array([fields["time"][inverse == part].min() for part in range(len(parts))])
     fields["order"] = np.argsort(np.argsort(starts, kind="stable"))[inverse]
 
     fields = _sorted(fields, *(fields[key] for key in ("time", "identity", "order", "sequence")))

@@ -1,4 +1,4 @@
-"""One run of bars from all that the files hold for a symbol, each minute counted once."""
+"""Merges all that the files hold for a symbol into one run of bars, with each minute once."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.arrays import Floats, Ints, Mask
-from replay.readers.instruments import Instrument
-from replay.readers.ledger import OUTRANKED, REPEATED, USED, Ledger
-from replay.readers.notes import Notes
-from replay.readers.spool import FIRST, WEEK_MINUTES, Records, Spool, gathered, part_numbers
+from replay.readers.findings.notes import Notes
+from replay.readers.findings.tally import OUTRANKED, REPEATED, USED, RowTally
+from replay.readers.records.spool import FIRST, WEEK_MINUTES, Records, Spool, gathered, part_numbers
+from replay.readers.symbols.instruments import Instrument
 from streamer.core.bars import AMOUNT, CLOSE, FIELDS, HIGH, LOW, OPEN, VOLUME, Bars
 from streamer.core.calendars import MINUTE_MS, minute_time
 from streamer.support.errors import InputError
@@ -49,28 +49,26 @@ class Merger:
         self.segments = spool.segments(Instrument(symbol))
 
     def weeks(self) -> list[tuple[int, int]]:
-        """The start and the end of each that has bars."""
+        """Gives the start and the end of each week that has bars."""
         starts = np.unique(self.segments[:, FIRST] // WEEK_MINUTES) * WEEK_MINUTES
         return [(start, start + WEEK_MINUTES) for start in starts.tolist()]
 
-    def leave_out(self, reason: str, ledger: Ledger) -> None:
-        """All of the symbol's rows."""
+    def leave_out(self, reason: str, tally: RowTally) -> None:
+        """Counts all of the symbol's rows as left out."""
         for week in self.weeks():
-            self._settle_all(self._spool.read(self.segments, *week), reason, ledger)
+            self._settle_all(self._spool.read(self.segments, *week), reason, tally)
 
-    def between(self, start: int, end: int, ledger: Ledger | None = None) -> Bars:
-        """A `ledger` is told what became of each row."""
+    def between(self, start: int, end: int, tally: RowTally | None = None) -> Bars:
+        """Gives the merged bars between two minutes. A `tally` is told what became of each row."""
         found = self._spool.read(self.segments, start, end)
         if not found:
             return Bars.joined([])
         times = gathered(found, "time")
         values, row = np.empty((len(FIELDS), len(times))), 0
         for _, records in found:
-            stored = records.dtype.names or ()
+            known = records.dtype.names or ()
             for field, name in enumerate(FIELDS):
-                values[field, row : row + len(records)] = (
-                    records[name] if name in stored else np.nan
-                )
+                values[field, row : row + len(records)] = records[name] if name in known else np.nan
             row += len(records)
         minutes = times // MINUTE_MS
         lengths = {self._spool.parts[part].minutes for part, _ in found}
@@ -79,21 +77,21 @@ class Merger:
             longest = self._are_longest(offered)
             bars = self._one_a_minute(self._one_a_part(offered.take(longest)))
             minutes, values = bars.minutes, bars.values
-            if ledger:
-                self._settle(offered.take(longest), bars, ledger)
-                self._count(offered.take(~longest), OUTRANKED, ledger)
-        elif ledger:
-            self._settle_all(found, USED, ledger)
+            if tally:
+                self._settle(offered.take(longest), bars, tally)
+                self._count(offered.take(~longest), OUTRANKED, tally)
+        elif tally:
+            self._settle_all(found, USED, tally)
         np.multiply(values[CLOSE], values[VOLUME], values[AMOUNT], where=np.isnan(values[AMOUNT]))
         return Bars(minutes, values)
 
     def _trait(self, bars: _Candidates, name: str) -> NDArray[Any]:
-        """Of each bar's Part."""
+        """Looks up one field of each bar's Part."""
         parts, inverse = np.unique(bars.parts, return_inverse=True)
         return np.array([getattr(self._spool.parts[part], name) for part in parts])[inverse]
 
     def _are_longest(self, bars: _Candidates) -> Mask:
-        """False for the bars that a longer one overlaps."""
+        """Marks each bar that is not overlapped by a longer one."""
         keep = np.ones(len(bars.times), np.bool_)
         if self.bar_minutes == 1:
             return keep
@@ -106,29 +104,28 @@ class Merger:
             covered[spans[keep[own]]] = True
         return keep
 
-    def _settle_all(self, found: list[tuple[int, Records]], fate: str, ledger: Ledger) -> None:
+    def _settle_all(self, found: list[tuple[int, Records]], fate: str, tally: RowTally) -> None:
         for number, records in found:
             part = self._spool.parts[number]
             rows = records["line"].sum() if part.rank == BUILT else len(records)
-            ledger.settle(part.place.label, fate, rows)
+            tally.settle(part.place.label, fate, rows)
 
-    def _settle(self, offered: _Candidates, chosen: _Candidates, ledger: Ledger) -> None:
+    def _settle(self, offered: _Candidates, chosen: _Candidates, tally: RowTally) -> None:
         offered = offered.take(np.lexsort((offered.times, offered.parts)))
         winners = chosen.take(chosen.minutes.searchsorted(offered.minutes))
         ranks, schemes = self._trait(offered, "rank"), self._trait(offered, "scheme")
-        peers = (ranks == self._trait(winners, "rank")) & (
-            schemes == self._trait(winners, "scheme")
-        )
+        peers = ranks == self._trait(winners, "rank")
+        peers &= schemes == self._trait(winners, "scheme")
         won = (offered.parts == winners.parts) & _group_ends(offered.times, offered.parts)
         used = won | (peers & (ranks == BUILT))
         for rows, fate in ((used, USED), (peers & ~used, REPEATED), (~peers, OUTRANKED)):
-            self._count(offered.take(rows), fate, ledger)
+            self._count(offered.take(rows), fate, tally)
 
-    def _count(self, bars: _Candidates, fate: str, ledger: Ledger) -> None:
+    def _count(self, bars: _Candidates, fate: str, tally: RowTally) -> None:
         for number in np.unique(bars.parts).tolist():
             part, own = self._spool.parts[number], bars.parts == number
             rows = bars.lines[own].sum() if part.rank == BUILT else own.sum()
-            ledger.settle(part.place.label, fate, rows)
+            tally.settle(part.place.label, fate, rows)
 
     def _one_a_part(self, bars: _Candidates) -> _Candidates:
         """Drops a table's repeated rows, and joins its off-grid bars that start in one minute."""
@@ -152,7 +149,7 @@ class Merger:
         return self._last_of_each(bars, _group_ends(bars.minutes))
 
     def _last_of_each(self, bars: _Candidates, last: Mask) -> _Candidates:
-        """The last bar of each group, with what only other stated bars know; those must agree."""
+        """Keeps each group's last bar. Bars from files fill its missing fields, and must agree."""
         if last.all():
             return bars
         chosen = bars.take(last)
@@ -176,8 +173,8 @@ class Merger:
         self, bars: _Candidates, row: int, others: _Candidates, other: int, field: int
     ) -> InputError:
         sides = sorted(
-            (int(side.parts[at]), int(side.lines[at]), float(side.values[field, at]))
-            for side, at in ((bars, row), (others, other))
+            (int(side.parts[bar]), int(side.lines[bar]), float(side.values[field, bar]))
+            for side, bar in ((bars, row), (others, other))
         )
         first, second = (self._spool.parts[part].place.at(line) for part, line, _ in sides)
         return InputError(
@@ -186,9 +183,9 @@ class Merger:
             "Remove the wrong one."
         )
 
-    def _note_difference(self, bars: _Candidates, row: int, chosen: _Candidates, at: int) -> None:
+    def _note_difference(self, bars: _Candidates, row: int, chosen: _Candidates, won: int) -> None:
         lost = self._spool.parts[bars.parts[row]].place.label
-        used = self._spool.parts[chosen.parts[at]].place.label
+        used = self._spool.parts[chosen.parts[won]].place.label
         text = (
             f"{lost} gives another volume for {self._named(bars, row)} than {used}. Wherever both "
             "have a minute, the latter is used."

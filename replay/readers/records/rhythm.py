@@ -1,4 +1,4 @@
-"""Holds stock data against the rhythm of the market's day.
+"""Compares stock data with the rhythm of the market's day.
 
 Volume leaps at the open and falls away after the close. Where it does so at other times, the zone
 is wrong, or the bars are stamped at their ends.
@@ -10,11 +10,11 @@ from datetime import timedelta
 import numpy as np
 
 from estimators.arrays import Floats, Ints
-from replay.readers.notes import Notes
+from replay.readers.findings.notes import Notes
 from replay.readers.options import zone_named
 from replay.readers.records.rows import TableReader
+from replay.readers.records.sessions import FULL_SESSION, on_full_days
 from replay.readers.records.stamps import SAY_WHICH
-from replay.readers.sessions import FULL_SESSION, on_full_days
 from streamer.core.calendars import DAY_MINUTES, minute_time
 from streamer.support.errors import InputError
 
@@ -32,13 +32,13 @@ _USUAL_ZONES = (
 
 @dataclass(frozen=True)
 class Timing:
-    """How some tables' times were read. Those read alike are judged together."""
+    """Says how a table's times were read. Tables that were read alike are judged together."""
 
-    symbol: str  # empty for tables of several
-    zone: str | None  # that was assumed; None where the times name their own
-    length: int  # of a bar, in minutes; 0 for trades
+    symbol: str  # empty for a table of several symbols
+    zone: str | None  # the zone that was assumed; None where the times name their own
+    length: int  # a bar's minutes; 0 for trades
     stamp_in_doubt: bool
-    stamp_unknown: bool  # nor does the table say
+    stamp_unknown: bool  # neither the user nor the table says which end the times mark
 
     @classmethod
     def of(
@@ -49,7 +49,7 @@ class Timing:
 
 
 class Rhythm:
-    """Rows and volume by minutes from the open. Winter and summer time may be off differently."""
+    """Sums rows and volume by minutes from the open, apart for winter and for summer time."""
 
     def __init__(self, label: str) -> None:
         self._label, self._more = label, 0
@@ -59,7 +59,7 @@ class Rhythm:
 
     @classmethod
     def of(cls, reader: TableReader) -> "Rhythm | None":
-        """None where there is no rhythm, or no doubt."""
+        """Gives None for crypto, which has no rhythm, and for a vendor whose times are certain."""
         checked = reader.context.market == "stocks" and not reader.table.layout.certain
         return cls(reader.table.place.label) if checked else None
 
@@ -78,7 +78,7 @@ class Rhythm:
         self._more += 1
 
     def check_zone(self, timing: Timing, notes: Notes) -> bool:
-        """Whether the zone seems right."""
+        """Warns if the time zone seems wrong. Returns whether it seems right."""
         if self._rows.sum() < _FEWEST_ROWS:
             return True
         shifts = {season: _shift(self._volume[season]) for season in self._moments}
@@ -139,12 +139,14 @@ class Rhythm:
             for season, shift in shifts.items()
             if shift is not None
         }
-        fitting = (it for it in _USUAL_ZONES if all(ahead(it, s) == needed[s] for s in needed))
-        return next(fitting, None)
+        for zone in _USUAL_ZONES:
+            if all(ahead(zone, season) == offset for season, offset in needed.items()):
+                return zone
+        return None
 
 
 def _shift(volume: Floats) -> int | None:
-    """By how many minutes the bursts at the open and the close are late; None if there are none."""
+    """Finds how many minutes late the bursts at the open and the close are. None without bursts."""
     sums = np.concatenate([[0], np.tile(volume, 3).cumsum()])
     opens, floor = _SHIFTS + DAY_MINUTES, volume.sum() / 1000
 
@@ -164,7 +166,7 @@ def _shift(volume: Floats) -> int | None:
 
 
 def _misses_session(rows: Ints, volume: Floats) -> bool:
-    """Much lies outside it while one of its ends is empty, or much lies in the night."""
+    """Whether much volume lies at night, or outside a session one of whose ends is empty."""
     night = slice(_AFTER_CLOSE + 1, _BEFORE_OPEN)
     if rows[night].sum() >= _FEWEST_ROWS and volume[night].sum() > volume.sum() / 5:
         return True
@@ -174,7 +176,7 @@ def _misses_session(rows: Ints, volume: Floats) -> bool:
 
 
 class Rhythms:
-    """Each table's zone is checked by itself. A minute's error shows only over several days."""
+    """Checks each table's zone alone, but pools tables for the stamps, which need several days."""
 
     def __init__(self, notes: Notes) -> None:
         self._notes = notes

@@ -1,4 +1,4 @@
-"""What all tables have in common: rows with a symbol, a time and numbers."""
+"""Reads what all tables have in common: rows with a symbol, a time and numbers."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,12 +11,12 @@ from estimators.arrays import Floats, Ints, Mask
 from replay.readers import limits
 from replay.readers.cells.numbers import Numbers, as_text, is_missing
 from replay.readers.cells.times import Times
-from replay.readers.instruments import Instrument, on_exchange
-from replay.readers.ledger import BLANK, OTHER_SYMBOL, Ledger
-from replay.readers.names import instrument_named
-from replay.readers.notes import Notes
+from replay.readers.findings.notes import Notes
+from replay.readers.findings.tally import BLANK, OTHER_SYMBOL, RowTally
 from replay.readers.options import ReadOptions
-from replay.readers.selection import Selection
+from replay.readers.symbols.instruments import Instrument, on_exchange
+from replay.readers.symbols.names import instrument_named
+from replay.readers.symbols.selection import Selection
 from replay.readers.tables import Chunk, Table
 from streamer.core.markets import Market
 from streamer.support.printable import printable
@@ -27,18 +27,18 @@ _PRICES = ("open", "high", "low", "close", "price", "vwap")
 
 @dataclass(frozen=True)
 class Context:
-    """What holds for the whole of one reading."""
+    """Holds what all the tables of one reading share."""
 
     market: Market
     options: ReadOptions
     selection: Selection
     notes: Notes
-    ledger: Ledger
+    tally: RowTally
 
 
 @dataclass(frozen=True)
 class Rows:
-    """A chunk's rows of the symbols that are wanted."""
+    """Holds those rows of a chunk whose symbols are wanted."""
 
     chunk: Chunk
     instruments: list[Instrument]
@@ -47,12 +47,10 @@ class Rows:
     def by_symbol(
         self, times: Ints, keep: Mask | None = None
     ) -> Iterator[tuple[Instrument, Ints | slice]]:
-        """Each symbol's rows in order of time."""
+        """Gives each symbol's rows in order of time."""
         if self.codes is None and (times[1:] >= times[:-1]).all():
-            yield (
-                self.instruments[0],
-                slice(None) if keep is None or keep.all() else np.flatnonzero(keep),
-            )
+            kept = None if keep is None or keep.all() else np.flatnonzero(keep)
+            yield self.instruments[0], slice(None) if kept is None else kept
             return
         codes = np.zeros(len(times), np.int64) if self.codes is None else self.codes
         order = np.lexsort((times, codes))
@@ -64,7 +62,7 @@ class Rows:
 
 class TableReader:
     def __init__(self, table: Table, own: Instrument, context: Context) -> None:
-        """`own` stands in for a column of symbols, or else adds its traits to them."""
+        """`own` is the table's instrument. With a symbol column, only its other traits count."""
         self.table, self.context, self._own = table, context, own
         self.numbers = Numbers(table, context.options.decimal)
         self.times = Times(table, context.options, context.notes)
@@ -72,12 +70,12 @@ class TableReader:
         self.is_empty = True
 
     def rows(self) -> Iterator[Rows]:
-        self.context.ledger.read(self.table.place.label, 0)
+        self.context.tally.read(self.table.place.label, 0)
         for whole in self.table.chunks():
             chunk = _without_blank_rows(whole)
             self.is_empty = self.is_empty and not len(chunk)
             rows = self._wanted(chunk) if len(chunk) else None
-            self.context.ledger.read(self.table.place.label, len(whole))
+            self.context.tally.read(self.table.place.label, len(whole))
             self._settle(BLANK, len(whole) - len(chunk))
             self._settle(OTHER_SYMBOL, len(chunk) - (len(rows.chunk) if rows else 0))
             if rows:
@@ -85,12 +83,11 @@ class TableReader:
                 yield rows
 
     def quantity(self, chunk: Chunk, role: str) -> Floats:
-        """A number that cannot be negative; NaN where it is missing."""
+        """Reads a column that cannot be negative. It has NaN where a cell is missing."""
         values = self.numbers.read(chunk, role)
         if not (values.min() >= _SMALLEST and values.max() <= _LARGEST):
-            chunk.refuse(
-                values < 0, role, f"the {role} {{}} is negative. Correct or remove the row."
-            )
+            problem = f"the {role} {{}} is negative. Correct or remove the row."
+            chunk.refuse(values < 0, role, problem)
             absurd = (values > _LARGEST) | ((values > 0) & (values < _SMALLEST))
             chunk.refuse(absurd, role, f"the {role} {{}} is out of all range. Correct the row.")
         scale = self.table.layout.scale
@@ -109,7 +106,7 @@ class TableReader:
         return f"{self.table.layout.title} ({', '.join([self.table.container, *remarks])})"
 
     def _settle(self, fate: str, rows: int) -> None:
-        self.context.ledger.settle(self.table.place.label, fate, rows)
+        self.context.tally.settle(self.table.place.label, fate, rows)
 
     def _wanted(self, chunk: Chunk) -> Rows | None:
         market = self.context.market
@@ -154,7 +151,7 @@ class TableReader:
 
 
 def _distinct(chunk: Chunk, roles: Sequence[str]) -> tuple[Ints, list[dict[str, str]]]:
-    """Each row's place among the distinct cells of these columns, and those cells."""
+    """Finds the distinct combinations of cells in these columns, and each row's index in them."""
     indices, found = np.zeros(len(chunk), np.int64), [dict[str, str]()]
     for role in roles:
         coded = as_text(chunk, role).dictionary_encode()
@@ -163,7 +160,7 @@ def _distinct(chunk: Chunk, roles: Sequence[str]) -> tuple[Ints, list[dict[str, 
         indices = indices * len(texts) + coded.indices.to_numpy()
         if min(len(found), len(texts)) > 1:
             pairs, indices = np.unique(indices, return_inverse=True)
-        found = [found[it // len(texts)] | {role: texts[it % len(texts)]} for it in pairs]
+        found = [found[pair // len(texts)] | {role: texts[pair % len(texts)]} for pair in pairs]
     return indices, found
 
 

@@ -22,7 +22,7 @@ _BEYOND_DOUBT = 1e12
 
 
 class LengthError(InputError):
-    """Bars of a length that does not go into `bar_minutes`."""
+    """The bars have a length that does not divide `bar_minutes`."""
 
     def __init__(self, where: str, apart_ms: int, bar_minutes: int) -> None:
         self.apart_ms, minutes = apart_ms, round(apart_ms / MINUTE_MS)
@@ -47,7 +47,7 @@ class LengthError(InputError):
 
 
 def check_steps(place: Place, times: Ints, lines: Ints, bar_minutes: int) -> None:
-    """For one symbol's bars in order of time."""
+    """Refuses one symbol's bars, given in order of time, if their steps show another length."""
     steps = np.diff(times)
     uneven = np.count_nonzero(steps != MINUTE_MS)
     if not uneven:
@@ -74,7 +74,7 @@ class Grid:
     """Watches whether all the bars of a file, or of a symbol, keep to a grid of several minutes."""
 
     def __init__(self, odds: float) -> None:
-        """Thin minute bars would do so by chance once in `odds` times."""
+        """A grid counts if thin minute bars would keep to it by chance only once in `odds`."""
         self._odds = odds
         self._step = 0  # the greatest common divisor of all distances, in minutes
         self._seen: dict[int, str] = {}  # the first distinct minutes, and where they stand
@@ -98,7 +98,7 @@ class Grid:
             self._seen.setdefault(int(minute), place.at(lines[row]))
 
     def length(self, bar_minutes: int) -> int:
-        """In minutes; 1 unless the bars are clearly longer. Refuses one that cannot be used."""
+        """Gives a bar's minutes, which are 1 unless clearly more. Refuses an unusable length."""
         minutes = sorted(self._seen)
         chance = min(self._step, 60) ** max(len(minutes) - 1, 0)
         if len(minutes) < 3 or chance < self._odds:

@@ -1,9 +1,9 @@
-"""Which minutes a bar's time stands for: tables stamp the start or the end, and not all say so."""
+"""Works out whether a table's times mark the starts or the ends of its bars."""
 
 from estimators.arrays import Ints
 from replay.readers.records.rows import Rows, TableReader
+from replay.readers.records.sessions import OPEN_AFTER_MIDNIGHT, since_stock_open
 from replay.readers.records.spacing import Grid, LengthError
-from replay.readers.sessions import OPEN_AFTER_MIDNIGHT, since_stock_open
 from replay.readers.tables import Chunk
 from streamer.core.calendars import DAY_MINUTES, MINUTE_MS
 from streamer.support.errors import InputError
@@ -34,7 +34,7 @@ class Stamps:
             reader.context.notes.add("stamp", self._label, text)
         self._bar_minutes = reader.context.options.bar_minutes
         self.grid = Grid(_FILE_ODDS)
-        self.length = 1  # of a bar, in minutes
+        self.length = 1  # a bar's minutes
         self._stated_length = 0
         self._rows = 0
         self._extremes: list[tuple[int, int]] = []  # each chunk's first and last minute, and line
@@ -61,7 +61,7 @@ class Stamps:
         return self._aligned(chunk, times)
 
     def check(self) -> None:
-        """Suspect days that begin a bar late, and run to their very end."""
+        """Points out days that begin a bar late and run to their very end, as end stamps do."""
         if not self._reader.table.streamed:
             self.grid.length(self._bar_minutes)
         if self._rows * self.length < _MINUTES_TO_SUSPECT or not self._extremes:
@@ -101,7 +101,7 @@ class Stamps:
         return starts
 
     def _length_stated(self, chunk: Chunk, times: Ints) -> int:
-        """Where a table tells, by its first rows only: in outages Binance has odd close times."""
+        """Reads a bar's length from the first rows' end times. Later ones are odd in outages."""
         where = chunk.place.at(chunk.lines[0])
         if self._reader.table.layout.polygon and self._reader.context.market == "stocks":
             if (since_stock_open(times // MINUTE_MS) == -OPEN_AFTER_MIDNIGHT).all():

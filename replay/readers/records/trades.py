@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from estimators.arrays import Floats, Ints, Mask
 from replay.readers.cells.numbers import as_text, matches
 from replay.readers.cells.vendors import AGG_TRADES
-from replay.readers.instruments import Instrument
-from replay.readers.ledger import CANCELLED, OUTSIDE
+from replay.readers.findings.tally import CANCELLED, OUTSIDE
 from replay.readers.records.rhythm import Rhythm, Rhythms, Timing
 from replay.readers.records.rows import Rows, TableReader
-from replay.readers.sessions import in_stock_session
-from replay.readers.spool import Spool, records_of
+from replay.readers.records.sessions import in_stock_session
+from replay.readers.records.spool import Spool, records_of
+from replay.readers.symbols.instruments import Instrument
 from replay.readers.tables import Chunk, cell_text
 from streamer.core.bar_builder import REGULAR
 from streamer.core.calendars import MINUTE_MS
@@ -32,7 +32,7 @@ _STANDING = (0, 1)  # Polygon's corrections: a normal trade, and an amended one
 
 _LEAP, _FEWEST_LEAPS = 1.5, 20
 
-TradeKey = tuple[Instrument, str]  # and a scheme
+TradeKey = tuple[Instrument, str]  # the instrument, and the scheme that tells its trades apart
 
 
 class TradeCollector:
@@ -41,7 +41,7 @@ class TradeCollector:
         self.latest = -1  # the last minute with a trade, inside a session or not
 
     def read(self, reader: TableReader) -> Iterator[None]:
-        """Pauses after each chunk."""
+        """Yields after each chunk, so that the caller can show progress."""
         scheme, rhythm = None, Rhythm.of(reader)
         for rows in reader.rows():
             scheme = scheme or _scheme(reader, rows.chunk)
@@ -72,7 +72,7 @@ class TradeCollector:
 
 
 def _check_one_instrument(chunk: Chunk, prices: Floats, lines: Ints) -> None:
-    """Two symbols' bars contradict each other, but their trades would blend without a trace."""
+    """Refuses prices that leap about, since two symbols' trades would otherwise blend unseen."""
     leaps = (prices[1:] > _LEAP * prices[:-1]) | (prices[:-1] > _LEAP * prices[1:])
     if np.count_nonzero(leaps) >= max(_FEWEST_LEAPS, len(prices) // 20):
         raise InputError(
@@ -96,7 +96,7 @@ def _scheme(reader: TableReader, chunk: Chunk) -> str:
 
 
 def _standing(reader: TableReader, chunk: Chunk, price: Floats, size: Floats) -> Mask:
-    """Leaves out cancelled trades, and Binance's invalidated ones, which are all zero."""
+    """Marks the trades that stand: not cancelled, and not zeroed by Binance as invalid."""
     keep = np.ones(len(chunk), np.bool_)
     if "correction" in chunk.columns:
         keep = np.isin(np.nan_to_num(reader.numbers.read(chunk, "correction")), _STANDING)
@@ -130,7 +130,7 @@ def _identities(
 
 
 def _digits(chunk: Chunk, role: str) -> pa.Array:
-    """As plain digits, where a sheet has grouped them or pandas has written 7 as 7.0."""
+    """Gives ids as plain digits, also where a sheet grouped them or pandas wrote 7 as 7.0."""
     column = chunk.columns[role]
     if pa.types.is_integer(column.type):
         return as_text(chunk, role)
@@ -151,7 +151,7 @@ def _whole_numbers(chunk: Chunk, role: str) -> Ints:
 
 
 def _labels(chunk: Chunk, role: str) -> Ints:
-    """A number for each cell's text: 0 for an empty cell, as for a zero."""
+    """Hashes each cell's text to a number. An empty cell and a zero both give 0."""
     if role not in chunk.columns:
         return np.zeros(len(chunk), np.int64)
     coded = _digits(chunk, role).dictionary_encode()

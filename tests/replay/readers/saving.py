@@ -219,5 +219,5 @@ def save(folder, name, frame, style):
     if style.between is not None:
         lines.insert(3, style.between)
     content = style.line_end.join([*style.above, *lines]).encode(style.encoding)
-    pack = {"": bytes, ".gz": gzip.compress, ".zip": lambda it: zipped({f"{name}.csv": it})}
+    pack = {"": bytes, ".gz": gzip.compress, ".zip": lambda text: zipped({f"{name}.csv": text})}
     return write(folder / f"{name}.csv{style.packing}", pack[style.packing](content))

@@ -177,7 +177,7 @@ def test_a_bad_option_is_named(csv_path, option, value):
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "json"])
 def test_the_users_columns_win_over_a_header(tmp_path, suffix):
-    frame = candles().assign(quote_volume=lambda it: it["volume"] * it["low"])
+    frame = candles().assign(quote_volume=lambda bars: bars["volume"] * bars["low"])
     table = frame.assign(time=epochs(frame["time"]), count=3)
     table = table.rename(
         columns={"volume": "amount", "quote_volume": "vol", "open": "close", "close": "open"}

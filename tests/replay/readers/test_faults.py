@@ -310,7 +310,8 @@ def test_damaged_files_end_in_sound_bars_or_a_plain_message(tmp_path, rounds=700
             outcomes.add("message")
         else:
             assert all(
-                present(it.values).all() and not np.isinf(it.values).any() for it in bars.values()
+                present(own.values).all() and not np.isinf(own.values).any()
+                for own in bars.values()
             )
             outcomes.add("bars")
     assert outcomes == {"message", "bars"}

@@ -17,7 +17,7 @@ from tests.replay.readers.saving import (
     write,
 )
 
-FRAME = candles(count=2000).assign(quote_volume=lambda it: it["volume"] * it["low"])
+FRAME = candles(count=2000).assign(quote_volume=lambda bars: bars["volume"] * bars["low"])
 KEYS = "t=ms o=open h=high l=low c=close v=volume quote_volume"
 
 
@@ -25,7 +25,7 @@ KEYS = "t=ms o=open h=high l=low c=close v=volume quote_volume"
 def several_blocks(monkeypatch):
     monkeypatch.setattr("replay.readers.formats.sources._PIECE_BYTES", 70_000)
     monkeypatch.setattr("replay.readers.formats.text.BLOCK_BYTES", 70_000)
-    monkeypatch.setattr("replay.readers.formats.documents.CHUNK_ROWS", 700)
+    monkeypatch.setattr("replay.readers.tables.CHUNK_ROWS", 700)
 
 
 @pytest.mark.parametrize(("suffix", "form"), [("csv", "t,c,v\n{}"), ("json", '[["t","c","v"],{}]')])
@@ -78,7 +78,9 @@ def test_odd_records_amid_regular_ones(tmp_path, seed):
 
 
 def test_long_replies_one_after_another(tmp_path):
-    pages = ({"symbol": "ETHUSDT", "data": objects(it, KEYS)} for it in (FRAME[:900], FRAME[900:]))
+    pages = (
+        {"symbol": "ETHUSDT", "data": objects(page, KEYS)} for page in (FRAME[:900], FRAME[900:])
+    )
     path = write(tmp_path / "a.jsonl", "\n".join(map(json.dumps, pages)))
     assert assert_reads_as(path, FRAME).symbols == ("ETHUSDT",)
 

@@ -136,7 +136,8 @@ def test_a_symbol_that_was_asked_for_is_not_lost_to_its_length(tmp_path):
 
 def fates(history):
     return {
-        it.name.rpartition("/")[2]: {"used": it.used, **dict(it.left_out)} for it in history.sources
+        source.name.rpartition("/")[2]: {"used": source.used, **dict(source.left_out)}
+        for source in history.sources
     }
 
 
@@ -198,7 +199,7 @@ def test_a_dividend_counts_once_for_each_type_and_only_in_dollars(tmp_path):
     write(tmp_path / "AAPL.csv", P)
     rows = ("1,USD,recurring", "1,USD,special", "90,JPY,recurring")
     header = "ticker,ex_dividend_date,cash_amount,currency,distribution_type\n"
-    write(tmp_path / "dividends.csv", header + "".join(f"AAPL,2024-01-30,{it}\n" for it in rows))
+    write(tmp_path / "dividends.csv", header + "".join(f"AAPL,2024-01-30,{row}\n" for row in rows))
     history = assert_holds(tmp_path, {"AAPL": P}, "90 'JPY', not dollars", market="stocks")
     assert [dividend.cash_amount for dividend in history.dividends] == [1, 1]
     assert fates(history)["dividends.csv"] == {"used": 2, "not in dollars": 1}

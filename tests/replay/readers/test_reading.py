@@ -11,7 +11,7 @@ import pytest
 
 from replay.output.files import REPLAY_FILES, SWEEP_FILES
 from replay.readers import ReadOptions, describe, open_history
-from replay.readers.names import instrument_of_path
+from replay.readers.symbols.names import instrument_of_path
 from streamer.core.bars import DayBars, Gap
 from streamer.core.calendars import calendar_for
 from streamer.core.engine import Engine, EngineSettings

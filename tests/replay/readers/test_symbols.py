@@ -5,7 +5,7 @@ from pathlib import PurePath
 import pandas as pd
 import pytest
 
-from replay.readers.names import instrument_of_path, spelled
+from replay.readers.symbols.names import instrument_of_path, spelled
 from tests.replay.readers.markets import (
     NEW_YORK,
     assert_holds,

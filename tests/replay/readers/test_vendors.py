@@ -47,7 +47,9 @@ def lean(name, frame, zone, columns="since OHLCV"):
 
 
 def wide(frames, ticker_first=False):
-    parts = {name: it.set_index("time").rename(columns=str.title) for name, it in frames.items()}
+    parts = {
+        name: frame.set_index("time").rename(columns=str.title) for name, frame in frames.items()
+    }
     table = pd.concat(parts, axis=1, names=["Ticker", "Price"], sort=True).rename_axis("Datetime")
     return table if ticker_first else table.swaplevel(axis=1).sort_index(axis=1)
 
@@ -256,7 +258,8 @@ CASES = {
     "yfinance, rearranged and with a separator at each line's end": (
         lambda: {
             "a.csv": "".join(
-                ",".join(it.split(",")[::-1]) + ",\n" for it in wide(GAPPED).to_csv().splitlines()
+                ",".join(line.split(",")[::-1]) + ",\n"
+                for line in wide(GAPPED).to_csv().splitlines()
             )
         },
         GAPPED,
@@ -586,8 +589,8 @@ CASES = {
     "a list of replies": (
         lambda: {
             "a.json": [
-                {"symbol": name, "candles": objects(it, "datetime=ms OHLCV")}
-                for name, it in GAPPED.items()
+                {"symbol": name, "candles": objects(frame, "datetime=ms OHLCV")}
+                for name, frame in GAPPED.items()
             ]
         },
         GAPPED,
@@ -687,5 +690,5 @@ def test_a_saved_error_is_named_as_one(tmp_path, reply):
 )
 def test_real_replies(name, market, bars, close):
     history, found = read(market_data("samples", "venues", name), market=market)
-    assert {symbol: len(it) for symbol, it in found.items()} == bars
+    assert {symbol: len(own) for symbol, own in found.items()} == bars
     assert found[history.symbols[0]].values[3, 0] == close

@@ -251,13 +251,21 @@ def tape_files():
     records = tape_records()
     flat = pd.DataFrame(records).assign(ticker="AAPL", trf_id=0)
     flat["conditions"] = flat["conditions"].map(lambda ids: ",".join(map(str, ids)))
-    sparse = [{key: value for key, value in it.items() if value not in ([], 0)} for it in records]
+    sparse = [
+        {key: value for key, value in record.items() if value not in ([], 0)} for record in records
+    ]
     keys = {"c": "conditions", "x": "exchange", "i": "id", "p": "price", "q": "sequence_number"}
     events = [
-        {"ev": "T", "sym": "AAPL", "t": OPEN_MS, "s": int(it["size"]), "ds": str(it["size"])}
-        | {short: it[name] for short, name in keys.items()}
-        for it in records
-        if it["correction"] < 2
+        {
+            "ev": "T",
+            "sym": "AAPL",
+            "t": OPEN_MS,
+            "s": int(record["size"]),
+            "ds": str(record["size"]),
+        }
+        | {short: record[name] for short, name in keys.items()}
+        for record in records
+        if record["correction"] < 2
     ]
     return {
         "2024-03-13.csv.gz": gzip.compress(flat.to_csv(index=False).encode()),

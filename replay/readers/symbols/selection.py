@@ -1,10 +1,10 @@
-"""The symbols asked for, and all that were met on the way."""
+"""Tracks which symbols the user asked for, and which others were met in the files."""
 
 from collections.abc import Container, Iterable, Sequence
 from difflib import get_close_matches
 
-from replay.readers.instruments import MARK
-from replay.readers.names import spelled
+from replay.readers.symbols.instruments import MARK
+from replay.readers.symbols.names import spelled
 from streamer.core.markets import Market
 from streamer.support.errors import InputError
 from streamer.venues.table import DEFAULT_VENUE, VENUES
@@ -27,7 +27,7 @@ class Selection:
         return not self._asked or self._spelling(symbol) in self._spellings
 
     def resolve(self, found: Iterable[str]) -> tuple[str, ...]:
-        """Those found that were asked for, sorted. An exact match wins over a respelled one."""
+        """Gives the found symbols that were asked for. An exact match wins over a respelled one."""
         found = sorted(found)
         chosen = set()
         for symbol in self._asked:

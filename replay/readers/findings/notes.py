@@ -12,7 +12,7 @@ class Notes:
         self._seen: set[tuple[str, str]] = set()
 
     def add(self, kind: str, subject: str, text: str) -> None:
-        """Keep the first warning of this kind about this file or symbol."""
+        """Keeps only the first warning of this kind about this file or symbol."""
         if (kind, subject) in self._seen:
             return
         self._seen.add((kind, subject))
@@ -29,6 +29,6 @@ class Notes:
 
 
 def quoted(cell: object) -> str:
-    """A cell's content, short enough for a message."""
+    """Quotes a cell's content, cut short enough for a message."""
     text = "" if cell is None else str(cell)
     return repr(text if len(text) <= 40 else f"{text[:40]}…")

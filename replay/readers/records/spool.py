@@ -1,4 +1,4 @@
-"""Rows on disk by symbol and time, so that files of any size and order need little memory."""
+"""Keeps rows on disk by symbol and time, so that files of any size or order need little memory."""
 
 import tempfile
 import threading
@@ -30,13 +30,13 @@ _Key = TypeVar("_Key", bound=Hashable)
 
 @dataclass(frozen=True)
 class Part:
-    """The rows that came from one table."""
+    """Describes the rows that came from one table."""
 
     place: Place
     dtype: np.dtype[Any]
-    rank: int = 0  # among bars for one minute
+    rank: int = 0  # where several bars are for one minute, the highest rank wins
     minutes: int = 1  # a bar's length
-    scheme: str = ""  # of the trades from which its bars were built
+    scheme: str = ""  # for bars built from trades: how those trades were told apart
 
 
 def bar_records(bars: Bars, lines: Ints) -> Records:
@@ -45,16 +45,15 @@ def bar_records(bars: Bars, lines: Ints) -> Records:
 
 
 def records_of(**fields: NDArray[Any]) -> Records:
-    records = np.empty(
-        len(fields["time"]), [(name, values.dtype) for name, values in fields.items()]
-    )
+    types = [(name, values.dtype) for name, values in fields.items()]
+    records = np.empty(len(fields["time"]), types)
     for name, values in fields.items():
         records[name] = values
     return records
 
 
 class Spool(Generic[_Key]):
-    """Memory holds 40 bytes for each segment: a run of one key's rows within one window."""
+    """A scratch file of rows. Memory holds 40 bytes for each run of a key's rows in a window."""
 
     def __init__(self, window_minutes: int) -> None:
         self._window_ms = window_minutes * MINUTE_MS
@@ -76,7 +75,7 @@ class Spool(Generic[_Key]):
         return iter(self._segments)
 
     def add(self, key: _Key, place: Place, records: Records, **traits: Any) -> None:
-        """`records` are in order of time, and `traits` are further fields of their Part."""
+        """Stores records, which are in order of time. `traits` are more fields of their Part."""
         if not len(records):
             return
         part = Part(place, records.dtype, **traits)
@@ -99,11 +98,11 @@ class Spool(Generic[_Key]):
             self._segments[new_key(key)] += segments
 
     def segments(self, key: _Key) -> Ints:
-        """(S, 5), in the order of writing."""
+        """Gives a key's segments as an (S, 5) array, in the order in which they were written."""
         return np.array(self._segments.get(key, ()), np.int64).reshape(-1, 5)
 
     def read(self, segments: Ints, start: int, end: int) -> list[tuple[int, Records]]:
-        """What these segments hold from one minute up to another, each with its part's number."""
+        """Reads the segments' rows between two minutes, each run with the number of its Part."""
         found, rows = [], 0
         overlapping = segments[(segments[:, FIRST] < end) & (segments[:, LAST] >= start)]
         for first, last, offset, count, part in overlapping.tolist():
@@ -135,7 +134,7 @@ class Spool(Generic[_Key]):
 
 
 def gathered(found: list[tuple[int, Records]], name: str) -> NDArray[Any]:
-    """One field of all that was read."""
+    """Joins one field of all the runs that `Spool.read` gave."""
     return np.concatenate([records[name] for _, records in found])
 
 

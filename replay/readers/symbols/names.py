@@ -1,4 +1,4 @@
-"""Symbols without their vendors' decoration: from a cell, or from a file's name or folders."""
+"""Finds the bare symbol in a cell, or in a file's name or folders, without vendors' additions."""
 
 import re
 import unicodedata
@@ -6,13 +6,8 @@ from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import PurePath
 
-from replay.readers.instruments import (
-    EXCHANGES,
-    FUTURES,
-    Instrument,
-    on_exchange,
-    traits_of_path,
-)
+from replay.readers.symbols import instruments
+from replay.readers.symbols.instruments import Instrument
 from streamer.core.markets import Market
 from streamer.venues.table import DEFAULT_VENUE, VENUES
 
@@ -29,12 +24,12 @@ _SUFFIXES = "|".join(map(re.escape, (*DATA_SUFFIXES, ".txt", ".dat", ".snappy"))
 _QUOTES = "|".join(QUOTE_CURRENCIES)
 _WORD_END = r"(?![^\W_])"
 _DAY = r"(?:19|20)\d\d(?:[-_.]?\d\d){1,2}"
-# In lower case only the dollars count, or "entry" would be a pair.
+# In lower case only dollar currencies make a pair, or "entry" would be one.
 _PAIR = re.compile(
     rf"(?<![^\W_])([A-Z0-9]{{2,}}[/_-]?(?:{_QUOTES})|[a-z0-9]{{2,}}[/_-]?usd[tc]?)"
     rf"(?:{_WORD_END}|(?={_DAY}))"
 )
-# What makes a contract of the pair before it. Six digits are an expiry if the day comes later.
+# A suffix that turns a pair into a contract. Six digits are an expiry if a day follows them.
 _CONTRACT = re.compile(
     rf"(?:[-_](?:SWAP|PERP|PERPETUAL|\d\d?[A-Z]{{3}}\d\d|(?!19|20)\d{{6}}(?=.*[-_]{_DAY}))|\.P)"
     rf"(?:-\d+-[CP])?{_WORD_END}"
@@ -51,8 +46,10 @@ _WORD = (
     r"extended|rth|scid|last|stocks?|equity|equities|csv|parquet|json|files|archive|output"
 )
 _STOCK_EXCHANGES = "nasdaq|nyse|nysearca|amex|arca|bats|cboe|otc|xnas|xnys"
-_VENDORS = "|".join((*EXCHANGES, _STOCK_EXCHANGES, "polygon|massive|alpaca|yahoo|ibkr|iex"))
-# What stands before the symbol in a file's name, and what follows it. MIN and DATA are symbols.
+_VENDORS = "|".join(
+    (*instruments.EXCHANGES, _STOCK_EXCHANGES, "polygon|massive|alpaca|yahoo|ibkr|iex")
+)
+# The words that may stand before and after the symbol in a file's name. MIN and DATA are symbols.
 _HEAD = re.compile(rf"(?:(?:(?i:{_DAY}|{_PERIOD}|{_VENDORS}|spot)|(?=.[a-z])(?i:{_WORD}))[-_ ]+)+")
 _TAIL = re.compile(
     rf"(?:[-_., ]+(?:{_PERIOD}|{_WORD}){_WORD_END}|, \d).*", re.IGNORECASE | re.DOTALL
@@ -70,7 +67,7 @@ _TICKER_AMID_WORDS = re.compile(
 _PARTITION = re.compile(r"(?:symbol|ticker|pair)=(.+)", re.IGNORECASE)
 _FOLDERS_ASKED = 4
 _METATRADER_4 = re.compile(rf"([A-Z]{{2,}}(?:{_QUOTES}))(?:1|5|15|30|60|240|1440|10080|43200)")
-_ON_EXCHANGE = re.compile(rf"({'|'.join(EXCHANGES)}):(.+)", re.IGNORECASE)
+_ON_EXCHANGE = re.compile(rf"({'|'.join(instruments.EXCHANGES)}):(.+)", re.IGNORECASE)
 _SETTLED = re.compile(r"(\w+/\w+):\w+")  # ccxt's name for a perpetual
 _DECORATIONS: dict[Market, list[tuple[re.Pattern[str], str]]] = {
     "crypto": [
@@ -88,7 +85,7 @@ _DECORATIONS: dict[Market, list[tuple[re.Pattern[str], str]]] = {
 
 @lru_cache(maxsize=65_536)
 def spelled(symbol: str, market: Market) -> str:
-    """A pair or a ticker as its venue spells it. Any other name stays as it is."""
+    """Spells a pair or a ticker as its venue does. Any other name stays as it is."""
     symbol = unicodedata.normalize("NFKC", symbol)
     for decoration, bare in _DECORATIONS[market]:
         if found := decoration.fullmatch(symbol):
@@ -103,19 +100,20 @@ def spelled(symbol: str, market: Market) -> str:
 def instrument_named(
     name: str, market: Market, traits: Instrument, exchange: str = ""
 ) -> Instrument:
-    """`traits` is what the file's path says, and `exchange` the cell beside the name."""
+    """Makes an instrument from a name, the `traits` of the file's path, and the exchange's cell."""
     instrument = traits._replace(symbol=spelled(name, market))
     if market != "crypto":
         return instrument
     prefixed = _ON_EXCHANGE.fullmatch(name)
-    instrument = on_exchange(instrument, prefixed[1] if prefixed else exchange)
+    instrument = instruments.on_exchange(instrument, prefixed[1] if prefixed else exchange)
     if _CONTRACT.search(instrument.symbol):  # its name already tells it apart
         return instrument._replace(variant="")
-    return instrument._replace(variant=FUTURES) if _SETTLED.fullmatch(name) else instrument
+    variant = instruments.FUTURES if _SETTLED.fullmatch(name) else instrument.variant
+    return instrument._replace(variant=variant)
 
 
 def instrument_of_path(path: PurePath, market: Market, dates_apart: bool = False) -> Instrument:
-    """For a table that names no symbol. `path` runs on through archives.
+    """Names the instrument of a table that has no symbol. `path` goes on inside archives.
 
     Words that may or may not be decoration become the variant, and so count only in a clash.
     """
@@ -123,12 +121,12 @@ def instrument_of_path(path: PurePath, market: Market, dates_apart: bool = False
     # BTCUSD1 is also a pair, so the name counts as MetaTrader's only if the columns look so too.
     if dates_apart and (pair := _METATRADER_4.fullmatch(_stem(path.name))):
         symbol = pair[1]
-    instrument = instrument_named(symbol, market, traits_of_path(path, market))
+    instrument = instrument_named(symbol, market, instruments.traits_of_path(path, market))
     return instrument._replace(variant=doubtful or instrument.variant)
 
 
 def symbol_by_pattern(pattern: str, paths: Iterable[PurePath]) -> str | None:
-    """From the first of these spellings of a path that matches."""
+    """Applies --symbol-pattern to the first of these spellings of a path that it matches."""
     for path in paths:
         if found := re.search(pattern, path.as_posix()):
             groups = (found.groupdict().get("symbol"), *(found.groups() or [found[0]]))
@@ -137,14 +135,14 @@ def symbol_by_pattern(pattern: str, paths: Iterable[PurePath]) -> str | None:
 
 
 def symbol_of_sheet(name: str) -> str | None:
-    """In a workbook with several tables."""
+    """Gives a sheet's name as a symbol, unless it is a month or a default such as `Sheet1`."""
     months = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[- ]?\d*"
     dull = says_nothing(name.lower()) or (re.fullmatch(months, name.lower()) and not name.isupper())
     return None if dull else name.strip()
 
 
 def named_pair(path: PurePath) -> str | None:
-    """The one pair that this file's name leaves no doubt about, such as BTCUSDT-1m-2026-02.zip."""
+    """Gives the pair that a file's name leaves no doubt about, as BTCUSDT-1m-2026-02.zip does."""
     name = _TAIL.sub("", _stem(path.name))
     return spelled(name, "crypto") if is_pair(name) else None
 
@@ -162,13 +160,13 @@ def is_like_symbol(name: str) -> bool:
 
 
 def says_nothing(name: str) -> bool:
-    """Capitals do say something: MIN and DAY are tickers."""
+    """Whether a name is only a date or a word such as `data`. MIN and DAY are tickers, though."""
     generic = _GENERIC.fullmatch(name.lower()) and not _TICKER.fullmatch(name)
     return bool(not name or generic or _DATED.fullmatch(name))
 
 
 def _symbol_in(path: PurePath, market: Market) -> tuple[str, str]:
-    """The symbol, and the words in doubt."""
+    """Gives the symbol in a path, and any words that may or may not be part of it."""
     names = path.parts[: -_FOLDERS_ASKED - 2 : -1]
     for name in names:
         if partition := _PARTITION.fullmatch(name):

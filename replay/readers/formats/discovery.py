@@ -1,4 +1,4 @@
-"""Which files the given paths stand for."""
+"""Finds the files that the user's paths stand for."""
 
 import os
 import re
@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
-from replay.readers.ledger import Ledger
+from replay.readers.findings.tally import RowTally
 from streamer.storage.store import RECORD_FOLDER
 from streamer.support.errors import InputError
 from streamer.support.printable import printable
@@ -20,12 +20,13 @@ _NEVER_DATA = re.compile(
     r"|.*\.(md|toml|ya?ml|ini|py|sh|ipynb|html|pdf|png|jpe?g|svg)",
     re.IGNORECASE | re.DOTALL,
 )
-# What a replay and a sweep write, by the file that gives each away.
+# The outputs of a replay or a sweep, listed under the file whose presence gives them away.
 _OUTPUTS = {
     "weights.jsonl": ("weights.jsonl", "daily.csv", "returns.csv", "summary.json"),
     "summary.json": ("daily.csv", "returns.csv", "summary.json"),
     "sweep.csv": ("sweep.csv", "sweep.json"),
 }
+_PASSED_FOLDERS = (".", "__", RECORD_FOLDER)
 _INTERVAL = re.compile(r"(?<=[-_/])(\d+(?:[smhdw]|M|Mo|mo))(?=[-_./])")
 
 
@@ -41,15 +42,15 @@ class Found:
         return self.path == self.root
 
 
-def find_files(paths: Sequence[Path], bar_minutes: int, ledger: Ledger) -> list[Found]:
-    """Each file once, in an order that does not depend on the order of the paths."""
+def find_files(paths: Sequence[Path], bar_minutes: int, tally: RowTally) -> list[Found]:
+    """Lists each file once, in an order that does not depend on the order of the paths."""
     found: dict[Path, Found] = {}
     for root in map(Path, paths):
         try:
             for path in _walk(root) if root.is_dir() else [root]:
                 if bar_minutes == 1 and path != root and _has_minute_twin(path, root):
                     why = "the same bars are there by the minute"
-                    ledger.leave_out(printable(path), why, kind="other interval")
+                    tally.leave_out(printable(path), why, kind="other interval")
                     continue
                 size = path.stat().st_size
                 if path.is_file():
@@ -68,7 +69,7 @@ def find_files(paths: Sequence[Path], bar_minutes: int, ledger: Ledger) -> list[
 
 
 def is_beside_data(name: str, siblings: Collection[str] = ()) -> bool:
-    """Whether this file or folder is one that lies among data without being any."""
+    """Whether this name is that of a checksum, a script or another file that never holds data."""
     outputs = (names for marker, names in _OUTPUTS.items() if marker in siblings)
     return bool(_NEVER_DATA.fullmatch(name)) or any(name in names for names in outputs)
 
@@ -84,13 +85,14 @@ def _walk(root: Path) -> Iterator[Path]:
             folders.clear()
             continue
         visited.add(real)
-        folders[:] = sorted(it for it in folders if not it.startswith((".", "__", RECORD_FOLDER)))
+        folders[:] = sorted(name for name in folders if not name.startswith(_PASSED_FOLDERS))
         siblings = set(names)
-        yield from (Path(folder, it) for it in sorted(names) if not is_beside_data(it, siblings))
+        data = (name for name in sorted(names) if not is_beside_data(name, siblings))
+        yield from (Path(folder, name) for name in data)
 
 
 def _has_minute_twin(path: Path, root: Path) -> bool:
-    """freqtrade and Binance keep every interval side by side."""
+    """Whether a file of longer bars has a copy by the minute, as freqtrade and Binance keep one."""
     inside = f"/{PurePath(path).relative_to(root).as_posix()}"
     twin = _INTERVAL.sub("1m", inside)
     return twin != inside and (root / twin[1:]).exists()

@@ -8,7 +8,7 @@ _SOURCES_SHOWN = 10
 
 
 def describe(history: History, every_source: bool = False) -> str:
-    """Plain text: each symbol's format, range, coverage and gaps, the rows, and the warnings."""
+    """Describes each symbol's format, range, coverage and gaps, then the rows and the warnings."""
     lines = [_overview(history)]
     for coverage in history.coverage:
         lines += _symbol_lines(coverage)
@@ -18,15 +18,15 @@ def describe(history: History, every_source: bool = False) -> str:
 
 
 def _source_lines(sources: tuple[SourceRows, ...], every_source: bool) -> list[str]:
-    """Their sum, and then each one. Of many, only the first that lose rows, unless asked."""
+    """Sums up the sources, then lists them: all if asked, or else up to ten that lose rows."""
     if len(sources) < 2:
         return [_rows_line(source) for source in sources]
     reasons = sum((Counter(dict(source.left_out)) for source in sources), Counter[str]())
-    read, used = sum(it.read for it in sources), sum(it.used for it in sources)
+    read, used = sum(source.read for source in sources), sum(source.used for source in sources)
     whole = SourceRows(_counted(len(sources), "source"), read, used, tuple(reasons.most_common()))
     shown = list(sources)
     if not every_source and len(sources) > _SOURCES_SHOWN:
-        shown = [it for it in sources if it.left_out or it.unread][:_SOURCES_SHOWN]
+        shown = [source for source in sources if source.left_out or source.unread][:_SOURCES_SHOWN]
     lines = [_rows_line(whole), *(f"  {_rows_line(source)}" for source in shown)]
     hidden = len(sources) - len(shown)
     return [*lines, f"  ({hidden:,} not shown: --check lists all)"] if hidden else lines

@@ -1,4 +1,4 @@
-"""One look at each symbol's merged bars: its coverage, and its price moves between days."""
+"""Goes through each symbol's merged bars once, for its coverage and its moves between days."""
 
 import heapq
 from dataclasses import dataclass, field
@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 
 from replay.history import Coverage
-from replay.readers.ledger import Ledger
+from replay.readers.findings.tally import RowTally
 from replay.readers.records.merging import Merger
-from replay.readers.sessions import trading_minutes
+from replay.readers.records.sessions import trading_minutes
 from streamer.core.bars import CLOSE, OPEN, Bars
 from streamer.core.calendars import DAY_MINUTES, calendar_for, minute_time
 from streamer.core.markets import Market
@@ -20,17 +20,17 @@ _GAPS_NAMED = 3
 @dataclass
 class Survey:
     market: Market
-    bar_minutes: int  # all is counted in bars of this length
+    bar_minutes: int  # everything is counted in bars of this length
     latest: int | None = None  # the last minute in which a row starts
     first: int | None = None
     last: int | None = None
     bars: int = 0
-    gaps: list[tuple[int, int]] = field(default_factory=list)  # length, and the bar before
+    gaps: list[tuple[int, int]] = field(default_factory=list)  # a gap's length, and the bar before
     # For each day with a bar: the day, its first price and its last.
     days: list[tuple[date, float, float]] = field(default_factory=list)
 
     def add(self, bars: Bars) -> None:
-        """The next whole days."""
+        """Takes in the bars of the next whole days."""
         step, self.latest = self.bar_minutes, int(bars.minutes[-1])
         starts = bars.minutes if step == 1 else np.unique(bars.minutes // step) * step
         minutes = starts if self.last is None else np.append(self.last, starts)
@@ -68,9 +68,9 @@ class Survey:
         return Coverage(symbol, tuple(sorted(formats)), *span, self.bars, share, gaps)
 
 
-def survey(merger: Merger, market: Market, ledger: Ledger) -> Survey:
-    """This is also where rows that contradict each other come to light."""
+def survey(merger: Merger, market: Market, tally: RowTally) -> Survey:
+    """Surveys one symbol. Merging its bars also brings contradicting rows to light."""
     result = Survey(market, merger.bar_minutes)
     for start, end in merger.weeks():
-        result.add(merger.between(start, end, ledger))
+        result.add(merger.between(start, end, tally))
     return result

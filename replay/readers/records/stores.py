@@ -1,4 +1,4 @@
-"""The day files of a daemon's store or a download, which come through bit for bit."""
+"""Reads the day files of a daemon's store or a download, which come through bit for bit."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from replay.readers.discovery import Found
-from replay.readers.instruments import Instrument, traits_of_path
-from replay.readers.ledger import OTHER_SYMBOL
+from replay.readers.findings.tally import OTHER_SYMBOL
+from replay.readers.formats.discovery import Found
 from replay.readers.records.merging import STATED
 from replay.readers.records.rows import Context
-from replay.readers.spool import Spool, bar_records
+from replay.readers.records.spool import Spool, bar_records
+from replay.readers.symbols.instruments import Instrument, traits_of_path
 from replay.readers.tables import Place
 from streamer.core.bars import Gap
 from streamer.core.markets import Market
@@ -23,7 +23,7 @@ FORMAT_NAME = "lamv store"
 
 
 class StoredDays:
-    """Those among the files that belong to a store."""
+    """Describes those of the user's files that are day files of a store."""
 
     def __init__(self, files: Sequence[Found]) -> None:
         self.infos: dict[Path, DayInfo] = {}
@@ -68,17 +68,17 @@ class StoredDays:
 
 
 def spool_day(path: Path, context: Context, spool: Spool[Instrument]) -> list[Instrument]:
-    """Gives the wanted instruments that the file answers for, with or without bars."""
+    """Spools a day file. Gives the wanted instruments that it lists, with or without bars."""
     day, place, row = read_day(path), Place(printable(path), "row"), 1
     traits, wanted = traits_of_path(path.absolute(), context.market), []
     for column, symbol in enumerate(day.symbols):
         bars = day.column(column)
-        context.ledger.read(place.label, len(bars))
+        context.tally.read(place.label, len(bars))
         if context.selection.wants(symbol):
             wanted.append(traits._replace(symbol=symbol))
             records = bar_records(bars, np.arange(row, row + len(bars)))
             spool.add(wanted[-1], place, records, rank=STATED)
         else:
-            context.ledger.settle(place.label, OTHER_SYMBOL, len(bars))
+            context.tally.settle(place.label, OTHER_SYMBOL, len(bars))
         row += len(bars)
     return wanted

@@ -25,13 +25,13 @@ MARK = "@"  # stands between a symbol and what tells it from its namesakes
 
 class Instrument(NamedTuple):
     symbol: str
-    exchange: str = ""  # empty: unknown, and so perhaps the same as any other
-    variant: str = ""  # empty: the plain one
-    detail: str = ""  # such as an expiry, from a column; empty: unknown
+    exchange: str = ""  # empty if unknown, and then it may be the same as any other
+    variant: str = ""  # such as "futures"; empty for the spot market
+    detail: str = ""  # such as an expiry, from a column; empty if unknown
 
 
 def traits_of_path(path: PurePath, market: Market) -> Instrument:
-    """An instrument without a symbol. The name nearest to the file decides."""
+    """Reads the exchange and the kind of contract from a path. The part nearest the file wins."""
     if market != "crypto":
         return Instrument("")
     words = [word for part in reversed(path.parts) for word in _words(part)]
@@ -41,7 +41,7 @@ def traits_of_path(path: PurePath, market: Market) -> Instrument:
 
 
 def on_exchange(instrument: Instrument, name: str) -> Instrument:
-    """`name` is such as `binance` or `okex-swap`. A number says nothing."""
+    """Sets the exchange from a name such as `binance` or `okex-swap`. A numeric code is ignored."""
     exchange, *rest = _words(name) or [""]
     if not exchange:
         return instrument
@@ -50,7 +50,7 @@ def on_exchange(instrument: Instrument, name: str) -> Instrument:
 
 
 def final_names(instruments: Collection[Instrument]) -> dict[Instrument, str]:
-    """Each one's symbol, and after it only what is needed to tell it from the others."""
+    """Names each instrument by its symbol, with a tag only where namesakes need telling apart."""
     symbols = {instrument.symbol for instrument in instruments}
     namesakes = defaultdict(list)
     for instrument in instruments:
@@ -59,13 +59,14 @@ def final_names(instruments: Collection[Instrument]) -> dict[Instrument, str]:
         namesakes[symbol.upper() if same_but_for_case else symbol].append(instrument)
     names = {}
     for symbol, group in namesakes.items():
-        by_exchange = len({it.exchange for it in group} - {""}) > 1
-        by_variant = len({it.variant for it in group}) > 1
-        by_detail = len({it.detail for it in group} - {""}) > 1
-        for it in group:
-            tags = it.exchange * by_exchange, it.variant * by_variant, it.detail * by_detail
+        by_exchange = len({member.exchange for member in group} - {""}) > 1
+        by_variant = len({member.variant for member in group}) > 1
+        by_detail = len({member.detail for member in group} - {""}) > 1
+        for member in group:
+            _, exchange, variant, detail = member
+            tags = exchange * by_exchange, variant * by_variant, detail * by_detail
             tag = "-".join(filter(None, tags))
-            names[it] = f"{symbol}{MARK}{tag}" if tag else symbol
+            names[member] = f"{symbol}{MARK}{tag}" if tag else symbol
     return names
 
 

@@ -1,14 +1,14 @@
-"""Holds listed splits against the prices: one too few or one too many fakes a return."""
+"""Compares the listed splits with the prices, as a missing or a needless one fakes a return."""
 
 import math
 from collections.abc import Container, Sequence
 from datetime import date
 from itertools import pairwise
 
-from replay.readers.notes import Notes
+from replay.readers.findings.notes import Notes
 from streamer.storage.corporate_actions import SPLITS_FILE, Dividend, Split
 
-# Usual ratios, with how far the night's own move may blur them. Past the last, any jump counts.
+# The usual ratios of splits, each with how far the night's own price move may blur it.
 _USUAL = {1.5: 0.015, 2.0: 0.08, 2.5: 0.05}
 _ALWAYS_SUSPECT = 2.7
 _TOO_SMALL_TO_SEE = 1.2
@@ -24,9 +24,9 @@ def check_splits(
     notes: Notes,
     explained: Container[date] = (),
 ) -> tuple[list[Split], list[Dividend]]:
-    """The actions to apply. `days` has first and last prices; `adjusted` is a file's own claim.
+    """Gives the splits and dividends to apply. `days` has each day's first and last price.
 
-    `explained` are the days for which a split is listed elsewhere.
+    `adjusted` is a file's own claim. `explained` are the days of splits that are listed elsewhere.
     """
     absorbed = []
     for (before, _, close), (day, opening, last) in pairwise(days):

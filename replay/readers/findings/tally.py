@@ -3,9 +3,9 @@
 from collections import Counter, defaultdict
 
 from replay.history import SourceRows
-from replay.readers.notes import Notes
+from replay.readers.findings.notes import Notes
 
-# What became of a row. Each follows a number in the summary.
+# What may become of a row. The summary prints each phrase after a number.
 USED = "used"
 BLANK = "blank"
 OTHER_SYMBOL = "of other symbols"
@@ -20,11 +20,11 @@ UNREADABLE = "malformed or of another kind"
 UNMATCHED = "that match no symbol"
 FOREIGN = "not in dollars"
 NO_CASH = "of no amount"
-NO_DATA = "it holds no bars, trades, splits or dividends"  # of a whole source
+NO_DATA = "it holds no bars, trades, splits or dividends"  # the reason to leave out a whole source
 
 
-class Ledger:
-    """Sources go by their labels."""
+class RowTally:
+    """Counts the rows of each file, archive member or sheet, which it knows by its label."""
 
     def __init__(self, notes: Notes) -> None:
         self._notes = notes
@@ -40,7 +40,7 @@ class Ledger:
             self._fates[source][fate] += int(rows)
 
     def leave_out(self, source: str, why: str, *, kind: str | None) -> None:
-        """A whole source. With a `kind`, there is a warning of that kind too."""
+        """Leaves out a whole source. With a `kind`, it also gives a warning of that kind."""
         self._read.pop(source, None)
         self._fates.pop(source, None)
         self._unread[source] = why
@@ -51,6 +51,6 @@ class Ledger:
         sources = [SourceRows(name, 0, 0, (), why) for name, why in self._unread.items()]
         for name, rows in self._read.items():
             fates = self._fates[name]
-            left_out = tuple(it for it in fates.most_common() if it[0] != USED)
+            left_out = tuple(fate for fate in fates.most_common() if fate[0] != USED)
             sources.append(SourceRows(name, rows, fates[USED], left_out))
-        return tuple(sorted(sources, key=lambda it: it.name))
+        return tuple(sorted(sources, key=lambda source: source.name))

@@ -1,4 +1,4 @@
-"""A calendar's sessions, looked up for many minutes at once."""
+"""Looks up the stock market's sessions for many minutes at once."""
 
 from datetime import date
 from functools import cache
@@ -17,7 +17,7 @@ _SUMMER_OPEN = 810  # 13:30 UTC
 
 @cache
 def _stock_sessions() -> tuple[Ints, Ints, Ints]:
-    """Each session's start, its end, and the trading minutes before it."""
+    """Gives each session's start, its end, and the number of trading minutes before it."""
     span = date(limits.FIRST_YEAR, 1, 1), date(limits.LAST_YEAR + 1, 1, 31)
     sessions = calendar_for("stocks").between(*span)
     starts, ends = np.array([(session.start, session.end) for session in sessions]).T
@@ -39,14 +39,14 @@ def trading_minutes(minutes: Ints, market: Market) -> Ints:
 
 
 def since_stock_open(minutes: Ints) -> Ints:
-    """Minutes from 09:30 of the same day in New York; negative before it."""
+    """Counts the minutes from 09:30 of the same day in New York. They are negative before it."""
     midnights = _stock_sessions()[0] - OPEN_AFTER_MIDNIGHT
     day = np.maximum(np.searchsorted(midnights, minutes, side="right") - 1, 0)
     return (minutes - midnights[day]) % DAY_MINUTES - OPEN_AFTER_MIDNIGHT
 
 
 def on_full_days(minutes: Ints) -> tuple[Ints, Ints, Ints]:
-    """The rows on days with a full session, their minutes from its open, and 1 in summer time."""
+    """Gives the rows on full trading days, their minutes from the open, and 1 in summer time."""
     starts, ends, _ = _stock_sessions()
     day = np.maximum(np.searchsorted(starts, minutes + OPEN_AFTER_MIDNIGHT, side="right") - 1, 0)
     near = minutes - starts[day] < DAY_MINUTES  # a wrong zone can push Friday into Saturday

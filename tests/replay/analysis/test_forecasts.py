@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,7 +7,7 @@ import pytest
 
 from replay.analysis.forecasts import daily_score, score_daily_forecasts, score_forecasts
 from replay.backtest.forecast_losses import calmest_weights, qlike, score_on_returns
-from streamer.core.bars import CLOSE
+from streamer.core.bars import CLOSE, OPEN
 from tests.support.histories import backtest_of, history_of, market_days
 
 
@@ -49,7 +50,10 @@ def test_the_calmest_weights_meet_the_conditions_of_an_optimum(rows):
 
 def test_the_daily_score_holds_each_portfolio_from_close_to_close():
     """Stocks have a night, which the returns of their bars leave out."""
-    days = market_days(63, ("AAA", "BBB", "CCC"), "stocks")
+    days, random = [], np.random.default_rng(0)
+    for day in market_days(63, ("AAA", "BBB", "CCC"), "stocks"):
+        days.append(replace(day, values=day.values.copy()))
+        days[-1].values[OPEN : CLOSE + 1] *= random.uniform(0.99, 1.01, 3)
     backtest = backtest_of(history_of(days, market="stocks"), strategy="min_variance")
     closes = np.array([pd.DataFrame(day.values[CLOSE]).ffill().iloc[-1] for day in days])
     messages = [json.loads(message) for message in backtest.messages[:-1]]

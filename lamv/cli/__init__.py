@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from lamv import __version__
-from lamv.cli import demo, download, explain, init, replay, run, status, subscribe, sweep
+from lamv.cli import check, demo, download, explain, init, replay, run, status, subscribe, sweep
 from streamer.support.errors import InputError, LamvError
 from streamer.support.printable import printable
 from streamer.support.secrets import redact
@@ -28,6 +28,7 @@ app = typer.Typer(
 for command in (
     demo.demo,
     init.init,
+    check.check,
     run.run,
     status.status,
     subscribe.subscribe,

@@ -47,11 +47,13 @@ def init(
       lamv init lamv.toml --market both
       lamv init --venue ccxt:okx
     """
+    from streamer.venues.ccxt.quirks import refuse_if_unusable
     from streamer.venues.table import DEFAULT_VENUE, venue_named
 
     venues = dict(DEFAULT_VENUE)
     if venue is not None:
         own = venue_named(venue, "--venue").market
+        refuse_if_unusable(venue.partition("ccxt:")[2])
         venues[own] = venue
         if market is Markets.STOCKS and own != "stocks":
             raise InputError(f"{venue} trades {own}, not stocks: leave out --market.")
@@ -62,8 +64,12 @@ def init(
         return
     _create(path, text)
     on = [name for kind, name in venues.items() if market in (kind, Markets.BOTH)]
-    key = "".join(f"set {it} and " for name in on for it in venue_named(name).key_variables)
-    print(f"Wrote {path}. Edit it, then {key}start: lamv run {shlex.quote(str(path))}")
+    keys = [variable for name in on for variable in venue_named(name).key_variables]
+    to_set = f", and set {' and '.join(keys)}" if keys else ""
+    quoted = shlex.quote(str(path))
+    print(f"Wrote {path}. Edit it{to_set}. Then:")
+    print(f"  lamv check {quoted}    # tries the venue and Redis, and changes nothing")
+    print(f"  lamv run {quoted}")
 
 
 def settings_text(chosen: Markets, venues: "dict[Market, str]") -> str:

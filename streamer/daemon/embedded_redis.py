@@ -50,15 +50,7 @@ class EmbeddedRedis:
             await self._start()
 
     async def _start(self) -> None:
-        deadline = time.monotonic() + _PORT_WAIT_SECONDS
-        while not _is_free(self._port):
-            if time.monotonic() > deadline:
-                raise InputError(
-                    f"Port {self._port} is in use, so the embedded Redis cannot start. Stop what "
-                    "listens there, or under [redis] set another embedded_port, or the url of "
-                    "a Redis to use instead."
-                )
-            await asyncio.sleep(0.05)
+        await require_free_port(self._port)
         snapshot = self._folder / "dump.rdb"
         started = await self._launch()
         if not started and snapshot.exists():
@@ -109,6 +101,18 @@ def server_binary() -> str:
             "There is no embedded Redis for this platform. Start a Redis or Valkey server and "
             f'name it: [redis] url = "redis://HOST:PORT", or {REDIS_URL_VARIABLE}.'
         ) from None
+
+
+async def require_free_port(port: int) -> None:
+    deadline = time.monotonic() + _PORT_WAIT_SECONDS
+    while not _is_free(port):
+        if time.monotonic() > deadline:
+            raise InputError(
+                f"Port {port} is in use, so the embedded Redis cannot start. Stop what listens "
+                "there, or under [redis] set another embedded_port, or the url of a Redis to use "
+                "instead."
+            )
+        await asyncio.sleep(0.05)
 
 
 def _is_free(port: int) -> bool:

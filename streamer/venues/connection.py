@@ -38,7 +38,7 @@ _FAILURES = (*NETWORK_ERRORS, WebSocketException, InputError)  # the last: an un
 
 class _Connect(connect):
     def process_redirect(self, exc: Exception) -> Exception:
-        """Follow none: the key goes to the configured host only."""
+        """Follow no redirect: the key goes to the configured host only."""
         return exc
 
 
@@ -47,7 +47,7 @@ async def stay_connected(feed: Feed) -> None:
     backoff = Backoff(0.2, 30)
     while True:
         started, ticks = time.monotonic(), feed.status.ticks
-        ending = await _connect_once(feed)
+        ending = await connect_once(feed)
         feed.status.connected = False
         feed.interrupt()
         feed.wake_followers()
@@ -61,8 +61,8 @@ async def stay_connected(feed: Feed) -> None:
         feed.status.reconnects += 1
 
 
-async def _connect_once(feed: Feed) -> Reconnect:
-    """Why the connection ended."""
+async def connect_once(feed: Feed) -> Reconnect:
+    """Connect, and feed it frames until the connection ends. Returns why it did."""
     where = f"{feed.name}'s stream at {redact(feed.url.partition('?')[0])}"
     started = time.monotonic()
     try:

@@ -47,12 +47,14 @@ class Feed(ABC):
     slack_minutes: int
     # Whether REST allows enough requests to follow the day where there is no stream.
     can_poll = False
+    # Whether an account has only one connection, so that a second would disturb the first.
+    one_connection = False
 
     def __init__(self, history: VenueHistory, symbols: tuple[str, ...], poll: float) -> None:
         self.history, self.status, self.symbols = history, history.status, symbols
         self.clock = VenueClock(history, poll, self._forget_stamps)
         self.followed = asyncio.Event()
-        self.newest_rest_bar = 0  # shows up a connection that is open but dead
+        self.newest_rest_bar = 0  # a minute; a stream that stays behind it has stalled
         self._columns = {symbol: column for column, symbol in enumerate(symbols)}
         self._followers: list[_Follower] = []
         self._batch = array("d")
@@ -92,7 +94,7 @@ class Feed(ABC):
             follower.wake.set()
 
     def flush(self) -> None:
-        """Hand on the waiting ticks, and only then what they vouch for."""
+        """Hand the waiting ticks to each portfolio, and only then mark their minutes as whole."""
         trades, marks = Trades.from_rows(self._batch) if self._batch else None, self._marks
         self._batch, self._marks = array("d"), []
         self.status.ticks += len(trades or ())
@@ -106,7 +108,7 @@ class Feed(ABC):
                 follower.days.seal(self._unbroken_from, until)
 
     def interrupt(self) -> None:
-        """Data may be missing from here until the next stamp."""
+        """Note a break in the stream: data may be missing from here until the next time stamp."""
         self.flush()
         self._unbroken_from = None
         self._checkpoint_ms = self.clock.stream_ms + 1

@@ -38,14 +38,18 @@ class PartialHistoryError(VenueError):
 
 
 class VenueHistory(ABC):
-    """Gives up on a request after `attempts` failures; with None, see `allow_failing_for`."""
+    """One venue's clock, symbols and past bars.
+
+    `insist` gives up on a request after `attempts` failures. If that is None, it gives up only
+    after the time that was passed to `allow_failing_for`.
+    """
 
     calendar: Calendar
     # After this long, REST has everything that it will ever have of a minute.
     lag_minutes: int
     # The venue's data is 15 minutes behind its clock.
     delayed = False
-    # Some of its plans are. Elsewhere, a stream that far behind has only lagged.
+    # Some of the venue's plans are delayed. On other venues, a stream that far behind has lagged.
     has_delayed_plans = False
     # It may serve only its latest minutes, so that a longer history has to be collected.
     may_forget = False
@@ -96,6 +100,13 @@ class VenueHistory(ABC):
         list again when that is a day old, and gives an empty Instrument for an unlisted symbol.
         """
         return Instrument(base=symbol, quote="USD")
+
+    async def stated_daily_amount(self, symbol: str) -> float | None:
+        """The venue's own figure for a day's trading in the quote currency. One attempt.
+
+        Only a venue whose bars may come in an unknown unit of volume needs to give one.
+        """
+        return None
 
     async def store_actions(self, folder: Path, symbol: str, first: date, last: date) -> None:  # noqa: B027
         """Keep the symbol's splits and dividends beside its bars, if it has any. One attempt."""
@@ -154,7 +165,7 @@ class VenueHistory(ABC):
             self._show_stuck(request, since, error)
 
     def _show_stuck(self, request: object, since: float, error: VenueError) -> None:
-        """Under a topic of its own, which the success of other requests does not clear."""
+        """Report a stuck request under its own topic, so that others' success does not clear it."""
         self._stuck[request], self.status.stuck = since, True
         if since == min(self._stuck.values()):
             # The text changes each minute, so the log repeats it.

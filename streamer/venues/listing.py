@@ -60,7 +60,7 @@ async def _first_minute(
 
 
 async def _was_valid(history: VenueHistory, store: BarStore, symbol: str, before: int) -> bool:
-    """What `lamv init` writes, or once wrote, is no typo."""
+    """Whether the symbol ever had bars. One that `lamv init` writes, or once wrote, counts too."""
     if symbol in venue_named(history.status.venue).default_symbols:
         return True
     if history.calendar.market == "stocks" and symbol in PAPER_STOCKS:

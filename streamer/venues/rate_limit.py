@@ -30,6 +30,13 @@ class RateLimit:
         self._spacing = 0.0
         self._backoff = Backoff(_SHORTEST_PAUSE, 60)
         self._last_pause = 0.0
+        # Two totals, from which the time that many more such requests would take is estimated.
+        self.quota_seconds = 0.0  # how long the requests so far take at the pace that is allowed
+        self.held_seconds = 0.0  # how long they were held back
+
+    @property
+    def pause_left(self) -> float:
+        return max(self._paused_until - time.monotonic(), 0)
 
     @property
     def recent_pause(self) -> float:
@@ -41,18 +48,21 @@ class RateLimit:
             while (wait := self._wait(weight)) > 0:  # a pause can grow meanwhile
                 if wait > self._patience:
                     raise TimeoutError(f"it asked us to wait another {wait:.0f} s")
+                self.held_seconds += wait
                 await asyncio.sleep(wait)
             now = time.monotonic()
             self._not_before = now + self._spacing
             self._spent.append((now, weight))
             self._total += weight
+            share = 60 * weight / self.weight_per_minute if self.weight_per_minute else 0
+            self.quota_seconds += max(share, self._spacing)
 
     def pause(self, seconds: float) -> None:
         self._last_pause = min(seconds, LONGEST_PAUSE)
         self._paused_until = max(self._paused_until, time.monotonic() + self._last_pause)
 
     def refused(self, retry_after: float | None) -> None:
-        """The venue said to slow down. If not for how long, or for no time, feel for its limit."""
+        """The venue said to slow down. Unless it named a wait, space requests further apart."""
         if retry_after is not None and retry_after >= _SHORTEST_PAUSE:
             self.pause(retry_after)
         elif time.monotonic() >= self._paused_until:

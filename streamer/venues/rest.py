@@ -4,7 +4,8 @@ import asyncio
 import math
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
 from email.utils import mktime_tz, parsedate_tz
 from typing import TypeVar
@@ -33,7 +34,7 @@ NETWORK_ERRORS = (
 )
 _FAILURES = (*NETWORK_ERRORS, aiohttp.ClientError, ValueError)
 _MARKUP = re.compile(r"(?is)<(script|style)\b.*?</\1>|<[^<>]*>")
-_PARALLEL_REQUESTS = 8
+PARALLEL_REQUESTS = 8
 _TIMEOUT = aiohttp.ClientTimeout(total=300, sock_connect=10, sock_read=20)
 
 _Decoded = TypeVar("_Decoded")
@@ -109,6 +110,12 @@ class Reply:
         return self
 
 
+# Whoever sets this hears the method, URL and body of each request in its task, and the reply.
+on_reply: ContextVar[Callable[[str, str, bytes | None, Reply], None] | None] = ContextVar(
+    "on_reply", default=None
+)
+
+
 class RestClient:
     """Asks one venue. Given `headers`, which may hold a key, it follows no redirect."""
 
@@ -119,7 +126,7 @@ class RestClient:
         self.source = f"{name} at {redact(self.base_url)}"
         self.limit = limit
         self._follow_redirects = not headers
-        self._slots = asyncio.Semaphore(_PARALLEL_REQUESTS)
+        self._slots = asyncio.Semaphore(PARALLEL_REQUESTS)
         self._proxy, connector = proxy_for(base_url), None
         self._route = f" through the proxy {redact(self._proxy)}" if self._proxy else ""
         if self._proxy and self._proxy.startswith("socks"):
@@ -155,6 +162,8 @@ class RestClient:
             except _FAILURES as error:
                 cause = redact(str(error)) or type(error).__name__
                 raise VenueError(f"Cannot reach {self.source}{self._route}: {cause}.") from None
+        if overhear := on_reply.get():
+            overhear(method, url, body, reply)
         wait = retry_after(reply.headers.get("Retry-After"), reply.headers.get("Date"))
         if reply.status in (418, 429):
             self.limit.refused(wait)

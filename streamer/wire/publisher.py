@@ -89,6 +89,11 @@ class Publisher:
         async with self._client():
             pass  # connecting asks the server what it is
 
+    async def ask(self, *command: str) -> Any:
+        """Any one command, with failures explained like those of a write."""
+        async with self._client() as client:
+            return await client.execute_command(*command)
+
     async def publish_weights(
         self, keys: Keys, entries: Sequence[WeightsEntry], after_ms: int = 0
     ) -> Appended:
@@ -199,6 +204,16 @@ class Publisher:
             return RedisUnavailableError(
                 f"Redis at {self.address} is out of memory, and refuses writes. Raise its "
                 "maxmemory, or delete keys that you no longer need."
+            )
+        if "unknown command" in cause.lower() or "unknown redis command" in cause.lower():
+            return RedisUnavailableError(
+                f"Redis at {self.address} lacks a command that lamv needs ({cause[:60]}). Use a "
+                "Redis 6 or later, or a Valkey, that allows scripts and streams."
+            )
+        if "WRONGTYPE" in cause:
+            return RedisUnavailableError(
+                f"Redis at {self.address} holds something else under one of lamv's keys. Delete "
+                "that key, or give the portfolio another name."
             )
         if "MISCONF" in cause:
             return RedisUnavailableError(

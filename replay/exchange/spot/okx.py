@@ -9,7 +9,8 @@ from aiohttp import web
 from replay.exchange.spot.venue import Endpoint, SpotVenue, decimal_rows
 from replay.exchange.tape import Tape
 from replay.exchange.venue import MIN_QUANTITY, STEP, json_reply
-from streamer.core.calendars import MINUTE_MS
+from streamer.core.bars import AMOUNT, VOLUME
+from streamer.core.calendars import DAY_MINUTES, MINUTE_MS
 
 _DEFAULT_PAGE, _PAGE = 100, 300
 _RECENT_CANDLES = 1440
@@ -31,6 +32,7 @@ class Okx(SpotVenue):
         return {
             "/api/v5/public/time": lambda _: _reply([{"ts": str(self.now_ms)}]),
             "/api/v5/public/instruments": self._instruments,
+            "/api/v5/market/ticker": self._ticker,
             "/api/v5/market/candles": partial(self._candles, history=False),
             "/api/v5/market/history-candles": partial(self._candles, history=True),
         }
@@ -47,6 +49,14 @@ class Okx(SpotVenue):
         return _reply(
             [{"instId": _id(b, q), "baseCcy": b, "quoteCcy": q, **common} for b, q in pairs]
         )
+
+    def _ticker(self, query: Mapping[str, str]) -> web.Response:
+        if (symbol := self.symbol_of(query["instId"], _id)) is None:
+            return _reply([], "51001", "Instrument ID does not exist")
+        now = self.open_minute(symbol)
+        values = self.candles(symbol, now - DAY_MINUTES, now).values
+        totals = {"vol24h": str(values[VOLUME].sum()), "volCcy24h": str(values[AMOUNT].sum())}
+        return _reply([{"instType": "SPOT", "instId": query["instId"], **totals}])
 
     def _candles(self, query: Mapping[str, str], history: bool) -> web.Response:
         if (symbol := self.symbol_of(query["instId"], _id)) is None:

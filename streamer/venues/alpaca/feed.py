@@ -37,6 +37,7 @@ class AlpacaFeed(Feed):
     name = "Alpaca"
     proves_minutes = False
     slack_minutes = 2
+    one_connection = True
     can_poll = True
 
     def __init__(

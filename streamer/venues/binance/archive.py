@@ -46,7 +46,7 @@ class _BadFileError(VenueError):
 
 
 def fills_a_month(sessions: Sequence[Session]) -> bool:
-    """Such days come from the monthly file."""
+    """Whether these days are a whole month, and so can come from the monthly file."""
     return len(sessions) == monthrange(sessions[0].day.year, sessions[0].day.month)[1]
 
 

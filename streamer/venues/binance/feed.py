@@ -18,7 +18,7 @@ _CLOCK_POLL_SECONDS = 2
 
 @dataclass(slots=True)
 class _Chain:
-    """One symbol's run of consecutive ids. It can outlast a connection."""
+    """One symbol's run of trades with consecutive ids. It can outlast a connection."""
 
     column: int
     next_id: int = -1

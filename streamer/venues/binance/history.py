@@ -98,7 +98,10 @@ class BinanceHistory(VenueHistory):
         return bars
 
     async def _daily_volumes(self, symbol: str, start: int, end: int) -> dict[int, float]:
-        """These show up a monthly file's stale rows. That is rare, so no start waits for them."""
+        """REST's volume of each day, which reveals stale rows in a monthly file.
+
+        Such rows are rare, so if REST keeps failing, the start goes on without these volumes.
+        """
         attempts = itertools.count(1)
 
         async def ask() -> dict[int, float]:
@@ -148,7 +151,7 @@ def _doubtful(session: Session, filed: Bars | None, true_volume: float | None) -
 
 
 def _spans(wanted: Mask) -> list[tuple[int, int]]:
-    """Its runs, with those joined that one page can hold."""
+    """The runs of wanted minutes, with neighbours joined where one page can hold them."""
     spans: list[tuple[int, int]] = []
     for first, last in runs(wanted):
         if spans and last - spans[-1][0] <= _PAGE:

@@ -68,7 +68,10 @@ class _EvenPace(RateLimit):
 
     async def acquire(self, weight: float) -> None:
         async with self._queue:
-            await asyncio.sleep(self._free_at - time.monotonic())
+            wait = max(self._free_at - time.monotonic(), 0)
+            self.held_seconds += wait
+            self.quota_seconds += weight
+            await asyncio.sleep(wait)
             await super().acquire(0)
             self._free_at = time.monotonic() + weight
 
@@ -133,6 +136,16 @@ class Client:
         if symbol not in await self.markets(LIST_LIFETIME_SECONDS):
             return Instrument()
         return instrument_of(self._ccxt.markets[symbol], self._ccxt.precisionMode)
+
+    async def daily_amount(self, symbol: str) -> float:
+        """What was traded in the last 24 hours, in the quote currency, by the exchange's ticker."""
+        ticker = {}
+        if self._ccxt.has.get("fetchTicker"):
+            ticker = await self._answer(self._ccxt.fetch_ticker(symbol))
+        by_base = (ticker.get("baseVolume") or 0) * (ticker.get("last") or 0)
+        if not 0 < (amount := ticker.get("quoteVolume") or by_base) < math.inf:
+            raise VenueError(f"The ticker of {self.rest.source} gives no volume.")
+        return float(amount)
 
     async def candles(self, symbol: str, since: int | None, limit: int) -> Bars:
         """The candles as they come, with any open one, padding, and rows past the limit's window.

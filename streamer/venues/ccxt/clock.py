@@ -19,7 +19,7 @@ class ExchangeClock:
 
     @property
     def stands_still(self) -> bool:
-        """As a simulated one may. No wait that is measured on it would ever end."""
+        """Whether the clock has stopped, as a simulated one may. No wait on it would ever end."""
         coarseness = 0 if self._is_exact else 60
         return self._read_at - self._changed_at > STANDSTILL_SECONDS + coarseness
 

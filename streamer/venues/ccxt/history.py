@@ -65,6 +65,9 @@ class CcxtHistory(VenueHistory):
     async def instrument(self, symbol: str) -> Instrument:
         return await self._client.instrument(symbol)
 
+    async def stated_daily_amount(self, symbol: str) -> float:
+        return await self._client.daily_amount(symbol)
+
     def batch_of(self, session: Session) -> object:
         days = max(1, _PAGES_A_BATCH * self._pages.size // (DAY_MINUTES + 10))
         return session.day.toordinal() // days

@@ -6,7 +6,7 @@ from typing import Any
 import ccxt.async_support as ccxt
 
 from streamer.support.errors import InputError
-from streamer.venues.ccxt.quirks import quirks_of
+from streamer.venues.ccxt.quirks import quirks_of, refuse_if_unusable
 from streamer.venues.instruments import Instrument, order_limit
 
 # Some of ccxt's exchanges call these whatever its options say. A derivatives host that is down
@@ -22,9 +22,8 @@ _DERIVATIVE_LOADERS = (
 
 def spot_api(exchange: str) -> Any:
     """ccxt's object for the exchange. Raises InputError if lamv cannot work with it."""
-    api, quirks = getattr(ccxt, exchange)(), quirks_of(exchange)
-    if quirks.unusable:
-        raise InputError(f"lamv cannot use {exchange}: {quirks.unusable}. Choose another exchange.")
+    refuse_if_unusable(exchange)
+    api = getattr(ccxt, exchange)()
     if not (api.has.get("spot") and api.has.get("fetchOHLCV") and "1m" in (api.timeframes or ())):
         raise InputError(
             f"ccxt has no spot minute candles for {exchange}: choose another exchange."
@@ -35,7 +34,7 @@ def spot_api(exchange: str) -> Any:
         listing["types"] = {"spot": True} if isinstance(listing["types"], dict) else ["spot"]
     for loader in _DERIVATIVE_LOADERS:
         setattr(api, loader, _no_markets)
-    if not quirks.needs_currencies:
+    if not quirks_of(exchange).needs_currencies:
         api.has["fetchCurrencies"] = False
     return api
 

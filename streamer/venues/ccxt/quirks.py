@@ -6,6 +6,8 @@ its replies.
 
 from dataclasses import dataclass, field
 
+from streamer.support.errors import InputError
+
 
 @dataclass(frozen=True)
 class Quirks:
@@ -66,3 +68,8 @@ _UNTRIED = Quirks(needs_currencies=True)
 
 def quirks_of(exchange: str) -> Quirks:
     return _QUIRKS.get(exchange, _UNTRIED)
+
+
+def refuse_if_unusable(exchange: str) -> None:
+    if cause := quirks_of(exchange).unusable:
+        raise InputError(f"lamv cannot use {exchange}: {cause}. Choose another exchange.")

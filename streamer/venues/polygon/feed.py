@@ -29,6 +29,7 @@ class PolygonFeed(Feed):
     name = "Polygon"
     proves_minutes = False
     slack_minutes = 2
+    one_connection = True
     history: PolygonHistory
 
     def __init__(

@@ -35,6 +35,12 @@ def test_both_portfolios_are_offered_and_the_chosen_are_on(tmp_path, market):
     assert (stocks.venue, len(stocks.symbols), stocks.window) == ("polygon", 15, 242)
 
 
+def test_an_exchange_that_cannot_work_gets_no_file(tmp_path):
+    done = call_lamv("init", tmp_path / "lamv.toml", "--venue", "ccxt:luno")
+    assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert "lamv cannot use luno" in done.stderr
+
+
 def test_every_setting_is_shown_with_its_default(tmp_path):
     path = tmp_path / "lamv.toml"
     path.write_text(call_lamv("init", "-", "--market", "both", "--venue", "ccxt:okx").stdout)
@@ -50,8 +56,8 @@ def test_every_setting_is_shown_with_its_default(tmp_path):
 @pytest.mark.parametrize(
     ("venue", "name", "symbol", "advice"),
     [
-        ("ccxt:okx", "crypto", "BTC/USDT", "then start"),
-        ("ccxt:kraken", "crypto", "BTC/USD", "then start"),
+        ("ccxt:okx", "crypto", "BTC/USDT", "lamv check"),
+        ("ccxt:kraken", "crypto", "BTC/USD", "lamv check"),
         ("alpaca", "stocks", "AAPL", "APCA_API_SECRET_KEY"),
         ("polygon", "stocks", "FITB", "POLYGON_API_KEY"),
     ],

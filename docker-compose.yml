@@ -1,5 +1,6 @@
-# docker compose up -d       the daemon and its Redis; the page is at http://127.0.0.1:8690
-# docker compose up offline  the same against a simulated exchange, at http://127.0.0.1:8691
+# docker compose up -d --build             the daemon and its Redis, at http://127.0.0.1:8690
+# docker compose up --build offline        the same on a simulated exchange, at http://127.0.0.1:8691
+# docker compose --profile offline down    stops both; a plain `down` leaves the offline ones running
 name: lamv
 
 x-lamv: &lamv
@@ -33,14 +34,29 @@ x-redis: &redis
 services:
   lamv:
     <<: *lamv
-    command: [lamv, run, /etc/lamv/lamv.toml]
+    # Exit code 2 means wrong settings, which no restart mends. Docker cannot leave one exit code
+    # out of a restart policy, so the container then waits, with the cause at the end of its log.
+    command:
+      - sh
+      - -c
+      - |
+        trap 'kill $$!; wait $$!; exit $$?' TERM INT
+        lamv run /etc/lamv/container.toml &
+        wait $$!
+        code=$$?
+        [ $$code = 2 ] || exit $$code
+        echo "lamv has stopped. Mend what it says above, then: docker compose restart lamv" >&2
+        trap 'kill $$!; exit 2' TERM INT
+        sleep infinity &
+        wait $$!
     environment:
       LAMV_REDIS_URL: redis://redis:6379
+      LAMV_NOTIFY_URLS: ${LAMV_NOTIFY_URLS:-}
       POLYGON_API_KEY: ${POLYGON_API_KEY:-}
       APCA_API_KEY_ID: ${APCA_API_KEY_ID:-}
       APCA_API_SECRET_KEY: ${APCA_API_SECRET_KEY:-}
     volumes:
-      - ./deploy/container.toml:/etc/lamv/lamv.toml:ro
+      - ./deploy:/etc/lamv:ro  # the whole folder, for the plug-ins and lists beside the settings
       - state:/var/lib/lamv
     ports: ["127.0.0.1:8690:8690"]
     depends_on:
@@ -59,12 +75,12 @@ services:
   offline:
     <<: *lamv
     profiles: [offline]
-    command: [lamv, run, /etc/lamv/lamv.toml]
+    command: [lamv, run, /etc/lamv/offline.toml]
     environment:
       LAMV_REDIS_URL: redis://offline-redis:6379
       POLYGON_API_KEY: simulated-key
     tmpfs: [/tmp, "/var/lib/lamv:uid=10001"]
-    volumes: ["./deploy/offline.toml:/etc/lamv/lamv.toml:ro"]
+    volumes: ["./deploy:/etc/lamv:ro"]
     ports: ["127.0.0.1:8691:8690"]
     depends_on:
       exchange: {condition: service_healthy}

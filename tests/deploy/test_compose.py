@@ -28,6 +28,7 @@ SERVICES = yaml.safe_load(COMPOSE_FILE.read_text())["services"]
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
 PROGRAMS = {
     "lamv": [Path(sys.executable).with_name("lamv")],
+    "sh": ["env", f"PATH={Path(sys.executable).parent}:{os.environ['PATH']}", "sh"],
     "python": [sys.executable],
     "redis-server": [get_binary_path()],
     "redis-cli": ["redis-cli"],
@@ -46,7 +47,7 @@ class Container:
             text = text.replace(f"//{name}:", "//127.0.0.1:")
         text = re.sub("|".join(self.ports), lambda port: str(self.ports[port[0]]), text)
         text = re.sub(r"/etc/lamv|/var/lib/lamv|^/data", lambda _: str(self.folder), text)
-        return re.sub(r"\$\{\w+:-\}", "", text.replace("0.0.0.0", "127.0.0.1"))
+        return re.sub(r"\$\{\w+:-\}", "", text.replace("0.0.0.0", "127.0.0.1")).replace("$$", "$")
 
     def command(self, words):
         program, *arguments = map(self.moved, words)
@@ -55,13 +56,17 @@ class Container:
 
     def start(self, processes):
         """Returns once the service's own health check passes."""
-        env = {name: self.moved(it) for name, it in self.service.get("environment", {}).items()}
+        variables = self.service.get("environment", {})
+        env = {name: self.moved(value) for name, value in variables.items()}
         log = self.folder / "log"
         output = processes.enter_context(log.open("ab"))
         options = {"env": os.environ | env, "cwd": self.folder, "stdout": output, "stderr": output}
         self.process = processes.enter_context(
             running(self.command(self.service["command"]), **options)
         )
+        if self.service["command"][0] == "sh":  # killing the shell would leave its daemon behind
+            processes.callback(self.process.wait, 30)
+            processes.callback(self.process.terminate)
         check = self.command(self.service["healthcheck"]["test"][1:])
         # The check only talks to loopback, and starts sooner without the guard.
         bare = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
@@ -89,7 +94,8 @@ def start_with_redis(name, folder, exchange_port, processes):
     [redis_name] = set(daemon.service["depends_on"]) - {"exchange"}
     server = Container(redis_name, folder, exchange_port)
     server.ports = daemon.ports
-    mounted = daemon.service["volumes"][0].partition(":")[0]
+    [file] = re.findall(r"/etc/lamv/(\w+\.toml)", " ".join(daemon.service["command"]))
+    mounted = Path(daemon.service["volumes"][0].removesuffix(":/etc/lamv:ro"), file)
     settings = tomllib.loads(daemon.moved((ROOT / mounted).read_text()))
     # The real service gets the simulated exchange, and a small portfolio that warms up quickly.
     ws, rest = (f"{scheme}://127.0.0.1:{exchange_port}" for scheme in ("ws", "http"))
@@ -98,7 +104,7 @@ def start_with_redis(name, folder, exchange_port, processes):
     assert all(settings.setdefault(venue, urls) == urls for venue, urls in venues.items())
     crypto = settings["portfolios"]["crypto"]
     crypto.update(window=60, symbols=crypto["symbols"][:3])
-    (folder / "lamv.toml").write_text(tomli_w.dumps(settings))
+    (folder / file).write_text(tomli_w.dumps(settings))
     server.start(processes)
     daemon.start(processes)
     return daemon, server, f"redis://127.0.0.1:{daemon.ports['6379']}"
@@ -116,16 +122,39 @@ def test_ports_stay_on_loopback_and_the_offline_profile_stays_apart():
     for service in SERVICES.values():
         real = "profiles" not in service
         assert (service["restart"] == "unless-stopped") == real
-        assert any(not it.startswith("./") for it in service.get("volumes", ())) == real
-        assert all(("profiles" not in SERVICES[it]) == real for it in service.get("depends_on", ()))
+        assert any(not mount.startswith("./") for mount in service.get("volumes", ())) == real
+        needed = [SERVICES[name] for name in service.get("depends_on", ())]
+        assert all(("profiles" not in other) == real for other in needed)
 
 
-def test_the_image_is_not_root_and_runs_what_compose_runs():
+def test_the_image_is_not_root_and_runs_the_settings_that_it_holds():
     assert int(re.findall(r"(?m)^USER (\d+)", DOCKERFILE)[-1]) > 0
-    assert json.loads(re.search(r"(?m)^CMD (.*)", DOCKERFILE)[1]) == SERVICES["lamv"]["command"]
+    settings = re.search(r"(?m)^COPY deploy/container.toml (.*)", DOCKERFILE)[1]
+    assert json.loads(re.search(r"(?m)^CMD (.*)", DOCKERFILE)[1]) == ["lamv", "run", settings]
     build = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]
     let_in = set(re.findall(r"(?m)^!(.*)", (ROOT / ".dockerignore").read_text()))
     assert let_in >= {"pyproject.toml", "README.md", *build["targets"]["wheel"]["packages"]}
+
+
+def test_the_dependencies_are_installed_before_any_of_lamvs_own_files_are_copied():
+    [script] = re.findall(r'python -c "(import tomllib.*)" >', DOCKERFILE)
+    listed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert listed.splitlines() == project["dependencies"]
+    before = DOCKERFILE.rpartition("FROM ")[2].partition("pip install")[0]
+    assert re.findall(r"(?m)^COPY \S+", before) == ["COPY --from=requirements"]
+
+
+def test_with_wrong_settings_the_container_says_why_and_waits_instead_of_restarting(tmp_path):
+    (tmp_path / "container.toml").write_text("colour = 1")
+    command = Container("lamv", tmp_path, 1).command(SERVICES["lamv"]["command"])
+    with running(command, stderr=subprocess.PIPE) as process:
+        assert b"colour" in process.stderr.readline()
+        assert b"docker compose restart lamv" in process.stderr.readline()
+        with pytest.raises(subprocess.TimeoutExpired):
+            process.wait(0.3)
+        process.terminate()
+        assert process.wait(30) == 2
 
 
 def test_the_containers_portfolio_is_the_default_one():

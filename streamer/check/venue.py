@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Coroutine, Sequence
+from collections.abc import Coroutine
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
@@ -18,7 +18,7 @@ from streamer.check.capture import Capture
 from streamer.check.machine import store_of
 from streamer.check.report import Report, Verdict, failed, note, ok
 from streamer.check.stream import Listener
-from streamer.core.calendars import MINUTE_MS, Session
+from streamer.core.calendars import DAY_MINUTES, MINUTE_MS, Session
 from streamer.daemon.supply import Supply
 from streamer.settings.tables import Settings
 from streamer.storage.source import check_source
@@ -180,12 +180,10 @@ class VenueChecks:
             return ok(f"{store.folder} has {len(days)} days, up to {days[-1]}.")
         return ok(f"{store.folder} has no bars yet.")
 
-    async def _first_minute(
-        self, name: str, symbols: Sequence[str], start: int, end: int
-    ) -> int | None:
+    async def _first_minute(self, name: str, symbol: str, start: int, end: int) -> int | None:
         aliases, store = self._portfolios[name].aliases, store_of(self._settings, name)
         renamed = {symbol for alias in aliases for symbol in (alias.old, alias.new)}
-        return await earliest_minute(self._history, store, symbols, start, end, renamed)
+        return await earliest_minute(self._history, store, [symbol], start, end, renamed)
 
     async def _check_symbols(self, name: str, survey: _Survey) -> Verdict:
         """Names every wrong symbol, where the daemon would stop at the first."""
@@ -195,7 +193,7 @@ class VenueChecks:
             # A stock venue cannot tell a typo from a day without trades, but can from a window.
             for start in (self._last_day.start, self._window(name)[0].start):
                 try:
-                    first = await self._first_minute(name, [symbol], start, self._end)
+                    first = await self._first_minute(name, symbol, start, self._end)
                 except RefusalError:
                     raise
                 except InputError as error:
@@ -244,9 +242,11 @@ class VenueChecks:
         portfolio, days = self._portfolios[name], self._window(name)
         store = store_of(self._settings, name)
         symbols = [*survey.valid, *sorted({*portfolio.sources} - {*portfolio.symbols})]
-        served = survey.served_from = await self._first_minute(
-            name, symbols, days[0].start, self._end
+        found = await together(
+            self._first_minute(name, symbol, days[0].start, self._end) for symbol in symbols
         )
+        firsts = {symbol: first for symbol, first in zip(symbols, found, strict=True) if first}
+        served = survey.served_from = min(firsts.values(), default=None)
         sources = msgspec.structs.replace(portfolio, symbols=portfolio.sources)
         supply = Supply(self._history.calendar, store, sources, served or self._end)
         if not self._history.may_forget:
@@ -257,6 +257,16 @@ class VenueChecks:
                 f"The window needs {portfolio.window} days of minutes, and the venue serves "
                 f"{reach}. The daemon would collect them, and publish from {first.day} on. To "
                 f"start sooner, seed it: `lamv download --from-files PATH --out {store.folder}`."
+            )
+        whole_from = max(days[LEAD_DAYS].end, (served or 0) + DAY_MINUTES)
+        if young := [
+            f"{symbol} since {utc(firsts[symbol])}"
+            for symbol in survey.valid
+            if firsts.get(symbol, 0) > whole_from
+        ]:
+            return note(
+                f"The venue has {', '.join(young)} only. A symbol that lacks much of the window "
+                "gets no weight: wait, shorten the window, or choose an older one."
             )
         return ok(f"There are bars for the whole window of {portfolio.window} days.")
 

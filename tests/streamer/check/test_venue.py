@@ -99,10 +99,13 @@ def test_every_mistyped_symbol_is_named_and_the_others_are_still_tried(tmp_path)
     assert "volumes" in found
 
 
-def test_a_symbol_that_has_stopped_trading(tmp_path):
+def test_a_symbol_that_has_stopped_trading_and_one_that_is_new(tmp_path):
     with binance() as exchange:
         rewrite(exchange, "klines.symbol=XRP", lambda _: [])
-        on_binance(exchange, tmp_path).says("symbols", "note", "XRPUSDT", "remove it")
+        rewrite(exchange, "klines.symbol=ETH", lambda rows: [[at(0, days=-1), *rows[0][1:]]])
+        found = on_binance(exchange, tmp_path)
+    found.says("symbols", "note", "XRPUSDT", "remove it")
+    found.says("history", "note", "ETHUSDT since 2025-02-03", "an older one")
 
 
 @pytest.mark.parametrize(("second", "result"), [("ETHBTC", "failed"), ("ETHUSDC", "note")])

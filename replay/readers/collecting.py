@@ -8,6 +8,7 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
+from replay.readers import limits
 from replay.readers.cells.headings import Hints
 from replay.readers.cells.layouts import as_bars
 from replay.readers.cells.wide import lengthened
@@ -54,7 +55,7 @@ class Collection:
 
     def __init__(self, context: Context, spool: Spool[Instrument]) -> None:
         self._context, self._spool = context, spool
-        self._trade_spool = Spool[TradeKey](_TRADE_WINDOW_MINUTES)
+        self._trade_spool = Spool[TradeKey](_TRADE_WINDOW_MINUTES, limits.CROWDED_TRADES)
         self._rhythms = Rhythms(context.notes)
         self._bars = BarCollector(spool, self._rhythms)
         self._trades = TradeCollector(self._trade_spool, self._rhythms)

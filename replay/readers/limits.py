@@ -12,10 +12,10 @@ UNPACKED_RATIO = 200
 UNPACKED_BYTES = 1 << 40
 ARCHIVE_DEPTH = 3
 # A single JSON value and a workbook cannot be streamed, so they are held in memory whole.
-JSON_VALUE_BYTES = 750 * MB  # in memory, which is about a million bars
+JSON_VALUE_BYTES = 650 * MB  # in memory, which is about a million bars
 WORKBOOK_BYTES = 1024 * MB
 SHEET_CELLS = 50_000_000
 # The rows of one symbol in a week of bars or a minute of trades, repeated ones included.
-CROWDED_ROWS = 2_000_000
+CROWDED_BARS, CROWDED_TRADES = 1_000_000, 2_000_000
 # Times outside these years are taken for faults. The stock calendar covers the same.
 FIRST_YEAR, LAST_YEAR = 1990, 2059

@@ -11,6 +11,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from replay.history import Coverage, History
+from replay.readers import limits
 from replay.readers.collecting import Collection, Progress
 from replay.readers.findings.notes import Notes
 from replay.readers.findings.splits import check_splits
@@ -55,7 +56,7 @@ def open_history(
         options = replace(options, market=market)
     selection = Selection(options.symbols, market, options.renamed)
     context = Context(market, options, selection, notes, tally)
-    with closing(Spool[Instrument](WEEK_MINUTES)) as spool:
+    with closing(Spool[Instrument](WEEK_MINUTES, limits.CROWDED_BARS)) as spool:
         collection = Collection(context, spool)
         collection.read(files, frames, stored, progress or (lambda done, total: None))
         pa.default_memory_pool().release_unused()  # pyarrow would keep it through the whole replay

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.arrays import Ints
-from replay.readers import limits
 from replay.readers.formats.sources import scratch_error
 from replay.readers.tables import Place
 from streamer.core.bars import FIELDS, Bars
@@ -55,8 +54,8 @@ def records_of(**fields: NDArray[Any]) -> Records:
 class Spool(Generic[_Key]):
     """A scratch file of rows. Memory holds 40 bytes for each run of a key's rows in a window."""
 
-    def __init__(self, window_minutes: int) -> None:
-        self._window_ms = window_minutes * MINUTE_MS
+    def __init__(self, window_minutes: int, most_rows: int) -> None:
+        self._window_ms, self._most_rows = window_minutes * MINUTE_MS, most_rows
         self._segments: dict[_Key, array[int]] = defaultdict(lambda: array("q"))
         self._numbers: dict[Part, int] = {}
         self.parts: list[Part] = []
@@ -114,9 +113,9 @@ class Spool(Generic[_Key]):
                 bounds = np.searchsorted(records["time"], (start * MINUTE_MS, end * MINUTE_MS))
                 records = records[bounds[0] : bounds[1]].copy()
             rows += len(records)
-            if rows > limits.CROWDED_ROWS:
+            if rows > self._most_rows:
                 raise InputError(
-                    f"{self.parts[part].place.label} has over {limits.CROWDED_ROWS:,} rows for one "
+                    f"{self.parts[part].place.label} has over {self._most_rows:,} rows for one "
                     f"symbol on {minute_time(first).date()}, the limit. Check its times."
                 )
             if len(records):

@@ -250,9 +250,12 @@ def test_the_limits_on_what_cannot_be_streamed(tmp_path, monkeypatch):
 
 
 def test_the_limit_on_rows_for_one_time(csv_path, clean, monkeypatch):
-    monkeypatch.setattr(limits, "CROWDED_ROWS", 100)
+    monkeypatch.setattr(limits, "CROWDED_BARS", 100)
     pd.concat([clean] * 9).to_csv(csv_path)
     assert "over 100 rows for one symbol" in refusal(csv_path)
+    monkeypatch.setattr(limits, "CROWDED_TRADES", 200)
+    write(csv_path, "time,price,size\n" + "1710338401,1.5,2\n" * 201)
+    assert "over 200 rows for one symbol" in refusal(csv_path)
 
 
 def fuzz_seeds(folder):

@@ -245,7 +245,7 @@ def test_the_limits_on_what_cannot_be_streamed(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "JSON_VALUE_BYTES", limits.MB)
     path = write(tmp_path / "a.json", json.dumps({"results": [[1.5] * 6] * 200_000}))
     assert "a JSON value that would take over 1 MB" in refusal(path)
-    empty_lists = write(tmp_path / "b.json", '{"a":[' + "[]," * 40_000)  # a tenth of that as text
+    empty_lists = write(tmp_path / "b.json", '{"a":[' + "[[[]]]," * 12_000)  # only 84 kB of text
     assert "a JSON value that would take over 1 MB" in refusal(empty_lists)
 
 

@@ -23,7 +23,10 @@ _MINUTE_AMOUNT = 500_000.0
 def synthetic_days(
     market: Market, symbols: Iterable[str], first_day: date, days: int, seed: int
 ) -> Iterator[DayBars]:
-    """`days` sessions from `first_day` on, a bar in every minute. Later days change no earlier."""
+    """`days` sessions from `first_day` on, with a bar in every minute.
+
+    Asking for more days does not change the earlier ones.
+    """
     names = tuple(sorted(symbols))
     calendar = calendar_for(market)
     simulation = _Simulation(market, len(names), np.random.default_rng(seed))

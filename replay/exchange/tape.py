@@ -39,7 +39,7 @@ class TapeDay:
 
 
 class Tape:
-    """Consecutive days, at least one. An endless market needs `keep_days` to bound its memory."""
+    """Holds one or more consecutive days. An endless market needs `keep_days` to bound memory."""
 
     def __init__(self, days: Iterable[DayBars], keep_days: int | None = None) -> None:
         unread = iter(days)

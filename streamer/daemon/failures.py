@@ -45,6 +45,6 @@ class Failures:
         )
 
     async def watch(self, status: PortfolioStatus) -> None:
-        """Raises when the portfolio is failed from outside, as by its feed."""
+        """Wait until something else, such as its feed, fails the portfolio. Raise that error."""
         await self._has_failed[status.name].wait()
         raise self._causes[status.name]

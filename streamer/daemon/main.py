@@ -138,7 +138,7 @@ class _Daemon:
         return publisher
 
     async def _serve(self, status: PortfolioStatus, publisher: Publisher) -> None:
-        """A portfolio that has failed still gets its outbox delivered, and its heartbeat."""
+        """Run one portfolio. If it fails, its outbox and its heartbeat still go to Redis."""
         with self._failures.confined_to(status):
             journal = Journal(self._folder / "journal" / f"{status.name}.sqlite")
             self._resources.enter_context(closing(journal))

@@ -1,4 +1,4 @@
-"""A venue takes a store: its own, or one that no venue has yet, such as one seeded from files."""
+"""Lets a venue use a store of its own bars, or claim a new one, such as one seeded from files."""
 
 import logging
 import re
@@ -21,7 +21,7 @@ _OTHER_CODES = {"XBT": "BTC", "XDG": "DOGE"}
 
 
 def prepare_store(history: VenueHistory, store: BarStore, symbols: tuple[str, ...]) -> bool:
-    """Refuse a store of another source. True if it is still to be claimed, with `claim_store`."""
+    """Refuse a store of another source. Returns True if `claim_store` must still be called."""
     market = history.calendar.market
     if check_source(store, history.source, DEFAULT_VENUE[market]):
         return False
@@ -45,7 +45,7 @@ def check_market(store: BarStore, market: Market) -> None:
 
 
 def respellings(found: Iterable[str], wanted: Iterable[str]) -> dict[str, str]:
-    """For each wanted symbol that is found only under another spelling: BTCUSD → BTC/USD."""
+    """Map each found symbol to the wanted one that it spells differently: BTCUSD → BTC/USD."""
     found = list(found)
     alike = {_plain(name): name for name in found}
     return {alike[_plain(s)]: s for s in wanted if s not in found and _plain(s) in alike}
@@ -64,7 +64,7 @@ def _plain(symbol: str) -> str:
 
 def _respell_days(store: BarStore, symbols: tuple[str, ...]) -> None:
     for path in map(store.path, store.days()):
-        with suppress(DamagedFileError):  # it is set aside when its turn comes
+        with suppress(DamagedFileError):  # the warm-up sets such a file aside later
             info = read_info(path)
             if names := respellings(info.bars, symbols):
                 store.write(respelled(read_day(path), names), info.market)

@@ -43,7 +43,7 @@ class VenueClock:
 
     @property
     def pause_seconds(self) -> float:
-        """How long polling may pause. A simulated clock can do anything meanwhile."""
+        """The pause between polls. It is short unless the venue's clock runs as ours does."""
         return self.poll_seconds if self._keeps_pace else _QUICK_POLL_SECONDS
 
     @property
@@ -58,12 +58,12 @@ class VenueClock:
 
     @property
     def estimate_ms(self) -> int:
-        """For display only: it runs on when nothing is heard from the venue."""
+        """The venue's time for display only, as it runs on while nothing is heard from there."""
         unheard = time.monotonic() - max(self.stream_at, self._rest_at)
         return self.now_ms + int(unheard * 1000)
 
     def stamp(self, time_ms: int) -> None:
-        """The stream has reached this time."""
+        """Note that the stream has reached this time."""
         if self._history.has_delayed_plans and self.stream_at < self._rest_at:
             behind = self.rest_ms - time_ms
             self._stream_is_delayed = abs(behind - FEED_DELAY_MS) <= 2 * MINUTE_MS
@@ -92,7 +92,8 @@ class VenueClock:
             # Asking costs quota, which on a small plan is needed for bars.
             pause = self.poll_seconds if self._keeps_pace else self._history.rest.limit.recent_pause
             if self.rest_ms and self.quiet and time.monotonic() - self._rest_at >= pause:
-                # A topic of its own: a working clock must not hide that bars cannot be fetched.
+                # Its problems go under their own topic, or a working clock would clear the
+                # problem that bars cannot be fetched.
                 try:
                     await self._history.insist(self.read, "clock")
                 except RefusalError as refusal:

@@ -27,13 +27,15 @@ log = logging.getLogger(__name__)
 MAX_FRAME_BYTES = 16 << 20  # a busy stock feed's frame has tens of kilobytes
 # When this many frames wait, reading stops and TCP holds the rest back: none is dropped.
 _QUEUED_FRAMES = 256
-_TURN_SECONDS = 0.005  # much shorter, and the tasks that each turn wakes slow a burst down
+# How long frames are read before other tasks get a turn. Much shorter turns slow a burst down.
+_TURN_SECONDS = 0.005
 _GREETING_SECONDS = 15
 _STALL_SECONDS = 3
 _BLIND_STALL_SECONDS = 20
 # Venues limit attempts (300 in five minutes), so only a connection that lasted resets the backoff.
 _LASTED_SECONDS = 1
-_FAILURES = (*NETWORK_ERRORS, WebSocketException, InputError)  # the last: an unusable proxy
+# An InputError here means that the proxy's address is unusable.
+_FAILURES = (*NETWORK_ERRORS, WebSocketException, InputError)
 
 
 class _Connect(connect):
@@ -113,7 +115,11 @@ async def _consume(feed: Feed, socket: ClientConnection) -> None:
 
 
 async def _watch(feed: Feed) -> None:
-    """A quiet market is left alone: silence counts as a stall when REST shows trades we missed."""
+    """End a connection that has stalled.
+
+    A market may just be quiet, so silence counts only if REST shows trades that we missed, or if
+    it is long and REST is failing too.
+    """
     clock, opened_at = feed.clock, time.monotonic()
     opened_minute = max(clock.newest_ms // MINUTE_MS, feed.newest_rest_bar)
     while True:

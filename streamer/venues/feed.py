@@ -77,10 +77,10 @@ class Feed(ABC):
         """Take one frame. Raises Reconnect, and nothing else."""
 
     async def greet(self, socket: ClientConnection) -> None:  # noqa: B027
-        """Whatever must be said before data flows."""
+        """Log in and subscribe, on a venue that needs that before it sends data."""
 
     def refusal(self, status: int) -> Reconnect:
-        """What to do when the handshake gets this HTTP status."""
+        """The message and the wait for a handshake that was answered with this HTTP status."""
         return Reconnect(f"{self.name}'s stream answered with HTTP {status}.")
 
     def follow(self, days: OpenDays, grace_seconds: float, wake: asyncio.Event) -> None:

@@ -47,11 +47,11 @@ class VenueHistory(ABC):
     calendar: Calendar
     # After this long, REST has everything that it will ever have of a minute.
     lag_minutes: int
-    # The venue's data is 15 minutes behind its clock.
+    # Whether the venue's data is 15 minutes behind its clock.
     delayed = False
     # Some of the venue's plans are delayed. On other venues, a stream that far behind has lagged.
     has_delayed_plans = False
-    # It may serve only its latest minutes, so that a longer history has to be collected.
+    # Whether the venue may serve only its latest minutes, so that history has to be collected.
     may_forget = False
 
     def __init__(self, rest: RestClient, status: FeedStatus, attempts: int | None) -> None:
@@ -64,7 +64,7 @@ class VenueHistory(ABC):
 
     @property
     def source(self) -> str:
-        """Whose bars these are. A store takes those of one source only."""
+        """The name of the bars' source. A store takes the bars of one source only."""
         return self.status.venue
 
     def allow_failing_for(self, seconds: float) -> None:

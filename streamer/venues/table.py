@@ -12,7 +12,7 @@ VENUES: dict[str, Venue] = {"binance": BINANCE, "polygon": POLYGON, "alpaca": AL
 # A family's member is the venue "FAMILY:ID", and its table is [FAMILY.ID].
 FAMILIES: dict[str, Family] = {"ccxt": CCXT}
 
-# The first that is listed for a market stands in where none is named, as in a replay of files.
+# Where no venue is named, as in a replay of files, a market's first venue above is assumed.
 DEFAULT_VENUE: dict[Market, str] = {
     market: next(name for name, venue in VENUES.items() if venue.market == market)
     for market in dict.fromkeys(venue.market for venue in VENUES.values())
@@ -20,7 +20,7 @@ DEFAULT_VENUE: dict[Market, str] = {
 
 
 def venue_named(name: object, setting: str = "venue") -> Venue:
-    """`setting` is where the name was given, for the message."""
+    """The venue of this name. An error names `setting` as the place where it was given."""
     if isinstance(name, str):
         family, _, member = name.partition(":")
         if name in VENUES:
@@ -38,5 +38,5 @@ def venue_named(name: object, setting: str = "venue") -> Venue:
 
 
 def table_of(venue: str) -> str:
-    """The name of its table in a settings file."""
+    """The name of the venue's table in a settings file."""
     return venue.replace(":", ".")

@@ -41,11 +41,11 @@ class Venue:
     # Makes the feed, not yet connected, from the venue's settings, the symbols, a status to keep
     # and the attempts that a request gets. It imports the feed, which is slow to load.
     open: Callable[[Any, tuple[str, ...], FeedStatus, int | None], "Feed"]
-    symbol_form: str = r"\w[\w.-]{0,31}"  # of a spelled symbol, which may go into a URL
+    symbol_form: str = r"\w[\w.-]{0,31}"  # what a symbol must match, as it goes into URLs
     key_variables: tuple[str, ...] = ()
 
     def symbols(self, given: Iterable[str]) -> tuple[str, ...]:
-        """As the venue spells them, sorted."""
+        """The given symbols as the venue spells them, sorted. Raises InputError for a bad one."""
         spelled: list[str] = []
         for text in given:
             symbol = self.spell(text)

@@ -18,9 +18,9 @@ _PORTS = {"redis": 6379, "cluster": 6379, "sentinel": 26379}
 
 
 class RedisUrl(NamedTuple):
-    """Beside the redis package's own forms, it may list a Cluster's nodes, or Sentinels."""
+    """A parsed URL. Beside redis-py's own forms, it may list a Cluster's nodes, or Sentinels."""
 
-    plain: str  # the first node's, with the login, database and options that hold for all
+    plain: str  # the first node's URL, whose login, database and options hold for all
     nodes: tuple[Node, ...]  # none for a Unix socket
     is_cluster: bool = False  # a plain URL may turn out to be one as well
     service: str = ""  # what the Sentinels call the primary

@@ -60,7 +60,7 @@ _Entry = TypeVar("_Entry", Entry, WeightsEntry)
 
 
 def batches(entries: Iterable[_Entry], most_bytes: int = _CALL_BYTES) -> Iterator[list[_Entry]]:
-    """As many at a time as one call should carry. A larger entry goes alone."""
+    """Split the entries into batches that one call can carry. A larger entry goes alone."""
     batch: list[_Entry] = []
     size = 0
     for entry in entries:

@@ -19,7 +19,7 @@ from streamer.support.secrets import redact
 from streamer.wire.addresses import Node, RedisUrl
 from streamer.wire.redis_errors import PROTECTED_MODE, REDIS_ERRORS, cause_of
 
-_SENTINEL_SECONDS = 2  # there are others to ask
+_SENTINEL_SECONDS = 2  # a short timeout, as there are other Sentinels to ask
 _HUNG_UP = re.compile(r"(?i)closed|reset|broken pipe|connection lost")
 
 
@@ -28,18 +28,18 @@ class RedisClients:
         self._url = RedisUrl.parse(url)
         self.address = printable(redact(url))
         self._timeout_seconds = timeout_seconds
-        self._nodes = list(self._url.nodes)  # a Cluster adds its others
+        self._nodes = list(self._url.nodes)  # a Cluster's other nodes are added once known
         self._check_options(redis)
 
     def connect(self) -> Any:
-        """A client, to `close`. Raises one of REDIS_ERRORS, or InputError."""
+        """A blocking client, which the caller closes. Raises one of REDIS_ERRORS, or InputError."""
         try:
             self._connect(redis).send(None)  # with the blocking library it never suspends
         except StopIteration as done:
             return done.value
 
     async def connect_async(self) -> Any:
-        """The same for asyncio, to `aclose`."""
+        """Like `connect`, but an asyncio client, which the caller closes with `aclose`."""
         self._check_options(redis.asyncio)
         return await self._connect(redis.asyncio)
 
@@ -94,7 +94,7 @@ class RedisClients:
         if options.pop("db", 0):
             raise InputError(f"{self.address} is a Cluster, of which lamv uses only database 0.")
         options["ssl"] = bool(options.pop("connection_class", None))
-        retry = library.retry.Retry(NoBackoff(), 0)  # our callers wait, and say so
+        retry = library.retry.Retry(NoBackoff(), 0)  # our callers retry, and report why
         try:
             client = library.RedisCluster(**options, retry=retry, require_full_coverage=False)
         except TypeError as error:
@@ -153,7 +153,7 @@ def _single(library: ModuleType, options: dict[str, Any]) -> Any:
 
 
 async def _hello(client: Any) -> dict[bytes, Any]:
-    """What kind of server it is. Empty for one, or a proxy, that lacks the command."""
+    """The server's description of itself. It is empty if the server or a proxy lacks HELLO."""
     try:
         reply = await _result(client.execute_command("HELLO", 2))
     except redis.ResponseError:

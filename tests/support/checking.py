@@ -8,11 +8,11 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from replay.exchange.venue import Venue
 from streamer.check.capture import Capture
 from streamer.check.report import Report
 from streamer.check.venue import VenueChecks
 from tests.support import live
+from tests.support.documented import RestOnly
 
 
 class Found(dict):
@@ -52,7 +52,7 @@ def check_venue(exchange, folder, venue, symbols, seconds=0, running=False, **ta
     )
 
 
-class Playback(Venue):
+class Playback(RestOnly):
     """Answers each request as the venue did in a capture. `streamed` has the stream's frames."""
 
     def __init__(self, path, venue):
@@ -64,15 +64,6 @@ class Playback(Venue):
         for reply in (line for line in own if line["kind"] == "reply"):
             target = urlsplit(reply["url"])._replace(scheme="", netloc="").geturl()
             self._replies.setdefault((reply["method"], target, reply["sent"]), []).append(reply)
-
-    def routes(self):
-        return [web.route("*", "/{path:.*}", self._answer)]
-
-    def addresses(self, authority):
-        return {"rest_url": f"http://{authority}"}
-
-    def frames(self, link, start_ms, end_ms):
-        return []
 
     async def _answer(self, request):
         """A request that was made several times gets its replies in turn, and then the last."""

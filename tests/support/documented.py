@@ -353,14 +353,8 @@ FACTS = {
 }
 
 
-class Documented(Venue):
-    """The exchange with this ccxt id. `traded[coin]` lists that coin's minutes with a trade."""
-
-    def __init__(self, exchange, traded=None):
-        super().__init__()
-        self.name, self.facts = f"ccxt:{exchange}", FACTS[exchange]
-        self.quote, self.traded, self.unexpected = quirks_of(exchange).quote, traded, []
-        self.symbols = tuple(f"{coin}/{self.quote}" for coin in COINS)
+class RestOnly(Venue):
+    """A venue without a stream, whose `_answer` gets every request."""
 
     def routes(self):
         return [web.route("*", "/{path:.*}", self._answer)]
@@ -370,6 +364,16 @@ class Documented(Venue):
 
     def frames(self, link, start_ms, end_ms):
         return []
+
+
+class Documented(RestOnly):
+    """The exchange with this ccxt id. `traded[coin]` lists that coin's minutes with a trade."""
+
+    def __init__(self, exchange, traded=None):
+        super().__init__()
+        self.name, self.facts = f"ccxt:{exchange}", FACTS[exchange]
+        self.quote, self.traded, self.unexpected = quirks_of(exchange).quote, traded, []
+        self.symbols = tuple(f"{coin}/{self.quote}" for coin in COINS)
 
     def minutes(self, coin):
         now = self.now_ms // MINUTE

@@ -20,7 +20,7 @@ _MICROSECONDS_FROM = date(2025, 1, 1)
 _UPLOAD_MINUTE = 6 * 60
 _BYTES_KEPT = 64 << 20
 
-# By name and bars. Each is asked for again for its checksum, and by each exchange of that market.
+# Files are kept, by name and bars: each is needed again for its checksum, and by other exchanges.
 _made: dict[tuple[str, bytes], bytes] = {}
 
 

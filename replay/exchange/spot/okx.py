@@ -18,7 +18,7 @@ _LONGEST_SEARCH_MINUTES = 3000
 
 
 class Okx(SpotVenue):
-    """Until 2025 its `history_page` was 100."""
+    """`history_page` is the most candles that its history route sends; until 2025 that was 100."""
 
     name = "ccxt:okx"
 

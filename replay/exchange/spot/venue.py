@@ -16,7 +16,7 @@ Endpoint = Callable[[Mapping[str, str]], web.Response]
 
 
 class SpotVenue(Venue):
-    """These may be changed while it runs: `lag_ms`, `delisted`.
+    """An exchange that is polled. A test may change `lag_ms` and `delisted` while it runs.
 
     `requests_a_second` counts real seconds; None is no limit.
     """
@@ -31,7 +31,7 @@ class SpotVenue(Venue):
 
     @abstractmethod
     def endpoints(self) -> dict[str, Endpoint]:
-        """Each gets the query and the path's own parameters."""
+        """Each route's function, which gets the query together with the path's parameters."""
 
     @abstractmethod
     def too_many_requests(self) -> web.Response: ...
@@ -61,7 +61,7 @@ class SpotVenue(Venue):
         return self._seen_ms(symbol) // MINUTE_MS
 
     def candles(self, symbol: str, start: int, end: int) -> Bars:
-        """With the open one, and with flat ones of no volume for minutes without a trade."""
+        """The candles, with the open one, and flat ones without volume for quiet minutes."""
         return klines(self.tape, symbol, start, end, self._seen_ms(symbol))
 
     def _seen_ms(self, symbol: str) -> int:

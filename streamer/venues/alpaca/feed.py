@@ -46,7 +46,7 @@ class AlpacaFeed(Feed):
         super().__init__(history, symbols, _CLOCK_POLL_SECONDS)
         self.url = settings.ws_url and f"{settings.ws_url.rstrip('/')}/v2/{settings.feed}"
         self.status.expects_stream = bool(self.url)
-        self._steps: set[str] = set()  # of the greeting, those that the server has confirmed
+        self._steps: set[str] = set()  # the greeting's steps that the server has confirmed
 
     async def greet(self, socket: ClientConnection) -> None:
         key, secret = api_keys()
@@ -101,7 +101,7 @@ class AlpacaFeed(Feed):
         self.wake_followers()
 
     def _lose_minutes(self) -> None:
-        """What could not be read may have been any symbol's bar, of the last minute or the next."""
+        """Mark two minutes for repair: an unreadable event may have been any symbol's bar."""
         if self._unbroken_from is not None:
             minute = self.clock.stream_ms // MINUTE_MS
             self._marks += [(c, minute - 1, minute + 1, Trust.LOST) for c in self._columns.values()]

@@ -43,7 +43,7 @@ _MARGIN = 1.05  # requests that leave evenly spaced do not arrive so
 _HISTORY_MINUTES = 360
 MARKETS_FRESH_SECONDS = 30
 _REGIONAL_BAN_SECONDS, _FIREWALL_SECONDS = 3600, 60
-_REJECTING_STATUSES = (400, 404, 422)
+_REJECTING_STATUSES = (400, 422)
 # Exchanges have no common code for these failures, so their words must tell them apart.
 _ABOUT_RATE = re.compile(r"(?i)too.?(frequent|many.?(request|visit))|rate.?limit|frequency limit")
 _ABOUT_REGION = re.compile(r"(?i)\b(country|region|jurisdiction|restricted location)")

@@ -33,7 +33,9 @@ class ExchangeClock:
         return now_ms
 
     async def _from_candles(self) -> int:
-        """A reply's Date may be a proxy's, so it counts only once a candle has agreed with it."""
+        """The time without a clock route. A reply's Date may be a proxy's, so it counts only once
+        a candle has agreed with it. Until then the newest candle gives the time.
+        """
         client, newest_ms = self._client, 0
         markets = await client.markets()
         for symbol in filter(markets.__contains__, self._symbols):

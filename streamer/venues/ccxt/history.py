@@ -30,7 +30,7 @@ _PAGES_A_BATCH = 3
 
 
 class CcxtFeed(Feed):
-    """There is no stream: the daemon polls."""
+    """A feed without a stream. It makes the daemon poll the exchange for candles."""
 
     url = ""
     proves_minutes = False
@@ -47,7 +47,7 @@ class CcxtFeed(Feed):
 
 class CcxtHistory(VenueHistory):
     calendar = calendar_for("crypto")
-    lag_minutes = 10  # the longest that anyone has reported is 7
+    lag_minutes = 10  # the longest delay of a candle that anyone has reported is 7
     may_forget = True
 
     def __init__(
@@ -141,7 +141,11 @@ class CcxtHistory(VenueHistory):
         return walk.bars.between(start, until), until
 
     def _whole_until(self, symbol: str, walk: Walk, start: int, end: int, now: int) -> int:
-        """A candle is final once a later one exists. Silence takes longer to believe."""
+        """The minute before which the symbol's bars are final.
+
+        A candle is final once a later one exists. A silence may be the exchange's delay, so it
+        counts as minutes without trades only after some time.
+        """
         pages, last = self._pages, int(walk.bars.minutes.max(initial=0))
         if last:
             self._empty_since.pop(symbol, None)
@@ -161,7 +165,7 @@ class CcxtHistory(VenueHistory):
         return max(proven, min(now - lag, alive_until, end))
 
     async def _reaches(self, minute: int, ask: Ask) -> bool:
-        """Whether a silence here is the symbol's, not the end of the exchange's memory."""
+        """Whether the exchange still has candles this old, of any of our symbols."""
         pages, listed = self._pages, await self._listed()
         if not pages.reaches(minute):
             await ask(partial(pages.any_page, listed))

@@ -167,7 +167,7 @@ class Pages:
                 # The next attempt goes on from here, so one failure in a few cannot block a day.
                 return Walk(Bars.joined(parts), False, only_latest)
             if len(page) and first < page.minutes[0]:
-                if first >= since:  # it keeps the newest of a window that is too wide for it
+                if first >= since:  # the exchange sent only the newest part of the window
                     size = self._narrower(size, len(page))
                 since, seen = first - 1, first
                 continue
@@ -185,7 +185,7 @@ class Pages:
     async def _insistent_page(
         self, symbol: str, since: int, size: int, seen: int, ask: Ask
     ) -> Bars:
-        """In a silence longer than a page no candle can be repeated, so ask more than once."""
+        """A page, asked for again if it is empty: no repeated candle shows that to be true."""
         request = partial(self.page, symbol, since, size, seen)
         page = await ask(request)
         if len(page) or self.covered_until(since, size) > self.now or not self.reaches(since):

@@ -108,7 +108,7 @@ class PolygonFeed(Feed):
             self.history.known_until = max(self.history.known_until, heard - self.slack_minutes)
 
     def _lose_minute(self) -> None:
-        """What could not be read may have been a trade, of any symbol."""
+        """Mark this minute for repair: an unreadable event may have been any symbol's trade."""
         if self._unbroken_from is not None:
             minute = self.clock.stream_ms // MINUTE_MS
             self._marks += [(c, minute, minute + 1, Trust.LOST) for c in self._columns.values()]

@@ -17,7 +17,7 @@ from replay.readers.findings.notes import Notes, quoted
 from replay.readers.options import Stamp
 from streamer.support.errors import InputError
 
-CHUNK_ROWS = 32_768
+CHUNK_ROWS = 8192  # larger chunks of Python values are slower to take apart
 
 Kind = Literal["bars", "trades", "splits", "dividends"]
 Row = tuple[int, Sequence[Any]]  # its line, and its cells

@@ -7,7 +7,7 @@ loads no numerical library and `python -m lamv` can tidy `sys.path` first.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "DCC",
     "InputError",

@@ -19,7 +19,7 @@ from strategy.fitting import Fitted, SeriesFit
 from strategy.forecast import Forecast
 from strategy.settings import DEFAULT_CAP, ModelSettings
 from strategy.table import EQUAL_WEIGHT, STRATEGIES, Inputs
-from strategy.warning import MessageWarning, held
+from strategy.warning import EVERY_STRATEGY, MessageWarning, held
 from strategy.window import Window
 
 _LEAST_RISK_AVERSION = 0.1
@@ -49,6 +49,8 @@ def allocate(
             caps=weight_caps(settings, symbols, len(symbols) + int(window.frozen.sum())),
             risk=window.risk[np.ix_(among, among)],
             drift=window.drift,
+            dividend=window.dividend,
+            closes=window.closes,
             impact=_impact(window),
             risk_aversion=_risk_aversion(window.returns[:, among], settings) if regular else None,
             regular=regular,
@@ -59,7 +61,7 @@ def allocate(
             window=window if settings.plugins else None,
         )
         if len(symbols) < 2:
-            warnings.append(held("every strategy", "fewer than two assets take part"))
+            warnings.append(held(EVERY_STRATEGY, "fewer than two assets take part"))
             # The baseline of a replay of one symbol is to own it.
             strategies = [EQUAL_WEIGHT] if symbols == window.symbols else []
         weights = _solve(decision, window, settings, strategies, warnings)

@@ -1,6 +1,6 @@
-"""The one step that looks at yesterday. The daemon, a replay and a sweep all call it.
+"""The one step of a close that looks at yesterday. The daemon, a replay and a sweep all call it.
 
-It holds the weights of a strategy that has none today, and runs `managed`.
+It repeats the weights of a strategy that gave none today, and it runs `managed`.
 """
 
 import math
@@ -16,21 +16,27 @@ from strategy.decision import Decision
 from strategy.managed import MARGIN, Limits, goal_of, rebalance
 from strategy.mean_variance import within_budget
 from strategy.settings import ModelSettings
-from strategy.table import MANAGED, STRATEGIES
+from strategy.table import MANAGED, PAPER_STRATEGIES, STRATEGIES
 from strategy.warning import MessageWarning, held
 
 BASIS_POINT = 1e-4
 _DUST = 1e-15  # an aim that decays would otherwise trail on for years
 
-Allocation = dict[str, float]  # symbol → weight
+Allocation = dict[str, float]  # each symbol's weight
 
 
 class Book(Struct, frozen=True):
     """All that tomorrow needs of today. Each field is in the day's message, under its name."""
 
-    weights: Allocation = {}  # of the published strategy
+    weights: Allocation = {}  # of the published strategy; empty until some are published
     strategies: dict[str, Allocation] = {}
     aim: Allocation = {}  # empty until `managed` has begun
+    undecided: tuple[str, ...] = ()  # the strategies that have never given weights of their own
+    prices: dict[str, float | None] = {}
+
+    def last_weights(self, strategy: str) -> Allocation:
+        """Empty for a strategy that has none. All cash is a decision, and is not empty."""
+        return {} if strategy in self.undecided else self.strategies.get(strategy, {})
 
     def renamed(self, names: Mapping[str, str]) -> "Book":
         def rename(weights: Allocation) -> Allocation:
@@ -41,7 +47,8 @@ class Book(Struct, frozen=True):
             return joined
 
         strategies = {name: rename(weights) for name, weights in self.strategies.items()}
-        return Book(rename(self.weights), strategies, rename(self.aim))
+        prices = {names.get(symbol, symbol): price for symbol, price in self.prices.items()}
+        return Book(rename(self.weights), strategies, rename(self.aim), self.undecided, prices)
 
 
 class Entry(Struct, frozen=True):
@@ -61,25 +68,35 @@ def step(
     names: Collection[str] | None = None,
 ) -> Entry:
     """Today's weights of all the settings' strategies, or only of those in `names`."""
-    strategies = {}
-    for name in settings.strategies if names is None else names:
-        weights = decision.weights.get(name) or previous.strategies.get(name, {})
-        strategies[name] = {symbol: weights.get(symbol, 0.0) for symbol in decision.symbols}
+    switched_off = () if settings.paper_model else PAPER_STRATEGIES
+    own = {
+        name: {}
+        if name in switched_off
+        else decision.weights.get(name) or previous.last_weights(name)
+        for name in (settings.strategies if names is None else names)
+    }
     aim: Allocation = {}
     warnings = _removed(decision, previous)
+    removed = {
+        warning.symbol or "": previous.prices.get(warning.symbol or "") for warning in warnings
+    }
     with single_threaded_blas(), np.errstate(all="ignore"):
-        if MANAGED in strategies:
-            aim = _aim(strategies[settings.follow], previous.aim, settings.holding_days)
-            strategies[MANAGED] = _manage(
-                decision, previous, aim, settings, days_per_year, warnings
-            )
-        published = strategies[settings.strategy]
+        if MANAGED in own:
+            aim = _aim(decision, own[settings.follow], previous.aim, settings.holding_days)
+            if aim:
+                own[MANAGED] = _manage(decision, previous, aim, settings, days_per_year, warnings)
+        strategies = {name: _over(weights, decision.symbols) for name, weights in own.items()}
+        published = _over(own[settings.strategy] or previous.weights, decision.symbols)
+        strategies[settings.strategy] = published
         active = _among(published, decision.taking_part)
         volatility = math.sqrt(max(days_per_year * float(active @ decision.risk @ active), 0.0))
     before = _drifted(previous.weights, decision)
-    trades = (published.get(it, 0.0) - before.get(it, 0.0) for it in {*published, *before})
+    trades = (published.get(symbol, 0.0) - before.get(symbol, 0.0) for symbol in published | before)
+    closes = [None if math.isnan(close) else close for close in decision.closes.tolist()]
+    prices = dict(zip(decision.symbols, closes, strict=True)) | removed
+    undecided = tuple(name for name, weights in own.items() if not weights)
     return Entry(
-        Book(published, strategies, aim),
+        Book(published, strategies, aim, undecided, prices),
         turnover=math.fsum(map(abs, trades)),
         volatility=volatility if decision.taking_part and math.isfinite(volatility) else None,
         warnings=tuple(warnings),
@@ -87,25 +104,28 @@ def step(
 
 
 def opening_book(first: Decision, earlier: Iterable[Decision], names: Collection[str]) -> Book:
-    """For a first day: where it holds, the weights of the `earlier` days, latest first.
+    """The book before a first day. A strategy that holds on it takes an `earlier` day's weights.
 
-    `earlier` is read no further than needed, since each of its days costs a fit.
+    `earlier` is latest first. It is read no further than needed, since each day costs a fit.
     """
-    wanted = {name for name, it in STRATEGIES.items() if it.weights and name in names}
+    wanted = {name for name in names if name in STRATEGIES and STRATEGIES[name].weights}
     found = dict(first.weights)
     for decision in earlier if wanted - found.keys() else ():
         found = decision.weights | found
         if wanted <= found.keys():
             break
-    return Book(strategies={name: it for name, it in found.items() if name not in first.weights})
+    return Book(strategies={name: found[name] for name in found if name not in first.weights})
 
 
-def _aim(followed: Allocation, before: Allocation, days: float) -> Allocation:
+def _aim(decision: Decision, followed: Allocation, before: Allocation, days: float) -> Allocation:
+    """The aim stays as it was while the followed strategy has no weights. Empty is no aim."""
     if not before:
-        return followed
-    aims = {symbol: before.get(symbol, 0.0) for symbol in followed}
-    moved = {symbol: aim + (followed[symbol] - aim) / days for symbol, aim in aims.items()}
-    return {symbol: aim if aim > _DUST else 0.0 for symbol, aim in moved.items()}
+        can_begin = followed and len(decision.taking_part) > 1
+        return _over(followed, decision.symbols) if can_begin else {}
+    aims = _over(before, decision.symbols)
+    if followed:
+        aims = {name: aim + (followed.get(name, 0.0) - aim) / days for name, aim in aims.items()}
+    return {symbol: aim if aim > _DUST else 0.0 for symbol, aim in aims.items()}
 
 
 def _manage(
@@ -116,12 +136,12 @@ def _manage(
     days_per_year: int,
     warnings: list[MessageWarning],
 ) -> Allocation:
-    drifted = _drifted(previous.strategies.get(MANAGED, {}), decision)
+    drifted = _drifted(previous.last_weights(MANAGED), decision)
     kept = within_budget([drifted.get(symbol, 0.0) for symbol in decision.symbols])
     holdings = dict(zip(decision.symbols, kept, strict=True))
     symbols = decision.taking_part
     if len(symbols) < 2:
-        return holdings  # the decision has said so
+        return holdings  # the decision has a warning that says so
     frozen = {symbol: holdings[symbol] for symbol in decision.frozen}
     target = settings.target_volatility or math.inf
     budget = max(1 - math.fsum(frozen.values()) - MARGIN * any(frozen.values()), 0.0)
@@ -142,12 +162,13 @@ def _manage(
 
 
 def _drifted(weights: Allocation, decision: Decision) -> Allocation:
-    """h = w (1 + m) / (1 + w′m): where today's prices have taken yesterday's weights."""
+    """h = w (1 + m) / (1 + w′(m + d)): where today's prices have taken yesterday's weights."""
     drift = dict(zip(decision.symbols, decision.drift.tolist(), strict=True))
-    growth = 1 + math.fsum(weight * drift.get(it, 0.0) for it, weight in weights.items())
+    earned = dict(zip(decision.symbols, (decision.drift + decision.dividend).tolist(), strict=True))
+    growth = 1 + math.fsum(weight * earned.get(name, 0.0) for name, weight in weights.items())
     if not 0 < growth < math.inf:
         return weights
-    return {it: weight * (1 + drift.get(it, 0.0)) / growth for it, weight in weights.items()}
+    return {name: weight * (1 + drift.get(name, 0.0)) / growth for name, weight in weights.items()}
 
 
 def _removed(decision: Decision, previous: Book) -> list[MessageWarning]:
@@ -160,6 +181,10 @@ def _removed(decision: Decision, previous: Book) -> list[MessageWarning]:
             text = f"{symbol} was removed from the portfolio while it was {share}: sell it."
             warnings.append(MessageWarning("removed_symbol", symbol, text))
     return warnings
+
+
+def _over(weights: Allocation, symbols: Iterable[str]) -> Allocation:
+    return {symbol: weights.get(symbol, 0.0) for symbol in symbols}
 
 
 def _among(weights: Mapping[str, float], symbols: Iterable[str]) -> Floats:

@@ -64,7 +64,9 @@ class Decision:
     weights: dict[str, dict[str, float]]  # strategy → every symbol → weight
     caps: Floats  # (K,)
     risk: Floats  # (K, K) C
-    drift: Floats  # (N,) today's close-to-close change, less splits and breaks
+    drift: Floats  # (N,) these three are the window's
+    dividend: Floats
+    closes: Floats
     impact: Floats  # (N,) sqrt(C_ii / V_i): the square-root law, for a capital of 1
     risk_aversion: float | None  # None, like the models, where the paper's model is not fitted
     regular: SeriesModel | None

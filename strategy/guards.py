@@ -10,12 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.arrays import Mask
+from estimators.arrays import Floats, Mask
 from estimators.realised import column_medians
-from strategy.day import BREAK, LONGEST_PAUSE, Day, Figures, Jump, reaches
+from strategy.day import BREAK, LARGE_MOVE, LONGEST_PAUSE, Day, Figures, Jump, reaches, usual_split
 from strategy.warning import Flag, MessageWarning
 
 _RUNAWAY = 15  # median daily volatilities between the adjusted and the regular log return
+
+_SET_ASIDE = (
+    "so its day is set aside and its weight does not follow the price. If the move was real, "
+    "reaching the weights again takes a trade that turnover omits"
+)
 
 
 class Finding(NamedTuple):
@@ -27,16 +32,18 @@ class Finding(NamedTuple):
     text: str
     before: float | None = None  # the prices, as traded
     after: float | None = None
+    move: float | None = None  # their ratio, after listed events
 
 
 def remedy(symbol: str, day: date, move: float) -> str:
-    size = max(move, 1 / move)
-    shares = f"{float(f'{size:.2g}' if size >= BREAK else f'{size:.3g}'):.12g}"
-    ratio = f"1,{shares}" if move < 1 else f"{shares},1"
+    """Says how to list the move. It suggests a split only if a usual one fits."""
+    where = "the file that the setting splits names (or to a replay's splits.csv)"
+    confirming = f"{symbol},{day},1,1"
+    if (shares := usual_split(move)) is None:
+        return f"It fits no usual split. To confirm a real move, add {confirming} to {where}."
     return (
-        f"If that was a split, add a line such as {symbol},{day},{ratio} to the file that "
-        f"the setting splits names (or to a replay's splits.csv); "
-        f"{symbol},{day},1,1 confirms a real move."
+        f"If that was a split, add a line such as {symbol},{day},{shares[0]},{shares[1]} to "
+        f"{where}; {confirming} confirms a real move."
     )
 
 
@@ -71,6 +78,28 @@ class Screening:
         if on:
             self._screen_prices()
             self._screen_adjustment()
+        self._on = on
+
+    def credible(self, changes: Floats) -> Mask:
+        """Where these close-to-close returns (D, N) can be taken as a holder's gain or loss.
+
+        They cannot on a day that is set aside. Nor can a large one on the next day with bars,
+        since it is probably the price's way back.
+        """
+        doubtful = self.set_aside if self._on else self._days_with_breaks()
+        credible = self.follows & ~doubtful
+        for row, column in np.argwhere(doubtful).tolist():
+            for later in row + 1 + np.flatnonzero(self._figures.bars[row + 1 :, column])[:1]:
+                credible[later, column] &= not reaches(1 + changes[later, column], LARGE_MOVE)
+        return credible
+
+    def _days_with_breaks(self) -> Mask:
+        """Even without guards, an unlisted split must not make the book trade."""
+        broken = np.zeros_like(self.usable)
+        for row, day in enumerate(self._days):
+            for jump in day.jumps:
+                broken[row, jump.column] |= reaches(jump.move, BREAK)
+        return broken
 
     @property
     def warnings(self) -> list[MessageWarning]:
@@ -135,7 +164,7 @@ class Screening:
         if reaches(jump.move, BREAK):
             self.set_aside[row, jump.column] = True
             self._flags.add((row, jump.column, "price_break"))
-            code, outcome = "price_break", "so its day is set aside"
+            code, outcome = "price_break", _SET_ASIDE
         else:
             code, outcome = "large_move", "which is taken as real"
         self._warn(
@@ -180,7 +209,7 @@ class Screening:
             )
 
     def _warn(self, row: int, column: int, code: str, text: str, jump: Jump | None) -> None:
-        symbol, prices = self._symbols[column], (jump.before, jump.after) if jump else ()
+        symbol, prices = self._symbols[column], (jump.before, jump.after, jump.move) if jump else ()
         self.findings.append(
             Finding(symbol, self._days[row].date, code, f"{symbol} {text}", *prices)
         )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from strategy.warning import held
+from strategy.warning import plugin_held
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,7 +29,7 @@ class PluginWindow:
     The first three have a row for each day, oldest first. A day without usable bars is 0.
     """
 
-    returns: "pd.DataFrame"  # close to close, less splits and breaks
+    returns: "pd.DataFrame"  # close to close, after splits and with dividends added back
     adjusted_returns: "pd.DataFrame"
     amounts: "pd.DataFrame"  # traded, in the quote currency
     covariance: "pd.DataFrame"  # C: tomorrow's, from realised covariances
@@ -90,7 +90,7 @@ def with_answers(decision: "Decision", answers: Mapping[str, Answer]) -> "Decisi
     weights, warnings = dict(decision.weights), list(decision.warnings)
     for name, answer in sorted(answers.items()):
         if isinstance(answer, str):
-            warnings.append(held(f"the plug-in {name}", answer))
+            warnings.append(plugin_held(name, answer))
         else:
             wanted = [answer.get(symbol, 0.0) for symbol in decision.taking_part]
             capped = np.minimum(wanted, decision.caps).tolist()

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from strategy.table import PAPER_DEFAULT, STRATEGIES
+from strategy.table import MANAGED, PAPER_DEFAULT, STRATEGIES
 
 SHORTEST_WINDOW = 60
 DEFAULT_CAP = "default"  # the key in a table of caps for the symbols that it does not name
@@ -38,6 +38,12 @@ class ModelSettings(Struct, frozen=True, kw_only=True):
     def strategies(self) -> tuple[str, ...]:
         """All that a message carries, in its order."""
         return (*STRATEGIES, *sorted(self.plugins))
+
+    @property
+    def relied_on(self) -> tuple[str, ...]:
+        """The published strategy, and the followed one if it was chosen or shapes the weights."""
+        follows = self.strategy == MANAGED or self.follow in self.plugins
+        return (self.follow, self.strategy) if follows else (self.strategy,)
 
 
 BOOK_SETTINGS = ("strategy", "follow", "holding_days", "target_volatility", "capital", "cost_bps")

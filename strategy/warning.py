@@ -3,9 +3,19 @@
 `streamer.wire.messages` declares both again, as subscribers must not import this package.
 """
 
+import re
+from collections.abc import Container, Iterable
 from datetime import date
+from typing import Any
 
 from msgspec import Struct
+
+EVERY_STRATEGY = "every strategy"
+_HELD, _NONE = "The previous weights are held for", "There are no weights yet for"
+_PLUGIN = "the plug-in "
+_HOLDING = re.compile(
+    rf"(?:{_HELD}|{_NONE}) (?:{_PLUGIN})?(?P<strategy>[^:]+): (?P<cause>.*)\.", re.DOTALL
+)
 
 
 class MessageWarning(Struct, frozen=True):
@@ -24,5 +34,30 @@ class Flag(Struct, frozen=True, order=True):
     code: str
 
 
-def held(what: str, cause: Exception | str) -> MessageWarning:
-    return MessageWarning("held", None, f"The previous weights are held for {what}: {cause}.")
+def held(strategy: str, cause: Exception | str) -> MessageWarning:
+    """Says that a strategy gave no weights today. `holds` reads the text back."""
+    return MessageWarning("held", None, f"{_HELD} {strategy}: {cause}.")
+
+
+def plugin_held(name: str, cause: str) -> MessageWarning:
+    return held(f"{_PLUGIN}{name}", cause)
+
+
+def failures(warnings: Iterable[Any]) -> dict[str, str]:
+    """Why each strategy that failed did, read from a decision's or a message's warnings."""
+    causes = holds(warnings)
+    causes.pop(EVERY_STRATEGY, None)  # too few assets are no strategy's failure
+    return causes
+
+
+def holds(warnings: Iterable[Any]) -> dict[str, str]:
+    """Each strategy that these warnings say is held, or EVERY_STRATEGY, with the cause."""
+    found = (_HOLDING.fullmatch(warning.text) for warning in warnings if warning.code == "held")
+    return {match["strategy"]: match["cause"] for match in found if match}
+
+
+def with_nothing_to_hold(warning: MessageWarning, undecided: Container[str]) -> MessageWarning:
+    """The warning, reworded if it says that one of these strategies keeps its previous weights."""
+    if not any(name in undecided for name in holds([warning])):
+        return warning
+    return MessageWarning(warning.code, None, warning.text.replace(_HELD, _NONE, 1))

@@ -30,11 +30,14 @@ class Window:
     dates: tuple[date, ...]
     returns: Floats  # (W, N)
     adjusted_returns: Floats  # (W, N)
-    changes: Floats  # (W, N) close to close, less splits and breaks
+    changes: Floats  # (W, N) close to close, after splits and with dividends added back
+    prices: Floats  # (W, N) each day's last usable close, on today's basis of splits
     amounts: Floats  # (W, N)
     risk: Floats  # (N, N) C, the forecast from realised covariances
     today: DayStatistics
-    drift: Floats  # (N,) today's change as a holder felt it, also on a day that is set aside
+    drift: Floats  # (N,) today's change of price, as the book takes it
+    dividend: Floats  # (N,) today's, as a share of the previous close
+    closes: Floats  # (N,) the last, as traded; NaN where none of the days has a bar
     taking_part: Mask  # (N,)
     frozen: Mask  # (N,)
     warnings: tuple[MessageWarning, ...]
@@ -68,6 +71,10 @@ class Window:
         adjusted = inside(np.where(screening.runaway, figures.returns, figures.adjusted_returns))
         # Where the price before the day is unknown, only the day itself has moved.
         changes = np.where(screening.follows, figures.change, figures.returns)
+        changes[screening.follows & ~screening.credible(figures.change)] = 0
+        credible = screening.credible(figures.drift + figures.dividend)[-1]
+        # The later splits divide each close, which puts it on today's basis.
+        split_since = np.cumsum(figures.new_shares[::-1], axis=0)[::-1] - figures.new_shares
         with single_threaded_blas(), np.errstate(all="ignore"):
             risk = risk_forecast(
                 [day.realised for day in days[-length:]],
@@ -81,10 +88,13 @@ class Window:
             returns=inside(figures.returns),
             adjusted_returns=adjusted,
             changes=inside(changes),
+            prices=_carried_on(figures.close / np.exp(split_since), screening.usable)[-length:],
             amounts=inside(figures.amount),
             risk=risk,
             today=replace(today, adjusted_returns=adjusted[-1]),
-            drift=np.where(figures.pause[-1] < len(days) - 1, figures.drift[-1], 0.0),
+            drift=np.where(credible, figures.drift[-1], 0.0),
+            dividend=np.where(credible, figures.dividend[-1], 0.0),
+            closes=_carried_on(figures.close, figures.bars > 0)[-1],
             taking_part=standing.taking_part,
             frozen=standing.frozen,
             warnings=(*screening.warnings, *standing.warnings),
@@ -93,3 +103,9 @@ class Window:
 
     def symbols_of(self, among: Mask) -> tuple[str, ...]:
         return tuple(compress(self.symbols, among))
+
+
+def _carried_on(values: Floats, known: Mask) -> Floats:
+    """In each column, the latest known value up to each row. It is NaN before the first."""
+    rows = np.maximum.accumulate(np.where(known, np.arange(len(known))[:, None], -1), axis=0)
+    return np.where(rows >= 0, np.take_along_axis(values, rows, axis=0), np.nan)

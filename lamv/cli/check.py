@@ -20,9 +20,7 @@ _LIBRARIES = ("lamv", "ccxt", "websockets", "redis")  # whose versions a bug rep
 def check(
     config: Annotated[
         Path | None,
-        Argument(
-            metavar="[CONFIG]", readable=False, help="The settings file that `lamv run` would get."
-        ),
+        Argument(metavar="[CONFIG]", help="The settings file that `lamv run` would get."),
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object at the end.")] = False,
     seconds: Annotated[

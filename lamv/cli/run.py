@@ -12,11 +12,7 @@ from typer import Argument, Option
 def run(
     config: Annotated[
         Path | None,
-        Argument(
-            metavar="[CONFIG]",
-            readable=False,
-            help="A TOML settings file, as `lamv init` writes it.",
-        ),
+        Argument(metavar="[CONFIG]", help="A TOML settings file, as `lamv init` writes it."),
     ] = None,
     json_logs: Annotated[
         bool, Option("--json-logs", help="Log one JSON object a line, for a log collector.")

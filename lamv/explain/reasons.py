@@ -12,7 +12,7 @@ from lamv.explain.sources import PublishedDay
 from strategy.allocation import weight_caps
 from strategy.managed import Limits, goal_of
 from strategy.table import EQUAL_WEIGHT, MANAGED, MIN_VARIANCE, Covariance, Series, strategy_named
-from strategy.warning import held
+from strategy.warning import EVERY_STRATEGY, holds
 from streamer.core.actions import present_names
 from streamer.core.calendars import calendar_for
 from streamer.wire.compose import book_of
@@ -119,7 +119,7 @@ class _Reasons:
         self._volatilities = self._by_symbol(np.sqrt(year * risk.diagonal()))
         if (variance := weights @ risk @ weights) > 0:
             self._shares = self._by_symbol(weights * (risk @ weights) / variance + 0.0)
-        if managed:
+        if managed and message.aim:
             budget = max(1 - math.fsum(message.weights[it] for it in message.frozen), 0.0)
             limits = Limits(caps, budget, risk, (self.target or math.inf) ** 2 / year)
             goal = goal_of(np.array([message.aim[it] for it in symbols]), limits)
@@ -154,9 +154,8 @@ class _Reasons:
         message = self._message
         if symbol not in message.weights:
             return "removed", "It is no longer in the portfolio: sell it."
-        names = message.strategy, f"the plug-in {message.strategy}", "every strategy"
-        holds = tuple(held(name, "").text.rstrip(".") for name in names)
-        if any(it.text.startswith(holds) for it in message.warnings):
+        holding = {*holds(message.warnings), *message.undecided}
+        if holding & {message.strategy, EVERY_STRATEGY}:
             return "held", "Nothing was decided today, so it stays as it was: see the warning."
         if symbol in message.frozen and self.follow:
             return "frozen", "It cannot be judged today, so what is held of it is kept."

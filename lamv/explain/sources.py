@@ -33,9 +33,20 @@ class PublishedDay:
     previous: WeightsMessage | None
 
 
+class _Earlier(Struct):
+    first_day: date
+    last_day: date
+    settings: DaySettings
+
+
 class _Summary(Struct):
     market: Market
     settings: DaySettings
+    earlier_settings: list[_Earlier] = []
+
+    def settings_on(self, day: date) -> DaySettings:
+        runs = (run for run in self.earlier_settings if run.first_day <= day <= run.last_day)
+        return next((run.settings for run in runs), self.settings)
 
 
 class _Dated(Struct):
@@ -73,7 +84,9 @@ def _of_replay(day: date | None, folder: Path) -> PublishedDay:
                 break
     if not days or (day and day != days[-1]):
         raise _no_weights(str(folder), day, days)
-    return PublishedDay(str(folder), summary.market, summary.settings, *_decoded(*newest))
+    return PublishedDay(
+        str(folder), summary.market, summary.settings_on(days[-1]), *_decoded(*newest)
+    )
 
 
 def _of_daemon(day: date | None, config: Path | None, name: str | None) -> PublishedDay:

@@ -9,10 +9,12 @@ import numpy as np
 from msgspec import Struct
 
 from replay.backtest.closes import first_read
+from replay.backtest.departures import some_of
 from replay.backtest.run import ACCOUNTS, Backtest
-from strategy.day import LONGEST_PAUSE, Figures
+from strategy.day import LONGEST_PAUSE, Figures, usual_split
 from strategy.guards import Finding, Screening, remedy, runaway_finding
 from strategy.table import strategy_named
+from streamer.core.accounts import held_through_breaks
 
 NET_BREAK = "net_break"
 _NOT_KEPT = np.empty(0)  # in place of a day's own arrays, of which a long replay has thousands
@@ -33,10 +35,20 @@ class DataFault(Struct):
     weight: float | None = None  # the most that an account held
 
 
-def data_faults(backtest: Backtest) -> list[DataFault]:
-    faults = [DataFault(*finding) for finding in _findings(backtest)]
-    faults += _of_accounts(backtest)
-    return sorted(faults, key=lambda it: (_ORDER.index(it.code), it.day, it.symbol))
+def faults_and_notes(backtest: Backtest) -> tuple[list[DataFault], list[str]]:
+    """The faults, the gravest first, and a note on the large moves that fit no split.
+
+    Those are most likely real, and among the faults they would hide the ones that matter.
+    """
+    faults, real = list(_of_accounts(backtest)), []
+    for symbol, day, code, text, before, after, move in _findings(backtest):
+        if code == "large_move" and move and not usual_split(move):
+            real.append(f"{symbol} {move - 1:+.0%} on {day}")
+        else:
+            faults.append(DataFault(symbol, day, code, text, before, after))
+    faults.sort(key=lambda fault: (_ORDER.index(fault.code), fault.day, fault.symbol))
+    note = f"These large moves fit no usual split, and are taken as real: {some_of(real)}."
+    return faults, [note] if real else []
 
 
 def _findings(backtest: Backtest) -> Iterator[Finding]:
@@ -81,7 +93,7 @@ def _of_accounts(backtest: Backtest) -> Iterator[DataFault]:
     held, holders = np.zeros(sold.shape), np.zeros(sold.shape, int)
     for kind, (number, name) in product(ACCOUNTS, enumerate(names)):
         account = backtest.itemised(kind, name)
-        own = np.maximum(account.before, account.after)
+        own = account.most_held
         holders[own > held], held = number, np.maximum(own, held)
 
     def largest(row: int, column: int) -> tuple[float, str]:
@@ -99,23 +111,19 @@ def _of_accounts(backtest: Backtest) -> Iterator[DataFault]:
             yield DataFault(
                 symbols[column], days[row], "sold_after_halt", text, price, price, weight
             )
-    for row, column in np.argwhere(broken).tolist():
-        # After a long pause the accounts had sold it, at a price that nobody could have got.
-        since = max(row - max(int(moves.silence[row, column]) - LONGEST_PAUSE, 0), 0)
-        weight, holder = max(largest(at, column) for at in (since, row))
-        if weight:
-            closed, move = (
-                backtest.market_days.days[backtest.earning[row]],
-                moves.net_break[row, column],
-            )
-            jumps = [it for it in closed.day.jumps if it.column == column]
-            jump = min(jumps, key=lambda it: abs(np.log(it.move / move)))
-            outcome = "not counted as a gain" if move > 1 else "charged to whoever held it then"
-            text = (
-                f"{symbols[column]} went from {jump.before:g} to {jump.after:g} in one step on "
-                f"{days[row]}, while it was up to {weight:.1%} of an account ({holder}). That is "
-                f"{outcome}. {remedy(symbols[column], days[row], move)}"
-            )
-            yield DataFault(
-                symbols[column], days[row], NET_BREAK, text, jump.before, jump.after, weight
-            )
+    for row, column, most in held_through_breaks(moves, held):
+        weight, holder = largest(most, column)
+        symbol, size = symbols[column], float(moves.net_break[row, column])
+        closed = backtest.market_days.days[backtest.earning[row]]
+        jumps = [jump for jump in closed.day.jumps if jump.column == column]
+        jump = min(jumps, key=lambda jump: abs(np.log(jump.move / size)), default=None)
+        before, after = (jump.before, jump.after) if jump else (None, None)
+        moved = (
+            f"went from {jump.before:g} to {jump.after:g} in one step" if jump else "had a break"
+        )
+        outcome = "not counted as a gain" if size > 1 else "charged to whoever held it then"
+        text = (
+            f"{symbol} {moved} on {days[row]}, while it was up to {weight:.1%} of an account "
+            f"({holder}). That is {outcome}. {remedy(symbol, days[row], size)}"
+        )
+        yield DataFault(symbol, days[row], NET_BREAK, text, before, after, weight)

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from msgspec import Struct
 
 from replay.analysis.assumptions import assumptions
-from replay.analysis.faults import DataFault, data_faults
+from replay.analysis.faults import DataFault, faults_and_notes
 from replay.analysis.forecasts import (
     DailyScore,
     ForecastScore,
@@ -28,7 +28,7 @@ from replay.analysis.residuals import ResidualTests, residual_tests
 from replay.analysis.sharpe import RESAMPLES, SEED, block_days
 from replay.analysis.tear_sheet import TearSheet, tear_sheet
 from replay.analysis.verdict import Verdict, judge, judge_chosen
-from replay.backtest.run import Backtest
+from replay.backtest.run import Backtest, EarlierSettings
 from replay.backtest.warning_tally import WarningKind
 from replay.history import Coverage
 from strategy.table import EQUAL_WEIGHT, PAPER_STRATEGIES
@@ -67,6 +67,7 @@ class Summary(Struct, kw_only=True):
     portfolio: str
     market: Market
     settings: PortfolioSettings
+    earlier_settings: list[EarlierSettings]
     days: int  # the number of days that were read
     decisions: int
     first_decision: date | None
@@ -108,7 +109,7 @@ def summarise(backtest: Backtest) -> Summary:
     paper, paper_comparisons = measure(accounts["paper"], earning, days_per_year)
     net, net_comparisons = measure(accounts["net"], earning, days_per_year)
     liquidity = liquidity_measures(backtest.studied_days).T
-    faults, chosen = data_faults(backtest), None
+    (faults, real_moves), chosen = faults_and_notes(backtest), None
     grounds = len(earning), backtest.schedule.shortfall, faults
     if settings.strategy not in PAPER_STRATEGIES:
         (chosen,), _ = compare(accounts["net"], [(settings.strategy, EQUAL_WEIGHT)], days_per_year)
@@ -118,6 +119,7 @@ def summarise(backtest: Backtest) -> Summary:
         portfolio=backtest.name,
         market=history.market,
         settings=settings,
+        earlier_settings=backtest.earlier_settings,
         days=len(history.sessions),
         decisions=len(decided),
         first_decision=min(decided, default=None),
@@ -139,7 +141,7 @@ def summarise(backtest: Backtest) -> Summary:
         daily_forecasts=score_daily_forecasts(backtest.forecasts, days_per_year),
         forecasts=score_forecasts(backtest.forecasts),
         coverage={coverage.symbol: _coverage(coverage) for coverage in history.coverage},
-        data_warnings=backtest.data_warnings,
+        data_warnings=(*backtest.data_warnings, *real_moves),
         warnings=backtest.warnings.summary(),
         assumptions=assumptions(history, settings),
     )

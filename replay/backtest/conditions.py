@@ -1,5 +1,9 @@
-"""Under what each day of a replay is decided. A daemon's store has a record of its own days."""
+"""Chooses the settings, bars and listed events that each replayed day is decided with.
 
+A daemon's store has a record of all that for each day that the daemon decided.
+"""
+
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -10,29 +14,30 @@ from typing import Any
 import msgspec
 
 from replay.backtest.closes import Close, first_read
+from replay.backtest.departures import some_of
 from replay.backtest.market_days import MarketDays
 from replay.history import History
 from replay.request import ReplayRequest
 from strategy.book import Book
 from strategy.table import PAPER_DEFAULT, PAPER_STRATEGIES
-from streamer.core.actions import Split, present_names
+from streamer.core.actions import Action, Split, present_names
 from streamer.core.bars import DayBars
 from streamer.core.calendars import Session
-from streamer.core.engine import ClosedDay, Engine
+from streamer.core.engine import ClosedDay, Engine, EngineSettings
+from streamer.settings.cautions import cautions, stray_aliases
 from streamer.settings.portfolio import PortfolioSettings, portfolio_settings
+from streamer.storage.corporate_actions import stored_notices
 from streamer.storage.lists import merged_splits, outside, read_splits, read_universe
-from streamer.storage.records import Record, Records
+from streamer.storage.records import Record, Records, last_listed
 from streamer.storage.store import BarStore, read_day
 from streamer.support.errors import InputError
 from streamer.wire.compose import book_of
 from streamer.wire.messages import WeightsMessage
 
-_SPANS_NAMED = 5
-
 
 @dataclass(frozen=True)
 class Terms:
-    """Of one decision."""
+    """What one day is decided with, besides its bars."""
 
     settings: PortfolioSettings
     outside: tuple[str, ...]
@@ -65,12 +70,22 @@ class Conditions:
         self._given = request.settings(history, recorded)
         # The settings that the results are shown under.
         self.settings = self._as_recorded(newest) if newest and recorded else self._given
-        self.splits = merged_splits(history.splits, newest.splits if newest else (), self._listed())
+        # The newest record has forgotten the symbols that were removed, but older ones have not.
+        removed = {*history.symbols} - {*(newest.settings["symbols"] if newest else ())}
+        former, self.former_names = last_listed(reversed(found.values()), removed)
+        splits = merged_splits(
+            history.splits, former, newest.splits if newest else (), self._listed()
+        )
+        notices = stored_notices(history.store) if history.store else ()
+        self.actions: list[Action] = [*splits, *history.dividends, *notices]
+        # The days as the latest close saw them. The next close mostly sees the same.
+        self._stood: dict[tuple[EngineSettings, date], ClosedDay] = {}
         path = self._given.universe if request.values.get("universe") else None
         self._universe = (
             read_universe(Path(path).expanduser(), self._given.spelling) if path else None
         )
         self._note_universe()
+        self._note_settings()
 
     @property
     def published_name(self) -> str | None:
@@ -93,8 +108,13 @@ class Conditions:
     def terms(self, days: Sequence[date]) -> list[Terms]:
         """Of consecutive days. It notes where they depart from what was published."""
         terms = [self._terms(day) for day in days]
-        if self._request.first_day and terms and days[0] in self._records:
+        if (
+            terms
+            and days[0] in self._records
+            and (self._request.first_day or days[0] > self._first_recorded)
+        ):
             terms[0] = replace(terms[0], previous=self._book_before(days[0], terms[0]))
+        self._note_lost_days(days)
         self._note_departures(days, terms)
         return terms
 
@@ -104,7 +124,7 @@ class Conditions:
         return stored[1]
 
     def close(self, market_days: MarketDays, row: int, terms: Terms) -> tuple[Close, ClosedDay]:
-        """The day, and those before it, with the bars and splits that its decision had."""
+        """The day, and those before it, with the bars and events that its decision had."""
         first = first_read(row, terms.settings.window)
         days = market_days.days[first : row + 1]
         changed = {first + at: day for at, day in self._as_they_stood(market_days, days).items()}
@@ -121,17 +141,26 @@ class Conditions:
         first, today = days[0].session.day, days[-1].session.day
         if not ((record := self._records.get(today)) or self._before_records(today)):
             return {}
-        revisions, splits = (record.revisions, record.splits) if record else ({}, self.splits)
-        stale = {day for day, n in self._superseded if revisions.get(day, 0) == n}
-        listed_since = {it.execution_date for it in {*splits} ^ {*self.splits}}
-        if not any(first <= day <= today for day in stale | listed_since):
+        revisions, actions = (record.revisions, record.actions) if record else ({}, self._splits())
+        stale = {day: number for day, number in self._superseded if revisions.get(day, 0) == number}
+        then, now = (
+            Counter(action for action in listed if first <= action.day <= today)
+            for listed in (actions, self.actions)
+        )
+        if then == now and not any(first <= day <= today for day in stale):
             return {}
         columns = tuple({*market_days.symbols, *present_names(market_days.settings.aliases)})
+
+        def mark(session: Session) -> int:
+            """The files gave every day the revision 0, so any other number has it read again."""
+            return stale.get(session.day, -1) + 1
 
         def read(session: Session) -> DayBars:
             if not store.path(session.day).exists():
                 return DayBars.empty(session, columns)
-            bars = read_day(store.path(session.day)).select(columns)
+            bars = replace(
+                read_day(store.path(session.day)).select(columns), revision=mark(session)
+            )
             if session.day not in stale:
                 return bars
             # A symbol that was added later is only in the newest file.
@@ -141,15 +170,22 @@ class Conditions:
             added = tuple(gap for gap in bars.gaps if gap.symbol not in old.symbols)
             return replace(bars, gaps=old.gaps + added)
 
-        # The files gave every day the revision 0, so any other number has it read again.
-        engine, newest = Engine(market_days.settings, splits), list(days)
-        stood = engine.revised(newest, lambda session: session.day in stale, read)
-        return {at: day for at, day in enumerate(stood) if day is not newest[at]}
+        settings, newest = market_days.settings, list(days)
+        known = [self._stood.get((settings, day.session.day), day) for day in newest[:-1]]
+        stood = Engine(settings, actions).revised([*known, newest[-1]], mark, read)
+        changed = {at: day for at, day in enumerate(stood) if day is not newest[at]}
+        self._stood = {(settings, day.session.day): day.aged() for day in changed.values()}
+        return changed
+
+    def _splits(self) -> list[Action]:
+        return [action for action in self.actions if isinstance(action, Split)]
 
     def _terms(self, day: date) -> Terms:
         record, given = self._records.get(day), self._given
         if record and (self._request.as_published or record.settings == given.shaping()):
             settings = self._as_recorded(record) if self._request.as_published else given
+            if self._has_other_universe(record, day):
+                return Terms(given, self.outside(given, day))
             if self._request.revised:
                 return Terms(settings, record.outside)
             return Terms(
@@ -159,6 +195,19 @@ class Conditions:
             return Terms(self._as_first_released(), (), first_release=True)
         return Terms(given, self.outside(given, day))
 
+    def _universe_differs(self, record: Record, day: date) -> bool:
+        return self._universe is not None and self.outside(self._given, day) != record.outside
+
+    def _has_other_universe(self, record: Record, day: date) -> bool:
+        """Whether the given universe replaces the recorded one. An edit of the daemon's does not.
+
+        A record of version 0.2 has only the file's base name, so the file is taken to be the same.
+        """
+        if self._request.as_published or not self._universe_differs(record, day):
+            return False
+        given = str(Path(self._given.universe or "").expanduser().resolve())
+        return self._request.revised or record.universe_file not in (None, given)
+
     def _before_records(self, day: date) -> bool:
         """Whether version 0.1 decided it."""
         origin = self._history.origin
@@ -166,7 +215,7 @@ class Conditions:
         return began <= day < self._first_recorded
 
     def _book_before(self, day: date, terms: Terms) -> Book | None:
-        """With --from the book starts on that day, unless the days are to be as published."""
+        """The book starts anew on a later first day, unless the days are to be as published."""
         earlier = [it for it in self._records if it < day]
         if not (self._request.as_published and earlier) or terms.previous:
             return terms.previous if self._request.as_published else None
@@ -204,9 +253,28 @@ class Conditions:
             names = present_names(self._given.aliases)
             listed, path = {names.get(it, it) for it in self._universe}, self._given.universe
             if absent := sorted({*self._given.symbols} - listed):
-                self.notes.append(f"{path} does not list {_some(absent)}, which never take part.")
+                self.notes.append(f"{path} does not list {some_of(absent)}, which never take part.")
             if absent := sorted(listed - {*self._given.symbols}):
-                self.notes.append(f"{path} lists {_some(absent)}, of which there are no bars.")
+                self.notes.append(f"{path} lists {some_of(absent)}, of which there are no bars.")
+
+    def _note_settings(self) -> None:
+        settings, history = self.settings, self._history
+        self.notes += [*cautions(settings).values(), *stray_aliases(settings)]
+        names = present_names(settings.aliases)
+        for old, new, day in settings.aliases if history.sessions else ():
+            needed = names[old] in settings.symbols and history.sessions[0].day < day
+            if needed and old not in history.symbols:
+                self.notes.append(f"The alias from {old} to {new} matches no bars of {old}.")
+
+    def _note_lost_days(self, days: Sequence[date]) -> None:
+        if self._request.first_day or not (self._request.as_published and self._records):
+            return
+        if (first := min(days, default=date.max)) > self._first_recorded:
+            last = max(day for day in self._records if day < first)
+            self.notes.append(
+                f"The daemon also published from {self._first_recorded} to {last}. Those days are "
+                "left out, since the store lacks the day files of their windows."
+            )
 
     def _note_departures(self, days: Sequence[date], terms: Sequence[Terms]) -> None:
         if old := [day for day, it in zip(days, terms, strict=True) if it.first_release]:
@@ -221,17 +289,25 @@ class Conditions:
         def differences(day: date) -> list[str]:
             then = {"guards": False} if self._before_records(day) else {}
             then = self._records[day].settings if day in self._records else then
-            return [key for key in given if then.get(key, given[key]) != given[key]]
+            keys = [key for key in given if then.get(key, given[key]) != given[key]]
+            if (
+                not keys
+                and day in self._records
+                and self._has_other_universe(self._records[day], day)
+            ):
+                return ["universe"]
+            return keys
 
+        recorded = (day for day in days if day in self._records and not differences(day))
+        if kept := [day for day in recorded if self._universe_differs(self._records[day], day)]:
+            self.notes.append(
+                f"On {some_of([str(day) for day in kept])} the daemon had another universe than "
+                f"{self._given.universe}. The recorded one is used, unless you add --revised."
+            )
         runs = [(keys, list(run)) for keys, run in groupby(days, differences) if keys]
         spans = [f"{run[0]} to {run[-1]} ({', '.join(keys)})" for keys, run in runs]
         if spans:
             self.notes.append(
-                f"The daemon's settings differed from these on {_some(spans, '; ')}. So this is "
+                f"The daemon's settings differed from these on {some_of(spans, '; ')}. So this is "
                 "not what it published: --as-published takes each day's own settings."
             )
-
-
-def _some(names: Sequence[str], between: str = ", ") -> str:
-    more = len(names) - _SPANS_NAMED
-    return between.join(names[:_SPANS_NAMED]) + f" and {more} more" * (more > 0)

@@ -8,16 +8,15 @@ from replay.backtest.disk_list import DiskList
 from replay.backtest.schedule import whole_days
 from replay.history import History
 from replay.progress import Progress, tracked
-from streamer.core.actions import Dividend, Split, present_names
+from streamer.core.actions import Action, present_names
 from streamer.core.engine import ClosedDay, Engine, EngineSettings
-from streamer.core.moves import Moves, own_dividends, price_moves
+from streamer.core.moves import Moves, price_moves
 
 
 @dataclass(frozen=True)
 class MarketDays:
     settings: EngineSettings
-    splits: Sequence[Split]
-    dividends: Sequence[Dividend]
+    actions: Sequence[Action]
     days: Sequence[ClosedDay]  # one for each session of the history
     finished: int  # how many of them are whole: all, or all but the last
 
@@ -27,27 +26,24 @@ class MarketDays:
 
     @cached_property
     def moves(self) -> Moves:
-        return price_moves(self.days, self.symbols, self.dividends)
+        return price_moves(self.days, len(self.symbols))
 
 
 def run_engine(
-    history: History, wanted: Iterable[EngineSettings], splits: Sequence[Split], progress: Progress
+    history: History,
+    wanted: Iterable[EngineSettings],
+    actions: Sequence[Action],
+    progress: Progress,
 ) -> dict[EngineSettings, MarketDays]:
     """The bars are read once, however many engines take them."""
-    engines = {settings: Engine(settings, splits) for settings in wanted}
+    engines = {settings: Engine(settings, actions) for settings in wanted}
     closed = {settings: DiskList[ClosedDay]() for settings in engines}
-    needed = {name for it in engines for name in (*it.symbols, *present_names(it.aliases))}
+    needed = {name for own in engines for name in (*own.symbols, *present_names(own.aliases))}
     columns = tuple(sorted({*history.symbols, *needed}))
     for bars in tracked(history.days(), "Running days", len(history.sessions), progress):
         for settings, engine in engines.items():
             closed[settings].append(engine.run_day(bars.select(columns)))
     return {
-        settings: MarketDays(
-            settings,
-            splits,
-            own_dividends(history.dividends, settings.aliases),
-            days,
-            whole_days(history),
-        )
+        settings: MarketDays(settings, actions, days, whole_days(history))
         for settings, days in closed.items()
     }

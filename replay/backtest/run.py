@@ -10,11 +10,13 @@ from itertools import groupby
 import msgspec
 import numpy as np
 
-from estimators.arrays import Floats
+from estimators.arrays import Floats, Mask
 from estimators.blas import single_threaded_blas
 from replay.backtest.closes import Close, decide_with, decided_here, run_closes
 from replay.backtest.conditions import Conditions, Terms
+from replay.backtest.departures import Departures
 from replay.backtest.disk_list import DiskList
+from replay.backtest.failure_tally import FailureTally
 from replay.backtest.fit_records import FitRecord, record_fits
 from replay.backtest.forecast_losses import ForecastLosses
 from replay.backtest.market_days import MarketDays, run_engine
@@ -39,7 +41,15 @@ from streamer.wire.messages import Flag, WeightsMessage
 # A plug-in that always hangs would otherwise cost its time limit on each of thousands of days.
 PLUGIN_PATIENCE = 3
 ACCOUNTS = ("paper", "net")
-_ADDED_FIELDS = ("aim", "turnover", "volatility", "frozen", "flagged")
+_ADDED_FIELDS = ("aim", "turnover", "volatility", "frozen", "flagged", "undecided", "prices")
+
+
+class EarlierSettings(msgspec.Struct):
+    """The settings of a run of days, in a replay as published, where they were not the newest."""
+
+    first_day: date
+    last_day: date
+    settings: PortfolioSettings
 
 
 @dataclass
@@ -54,6 +64,7 @@ class Backtest:
     notes: list[str]  # on the settings and the files that they name
     weights: dict[str, Floats]  # strategy → (decisions, N)
     published: Floats  # (decisions, N) each message's `weights`
+    frozen: Mask  # (decisions, N) each message's `frozen`
     impact: Floats  # (decisions, N) see Decision
     volatility: Floats  # (decisions,) each message's forecast; NaN where it has none
     forecasts: ForecastLosses
@@ -61,6 +72,9 @@ class Backtest:
     fits: list[FitRecord] = field(default_factory=list)
     warnings: WarningTally = field(default_factory=WarningTally)
     flags: set[Flag] = field(default_factory=set)  # of all messages
+    # The first days, before the published strategy had any weights. They never go to Redis.
+    days_without_weights: int = 0
+    earlier_settings: list[EarlierSettings] = field(default_factory=list)
 
     @property
     def data_warnings(self) -> tuple[str, ...]:
@@ -96,18 +110,26 @@ class Backtest:
         moves, days = self.market_days.moves[self.earning], len(self.earning)
         weights = (self.published if strategy is None else self.weights[strategy])[:days]
         if kind == "paper":
-            return paper_account(weights, moves)
-        settings = self.settings
-        return net_account(weights, moves, settings.cost_bps, self.impact[:days], settings.capital)
+            return paper_account(weights, moves, self.frozen[:days])
+        costs = self.settings.cost_bps, self.impact[:days], self.settings.capital
+        return net_account(weights, moves, *costs, self.frozen[:days])
 
     def enter(self, row: int, decision: Decision, message: WeightsMessage, payload: bytes) -> None:
         at, symbols = row - self.schedule.decided.start, self.market_days.symbols
-        book = book_of(message).renamed(present_names(self.settings.aliases))
+        names = present_names(self.settings.aliases)
+        book, frozen = (
+            book_of(message).renamed(names),
+            {names.get(name, name) for name in message.frozen},
+        )
+        self.frozen[at] = [symbol in frozen for symbol in symbols]
         self.messages.append(payload)
+        if message.strategy in message.undecided and not any(message.weights.values()):
+            self.days_without_weights += at == self.days_without_weights
         self.published[at] = [book.weights.get(symbol, 0.0) for symbol in symbols]
         for name in self.weights.keys() & book.strategies.keys():
             self.weights[name][at] = [book.strategies[name].get(symbol, 0.0) for symbol in symbols]
-        impact = dict(zip(decision.symbols, decision.impact.tolist(), strict=True))
+        impacts = zip(decision.symbols, decision.impact.tolist(), strict=True)
+        impact = {names.get(symbol, symbol): value for symbol, value in impacts}
         self.impact[at] = [impact.get(symbol, 0.0) for symbol in symbols]
         if message.volatility is not None:
             self.volatility[at] = message.volatility
@@ -129,11 +151,14 @@ def run_backtest(
     terms = conditions.terms([history.sessions[row].day for row in plan.decided])
 
     # The accounts cover every symbol that any day had.
-    names = present_names(settings.aliases)
-    symbols = {names.get(it, it) for day in terms for it in day.settings.symbols}
-    shown = msgspec.structs.replace(settings, symbols=tuple(sorted({*settings.symbols, *symbols})))
+    former = conditions.former_names if request.as_published else []
+    aliases = (*settings.aliases, *(alias for alias in former if alias not in settings.aliases))
+    names = present_names(aliases)
+    symbols = {names.get(name, name) for day in terms for name in day.settings.symbols}
+    symbols.update(settings.symbols)
+    shown = msgspec.structs.replace(settings, symbols=tuple(sorted(symbols)), aliases=aliases)
     engines = [shown.engine, *(it.settings.engine for it in terms)]
-    by_engine = run_engine(history, engines, conditions.splits, progress)
+    by_engine = run_engine(history, engines, conditions.actions, progress)
     market_days, shape = by_engine[shown.engine], (len(terms), len(shown.symbols))
     strategies = dict.fromkeys(
         it for day in (shown, *(t.settings for t in terms)) for it in day.strategies
@@ -148,14 +173,18 @@ def run_backtest(
         conditions.notes,
         weights,
         np.zeros(shape),
+        np.zeros(shape, np.bool_),
         np.zeros(shape),
         np.full(len(terms), np.nan),
         ForecastLosses(market_days, shown.paper_model),
     )
-    run = _Run(backtest, conditions, by_engine, request, workers, progress)
+    departures = Departures(history.store) if request.as_published and history.store else None
+    run = _Run(backtest, conditions, by_engine, request, workers, progress, departures)
     with single_threaded_blas():  # idle threads would spin on the workers' cores
         for _, days in groupby(zip(plan.decided, terms, strict=True), lambda it: it[1].settings):
             run.decide(dict(days))
+    run.failures.require_weights()
+    backtest.notes += [*run.failures.notes(), *(departures.notes() if departures else ())]
     return backtest
 
 
@@ -169,11 +198,16 @@ class _Run:
     request: ReplayRequest
     workers: Workers
     progress: Progress
+    departures: Departures | None
+    failures: FailureTally = field(default_factory=FailureTally)
     book: Book | None = None
 
     def decide(self, days: dict[int, Terms]) -> None:
         settings = next(iter(days.values())).settings
         market_days = self.by_engine[settings.engine]
+        if settings != self.backtest.settings:
+            first, last = (self.backtest.history.sessions[end(days)].day for end in (min, max))
+            self.backtest.earlier_settings.append(EarlierSettings(first, last, settings))
         work, closes, seen = (
             partial(decide_with, settings),
             DiskList[Close](),
@@ -210,6 +244,9 @@ class _Run:
                     msgspec.structs.replace(message, portfolio=backtest.name)
                 )
         self.book = book_of(message)
+        self.failures.add(message.day, decision, settings)
+        if self.departures and not terms.adopted:
+            self.departures.compare(day.session, payload)
         # An adopted message may lack strategies, whose accounts then keep our own weights.
         whole = msgspec.structs.replace(message, strategies=own | message.strategies)
         backtest.enter(row, decision, whole, payload)

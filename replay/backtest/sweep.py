@@ -12,6 +12,7 @@ import numpy as np
 from estimators.arrays import Floats
 from replay.backtest.closes import Close, WindowOf, decided_here, run_closes
 from replay.backtest.conditions import Conditions
+from replay.backtest.failure_tally import FailureTally
 from replay.backtest.grid import as_settings
 from replay.backtest.market_days import MarketDays, run_engine
 from replay.backtest.run import PLUGIN_PATIENCE
@@ -25,7 +26,7 @@ from strategy.book import Book, opening_book, step
 from strategy.decision import Decision
 from strategy.end_of_day import Fitted, allocate, fit, fit_key
 from strategy.settings import BOOK_SETTINGS, ModelSettings
-from strategy.table import EQUAL_WEIGHT, MANAGED
+from strategy.table import EQUAL_WEIGHT
 from strategy.window import Window
 from streamer.core.accounts import Account, net_account
 from streamer.core.calendars import calendar_for
@@ -79,7 +80,7 @@ class Sweep:
     def run(self, workers: Workers, progress: Progress) -> list[Trial]:
         """Return a trial for each combination, in order. Of a store, the newest bars are used."""
         engines = [settings.engine for settings in self._settings]
-        by_engine = run_engine(self._history, engines, self._conditions.splits, progress)
+        by_engine = run_engine(self._history, engines, self._conditions.actions, progress)
         runs = [
             _Run(settings, by_engine[settings.engine], len(self._decided))
             for settings in self._settings
@@ -142,24 +143,28 @@ class _Run:
     def __init__(self, settings: PortfolioSettings, market_days: MarketDays, days: int) -> None:
         self.settings, self._market_days = settings, market_days
         self.plugin_set = msgspec.json.encode(settings.plugins)
-        followed = [settings.follow] * (settings.strategy == MANAGED)
-        self.names = tuple(dict.fromkeys([settings.strategy, EQUAL_WEIGHT, *followed]))
+        self.names = tuple(dict.fromkeys([settings.strategy, EQUAL_WEIGHT, *settings.relied_on]))
         self._book, self._warnings = Book(), WarningTally()
         self._weights: Floats = np.zeros((2, days, len(market_days.symbols)))
         self._impact: Floats = np.zeros(self._weights.shape[1:])
+        self._frozen = np.zeros(self._impact.shape, np.bool_)
+        self._failures = FailureTally()
 
     def enter(self, at: int, row: int, decision: Decision, opening: Book | None) -> None:
         settings, day = self.settings, self._market_days.days[row]
         days_per_year = calendar_for(settings.market).days_per_year
         entry = step(decision, opening or self._book, settings, days_per_year, self.names)
         self._book, self._impact[at] = entry.book, decision.impact
+        self._frozen[at] = [symbol in decision.frozen for symbol in decision.symbols]
+        self._failures.add(day.session.day, decision, settings)
         for rows, name in zip(self._weights, (settings.strategy, EQUAL_WEIGHT), strict=True):
             rows[at] = list(entry.book.strategies[name].values())
         self._warnings.add(day.session.day, day.warnings + decision.warnings + entry.warnings)
 
     def trial(self, changes: dict[str, Any], earning: range) -> Trial:
         settings, moves = self.settings, self._market_days.moves[earning]
-        costs = settings.cost_bps, self._impact, settings.capital
+        self._failures.require_weights()
+        costs = settings.cost_bps, self._impact, settings.capital, self._frozen
         own, equal = (net_account(weights, moves, *costs).totals() for weights in self._weights)
         return Trial(changes, settings, own, equal, self._warnings.summary())
 

@@ -63,7 +63,7 @@ class _Broadcast:
         decided, played = backtest.schedule.decided, self._days_played()
         await self._check_stream()
         await self._publish_weights(range(decided.start, played.start))
-        engine = Engine(backtest.market_days.settings, backtest.market_days.splits)
+        engine = Engine(backtest.market_days.settings, backtest.market_days.actions)
         columns = tuple(sorted({*backtest.history.symbols, *backtest.settings.sources}))
         for index, bars in enumerate(islice(backtest.history.days(), played.stop)):
             progress("Publishing", max(index - played.start, 0), len(played))
@@ -74,7 +74,11 @@ class _Broadcast:
             await self._play(engine, bars, whole=index < backtest.market_days.finished)
             await self._publish_weights(range(index, index + 1))
         await self._publish_status("market_closed")
-        log.info("Published %d days to %s", len(decided) - self._kept_back, self._keys.weights)
+        log.info(
+            "Published %d days to %s",
+            len(self._entries(decided)) - self._kept_back,
+            self._keys.weights,
+        )
 
     def _days_played(self) -> range:
         """Return the days whose minutes are published, which include an unfinished last day."""
@@ -105,7 +109,7 @@ class _Broadcast:
         return [
             WeightsEntry(market_days.days[index].session.close_ms, messages[index - decided.start])
             for index in days
-            if index in decided
+            if index in decided and index - decided.start >= self._backtest.days_without_weights
         ]
 
     async def _publish_weights(self, days: range) -> None:
@@ -164,7 +168,9 @@ def _minute_messages(
     engine.open(session, bars.symbols)
     for row in range(session.minutes if whole else traded.max(initial=-1) + 1):
         engine.push(bars.values[:, row : row + 1])
-        message = intraday_message(name, session, engine.settings.symbols, engine.so_far())
+        message = intraday_message(
+            name, session, engine.settings.symbols, engine.so_far(), engine.last_prices
+        )
         yield engine.next_minute * MINUTE_MS, msgspec.json.encode(message)
     if whole:
         engine.close(bars.gaps)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from replay.analysis.ranking import SweepSummary, setting_name
 from replay.analysis.summary import Summary
 from replay.report.formats import interval, number, percent
+from strategy.table import MANAGED
 from streamer.support.printable import printable
 
 ONE_SYMBOL = "One symbol gets daily statistics but no weights: a portfolio needs two or more."
@@ -46,7 +47,10 @@ def replay_text(summary: Summary) -> str:
         f"{summary.settings.cost_bps:g} bps. The return is a year's, the turnover a day's."
     )
     parts = [*_faults(summary), paragraphs([lead]), table(header, rows)]
-    if any(net.invested == 0 for net in shown.values()):
+    # A plug-in has reasons of its own, and so has `managed` where it follows one.
+    plugins = summary.settings.plugins
+    own = {*plugins, *[MANAGED] * (summary.settings.follow in plugins)}
+    if any(net.invested == 0 for name, net in shown.items() if name not in own):
         parts.append(paragraphs([_ALL_CASH if len(summary.coverage) > 1 else ONE_SYMBOL]))
     for it in filter(None, (summary.chosen_verdict, verdict)):
         parts.append(paragraphs([it.headline, *it.details]))

@@ -1,10 +1,12 @@
-"""The two accounts. Weights (D, N) are decided at one close, and `moves` are of the next day.
+"""Keeps the accounts. Weights (D, N) are decided at one close, and `moves` are of the next day.
 
-An asset without a bar cannot be traded: the account keeps it, and scales its other targets down
-to the money that is free. After a pause too long for it to come back, it is sold at its last price.
+An asset cannot be traded while it has no bar, while its price is in doubt, or while the message
+lists it as frozen. The account then keeps it, and scales its other targets down to the money that
+is free. After a pause too long for it to come back, it is sold at its last price.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -51,6 +53,10 @@ class ItemisedAccount(Account):
         return np.abs(self.after - self.before)
 
     @property
+    def most_held(self) -> Floats:
+        return np.maximum(self.before, self.after)
+
+    @property
     def costs(self) -> Floats:
         """Over the account's value. The gains less these add up to the day's return."""
         paid = self._paid(self.cost_bps, self.trades, self.impacts)
@@ -58,13 +64,13 @@ class ItemisedAccount(Account):
 
     def totals(self) -> Account:
         """Without the parts, which are nearly all of its size."""
-        return Account(*(getattr(self, it.name) for it in fields(Account)))
+        return Account(*(getattr(self, field.name) for field in fields(Account)))
 
 
-def paper_account(weights: Floats, moves: Moves) -> ItemisedAccount:
-    """Traded at the deciding close, at no cost."""
+def paper_account(weights: Floats, moves: Moves, frozen: Mask | bool = False) -> ItemisedAccount:
+    """The account that trades at the deciding close, at no cost."""
     earned, still = moves.last + moves.dividend, np.ones_like(weights)
-    stuck = moves.silence > 0, moves.silence > LONGEST_PAUSE
+    stuck = (moves.silence > 0) | moves.doubtful_close | frozen, moves.silence > LONGEST_PAUSE
     after, before = _positions(weights, *stuck, still, still, moves.last, earned)
     return _itemised(_growth(after, earned), before, after, after * (earned - 1))
 
@@ -75,13 +81,15 @@ def net_account(
     cost_bps: float,
     impact: Floats | float = 0.0,
     capital: float | None = None,
+    frozen: Mask | bool = False,
 ) -> ItemisedAccount:
-    """Traded at the close of the next day's first bar; until then the old holdings earn.
+    """The account that trades at the next day's first bar. Until then the old holdings earn.
 
     A trade of x of the account costs impact · sqrt(capital) · x^1.5, with `impact` (D, N).
     """
     overnight, rest_of_day = moves.first + moves.dividend, moves.last / moves.first
-    stuck = ~moves.traded, ~moves.traded & (moves.silence >= LONGEST_PAUSE)
+    halted = ~moves.traded
+    stuck = halted | moves.doubtful_fill | frozen, halted & (moves.silence >= LONGEST_PAUSE)
     after, before = _positions(weights, *stuck, moves.first, overnight, rest_of_day, rest_of_day)
     held = _carried(after, rest_of_day, rest_of_day)
     early = _growth(held, overnight)
@@ -89,6 +97,19 @@ def net_account(
     growth = early * _growth(after, rest_of_day)
     account = _itemised(growth, before, after, gains, impact)
     return replace(account, cost_bps=cost_bps, capital=capital)
+
+
+def held_through_breaks(moves: Moves, holdings: Floats) -> Iterator[tuple[int, int, int]]:
+    """The row and column of each net break that was held, and the row on which most was held.
+
+    `holdings` (D, N) are the weights of any account.
+    """
+    for row, column in np.argwhere(moves.net_break != 1).tolist():
+        # After a long pause the accounts had sold it, at a price that nobody could have got.
+        sold = max(row - max(int(moves.silence[row, column]) - LONGEST_PAUSE, 0), 0)
+        most = max((sold, row), key=lambda at: holdings[at, column])
+        if holdings[most, column]:
+            yield row, column, most
 
 
 def _itemised(

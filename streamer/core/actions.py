@@ -1,7 +1,7 @@
-"""What changes the meaning of a price or a name: splits, dividends and renamings."""
+"""The events that change what a price or a name means, such as splits and renamings."""
 
 from datetime import date
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 DOLLARS = "USD"
 
@@ -13,6 +13,10 @@ class Split(NamedTuple):
     execution_date: date  # the first day on the new basis
     split_from: float
     split_to: float
+
+    @property
+    def day(self) -> date:
+        return self.execution_date
 
     @property
     def ratio(self) -> float:
@@ -28,6 +32,10 @@ class Dividend(NamedTuple):
     distribution_type: str = ""  # as the venue names it, such as "recurring" or "special"
 
     @property
+    def day(self) -> date:
+        return self.ex_dividend_date
+
+    @property
     def is_foreign(self) -> bool:
         """Prices are in dollars, and we have no exchange rates, so it cannot be booked."""
         return self.currency.strip().upper() not in (DOLLARS, "US$", "$", "")
@@ -40,6 +48,43 @@ class Dividend(NamedTuple):
         )
 
 
+NoticeKind = Literal["distribution", "merger", "name_change", "removal"]
+
+
+class Notice(NamedTuple):
+    """An event that a venue lists, but that is neither a split nor a payment of known value."""
+
+    ticker: str
+    day: date
+    kind: NoticeKind
+    other: str = ""  # the ticker that is handed out, that takes over, or that is the new name
+
+    @property
+    def distributes(self) -> bool:
+        """Whether holders get something of unknown value, as in a spin-off."""
+        return self.kind == "distribution"
+
+    def advice(self) -> str:
+        ticker, day, other = self.ticker, self.day, self.other
+        if self.distributes:
+            return (
+                f"{ticker} handed out {other or 'something of unknown value'} on {day}, as in a "
+                "spin-off. Whatever its price fell overnight is taken as a cash dividend."
+            )
+        if self.kind == "name_change":
+            return (
+                f"{ticker} is called {other} since {day}. To keep it, add "
+                f'["{ticker}", "{other}", {day}] to the setting aliases.'
+            )
+        if self.kind == "merger":
+            buyer = f" by {other}" if other else ""
+            return f"{ticker} was taken over{buyer} on {day}. Remove it from the setting symbols."
+        return f"{ticker} was removed from trading on {day}. Remove it from the setting symbols."
+
+
+Action = Split | Dividend | Notice
+
+
 class Alias(NamedTuple):
     """Before `day`, the asset that is now `new` traded as `old`."""
 
@@ -50,16 +95,16 @@ class Alias(NamedTuple):
 
 def name_on(symbol: str, day: date, aliases: tuple[Alias, ...]) -> str:
     """What the asset that now has this name was called on that day."""
-    for alias in sorted(aliases, key=lambda it: it.day, reverse=True):
+    for alias in sorted(aliases, key=lambda alias: alias.day, reverse=True):
         if alias.new == symbol and day < alias.day:
             symbol = alias.old
     return symbol
 
 
 def present_names(aliases: tuple[Alias, ...]) -> dict[str, str]:
-    """Each former name → the asset's newest."""
+    """Maps each former name to the asset's newest."""
     names: dict[str, str] = {}
-    for alias in sorted(aliases, key=lambda it: it.day):
+    for alias in sorted(aliases, key=lambda alias: alias.day):
         names = {old: alias.new if new == alias.old else new for old, new in names.items()}
         names[alias.old] = alias.new
     return names

@@ -1,4 +1,4 @@
-"""What a day's prices did to all assets: for the guards, for the book and for the accounts."""
+"""Sums up what a day's prices did to each asset, for the guards, the book and the accounts."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -7,24 +7,40 @@ import numpy as np
 
 from estimators.arrays import Floats, Mask
 from strategy.day import BREAK, LARGE_MOVE, Jump, reaches
-from streamer.core.actions import Split
+from streamer.core.actions import Action, Split
 from streamer.core.price_path import PricePath
 
 
 class Prices(NamedTuple):
-    """Each is (N,). The ratios are 1 for an asset with no bar, or no price before it."""
+    """What the accounts need of a day. Each is (N,).
 
-    previous: Floats  # the close that the ratios refer to, as traded; NaN where there is none
-    fill: Floats  # the close of the first bar over that, less splits and breaks
-    last: Floats  # the same for the last bar
-    breaks: Floats  # their product
-    night: Floats  # the same for the price that the day starts from, but with any break
+    The prices are multiples of the previous close, after splits and with a false start replaced.
+    They are 1 for an asset with no bar, or with no price before it.
+    """
+
+    fill: Floats  # the close of the first bar
+    last: Floats  # the close of the last bar
+    dividend: Floats  # paid to whoever held the asset overnight; 0 where there is none
+    breaks: Floats  # the product of the day's breaks
+    broken_fill: Floats  # 1 if the fill is a break away from the previous close, otherwise 0
+
+
+class Reading(NamedTuple):
+    """All that is read from a day's prices. Each array is (N,)."""
+
+    prices: Prices
+    night: Floats  # the price that the day starts from over the previous close, plus dividends
+    change: Floats  # the product of the day's moves, so with dividends added back
     drift: Floats  # as `last`, but from the previous close as it stood, even if that proved false
-    last_move: Floats  # the one that made today's close, where it matters: else 1
+    shares: Floats  # what one share became through the day's splits
+    last_move: Floats  # the ratio of the last two closes, if it could prove false; otherwise 1
+    jumps: list[Jump]
+    splits: list[Split]  # those that the prices show
+    inverted: list[Split]  # those that seem to be listed upside down
 
 
 class DayPrices:
-    """Of the bars (T, N) so far. `splits` are those due, by column.
+    """Reads the bars (T, N) of the day so far. `due` has each column's listed events.
 
     `from_open` marks the assets whose day starts from its own first price.
     """
@@ -35,10 +51,10 @@ class DayPrices:
         closes: Floats,
         previous: Floats,
         from_open: Mask,
-        splits: Mapping[int, Sequence[Split]],
+        due: Mapping[int, Sequence[Action]],
     ) -> None:
         self._closes, self._previous, self._from_open = closes, previous, from_open
-        self._splits = splits
+        self._due = due
         self._traded = traded = closes > 0
         columns, first = np.arange(closes.shape[1]), traded.argmax(axis=0)
         self.last_row = len(closes) - 1 - traded[::-1].argmax(axis=0)
@@ -47,58 +63,64 @@ class DayPrices:
         self._has_open = from_open & (opens[first, columns] > 0)
         self._start = np.where(self._has_open, opens[first, columns], self._fill)
 
-    def shares(self) -> tuple[Floats, Floats]:
-        """What puts the opens and the closes (T, N) on the basis that the day starts from."""
+    def factors(self) -> tuple[Floats, Floats]:
+        """The factors (T, N) that put the opens and the closes on the basis of the day's start."""
         of_opens, of_closes = np.ones((2, *self._closes.shape))
-        for column in self._splits:
+        for column in self._due:
             if (rows := np.flatnonzero(self._traded[:, column])).size:
-                shares = self._path(column).shares
-                shares = shares / (shares[0] if self._from_open[column] else 1)
-                of_opens[rows, column], of_closes[rows, column] = shares[0], shares[-len(rows) :]
+                path = self._path(column)
+                if self._from_open[column]:
+                    factors = path.shares / path.shares[0]
+                else:
+                    factors = path.shares * path.added_back
+                of_opens[rows, column], of_closes[rows, column] = factors[0], factors[-len(rows) :]
         return of_opens, of_closes
 
-    def read(self, returns: Floats, last_move: Floats) -> tuple[Prices, list[Jump], list[Split]]:
-        """Also the jumps, and the splits that the prices show. `returns` (T, N) are the bars'."""
+    def read(self, returns: Floats, last_move: Floats) -> Reading:
+        """`returns` (T, N) are those of the bars, and `last_move` is yesterday's."""
         fill, last, night = (
             np.nan_to_num(price / self._previous, nan=1.0)
             for price in (self._fill, self.close, self._start)
         )
-        ones = np.ones((2, len(fill)))
-        prices = Prices(self._previous.copy(), fill, last, ones[0], night, last.copy(), ones[1])
+        ones, zeros = np.ones((3, len(fill))), np.zeros((2, len(fill)))
+        prices = Prices(fill, last, zeros[0], ones[0], zeros[1])
+        reading = Reading(prices, night, last.copy(), last.copy(), ones[1], ones[2], [], [], [])
+        # Only an asset with a listed event, or with a move that may be large, needs a closer look.
         extremes = np.array([night, 1 + returns.min(axis=0), 1 + returns.max(axis=0)])
         odd = np.asarray(reaches(extremes, 0.99 * LARGE_MOVE).any(axis=0))
-        odd[list(self._splits)] = True
-        jumps, applied = [], []
+        odd[list(self._due)] = True
         for column in np.flatnonzero(odd & (self.close > 0)).tolist():
-            path = self._path(column)
-            own = path.jumps(column, float(last_move[column]), bool(self._from_open[column]))
-            self._correct(prices, column, path, own)
-            jumps += own
-            applied += path.applied
-        prices.night[~self._from_open] = 1
-        return prices, jumps, applied
+            self._correct(reading, column, float(last_move[column]))
+        night[~self._from_open] = 1
+        return reading
 
     def _path(self, column: int) -> PricePath:
         start = [self._previous[column], *[self._start[column]] * bool(self._has_open[column])]
         closes = self._closes[self._traded[:, column], column]
-        return PricePath(np.concatenate([start, closes]), self._splits.get(column, ()))
+        return PricePath(np.concatenate([start, closes]), self._due.get(column, ()))
 
-    def _correct(self, prices: Prices, column: int, path: PricePath, jumps: list[Jump]) -> None:
-        moves, breaks = path.mended(jumps)
-        false = {jump.kind: jump.move for jump in jumps}
-        wrong = false.get("false_close", 1.0)
-        prices.previous[column] /= wrong
-        prices.last_move[column] = 1 if path.confirmed else np.nan_to_num(path.moves[-1], nan=1)
-        if np.isnan(prices.previous[column]):
+    def _correct(self, reading: Reading, column: int, last_move: float) -> None:
+        """Applies one asset's listed events and false starts to the reading."""
+        path, prices = self._path(column), reading.prices
+        jumps = path.jumps(column, last_move, bool(self._from_open[column]))
+        reading.jumps.extend(jumps)
+        reading.splits.extend(path.applied)
+        reading.inverted.extend(path.inverted)
+        reading.shares[column] = path.shares[-1]
+        reading.last_move[column] = 1 if path.confirmed else np.nan_to_num(path.moves[-1], nan=1)
+        if np.isnan(previous := self._previous[column]):
             return
-        first = int(self._has_open[column])
-        if (breaks != 1).any() or "false_open" in false:
-            prices.fill[column] = (moves / breaks)[: first + 1].prod()
-            prices.last[column] = (moves / breaks).prod()
-        else:
-            # The same without a long product, and its rounding.
-            previous = prices.previous[column]
-            prices.fill[column] = self._fill[column] * path.shares[first] / previous
-            prices.last[column] = self.close[column] * path.shares[-1] / previous
-        prices.breaks[column], prices.night[column] = breaks.prod(), moves[0]
-        prices.drift[column] = prices.last[column] / (1 if reaches(wrong, BREAK) else wrong)
+        false = {jump.kind: jump.move for jump in jumps}
+        error = false.get("false_close", 1.0)  # the factor by which the previous close was wrong
+        moves, first = path.mended(jumps), int(self._has_open[column])
+        drift = self.close[column] * path.shares[-1] / previous
+        last, dividend = drift * error, path.dividend * error
+        fill = self._fill[column] * path.shares[first] / previous * error
+        if "false_open" in false and not first:  # without an open, the false price is the fill
+            fill = 1.0
+        prices.fill[column], prices.last[column], prices.dividend[column] = fill, last, dividend
+        if not path.confirmed:
+            prices.breaks[column] = moves[reaches(moves, BREAK)].prod()
+            prices.broken_fill[column] = reaches(moves[: first + 1].prod(), BREAK)
+        reading.night[column], reading.drift[column] = moves[0], drift
+        reading.change[column] = last * path.added_back

@@ -1,43 +1,45 @@
-"""What holding each asset earned, day by day, with overnight gaps, splits and dividends."""
+"""Works out what holding each asset earned, day by day, and when it could not be traded.
+
+A price that a guard sets aside must bring no gain. Unlike a decision, the accounts may use
+hindsight for that: the next close tells whether a price was false.
+"""
 
 import math
-from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from estimators.arrays import Floats, Mask
-from strategy.day import BREAK, Figures, reaches
-from streamer.core.actions import Alias, Dividend, name_on, present_names
+from strategy.day import BREAK, LARGE_MOVE, LONGEST_PAUSE, Figures, reaches
 from streamer.core.day_prices import Prices
 from streamer.core.engine import ClosedDay
 
 
 @dataclass(frozen=True)
 class Moves:
-    """Each (D, N). Prices are multiples of the previous close; without a bar they are 1."""
+    """Each is (D, N). Prices are multiples of the previous close; without a bar they are 1."""
 
-    first: Floats  # the close of the day's first bar, less splits and breaks
-    last: Floats  # the close of its last; a net break counts here if it is a fall
+    first: Floats  # the close of the day's first bar
+    last: Floats  # the close of its last bar
     dividend: Floats  # paid to whoever held the asset overnight
-    net_break: Floats  # the product of the day's breaks if that is a break itself, else 1
+    net_break: Floats  # the product of the day's breaks, if it stands and is not undone; else 1
     traded: Mask
     silence: Floats  # the sessions without a bar that came just before the day
+    doubtful_close: Mask  # nobody can trade at the close before this day
+    doubtful_fill: Mask  # nobody can trade at this day's first bar
 
     def __getitem__(self, days: range) -> "Moves":
-        return Moves(*(getattr(self, it.name)[days.start : days.stop] for it in fields(self)))
+        parts = (getattr(self, field.name) for field in fields(self))
+        return Moves(*(part[days.start : days.stop] for part in parts))
 
 
-def price_moves(
-    days: Sequence[ClosedDay], symbols: tuple[str, ...], dividends: Sequence[Dividend]
-) -> Moves:
-    """Of consecutive days. It mends a false close with hindsight, as no decision can."""
-    table = np.empty((len(Prices._fields) + 1, len(days), len(symbols)))
-    dates, false_closes = [], []
-    for row, day in enumerate(days):  # once, as a replay reads them from disk
+def price_moves(days: Sequence[ClosedDay], assets: int) -> Moves:
+    """The moves of these consecutive days."""
+    table = np.empty((len(Prices._fields) + 1, len(days), assets))
+    false_closes = []
+    for row, day in enumerate(days):  # in one pass, as a replay reads them from disk
         table[:, row] = *day.prices, Figures(*day.day.figures).bars
-        dates.append(day.session.day)
         false_closes += [(row, jump) for jump in day.day.jumps if jump.kind == "false_close"]
     prices, bars = Prices(*table[:-1]), table[-1]
     rows = np.arange(len(days))[:, None]
@@ -47,45 +49,55 @@ def price_moves(
     for row, jump in false_closes:
         if row and latest[row - 1, jump.column] >= 0:
             at = latest[row - 1, jump.column], jump.column
-            if reaches(jump.move, BREAK):
-                prices.breaks[at] /= jump.move
-            else:
-                prices.last[at] /= jump.move
-                prices.fill[at] /= jump.move if bars[at] == 1 else 1
+            prices.last[at] /= jump.move
+            prices.fill[at] /= jump.move if bars[at] == 1 else 1
+            prices.breaks[at] /= jump.move if reaches(jump.move, BREAK) else 1
 
-    net_break = np.where(reaches(prices.breaks, BREAK), prices.breaks, 1.0)
-    cash = np.zeros(bars.shape)
-    for dividend in dividends:
-        if dividend.ticker in symbols:
-            # Dated on a weekend or in a halt, it counts with the next bar.
-            column, row = (
-                symbols.index(dividend.ticker),
-                bisect_left(dates, dividend.ex_dividend_date),
-            )
-            for later in np.flatnonzero(bars[row:, column])[:1].tolist() if row else ():
-                if prices.previous[row + later, column] > 0:
-                    shares = _shares(days[row + later], dividend)
-                    cash[row + later, column] += shares * dividend.cash_amount
-    dividend_yield = np.divide(cash, prices.previous, out=cash, where=cash != 0)
-    last = prices.last * np.minimum(net_break, 1)
-    return Moves(prices.fill.copy(), last, dividend_yield, net_break, bars > 0, silence)
-
-
-def own_dividends(dividends: Iterable[Dividend], aliases: tuple[Alias, ...]) -> list[Dividend]:
-    """Under each asset's present name. One of an earlier owner of that name is not its own."""
-    names = present_names(aliases)
-    renamed = ((it, names.get(it.ticker, it.ticker)) for it in dividends)
-    return [
-        it._replace(ticker=name)
-        for it, name in renamed
-        if it.ticker == name_on(name, it.ex_dividend_date, aliases)
-    ]
-
-
-def _shares(day: ClosedDay, dividend: Dividend) -> float:
-    """A dividend on the day of a split is paid on the new shares."""
-    return math.prod(
-        split.ratio
-        for split in day.splits
-        if split.ticker == dividend.ticker and split.execution_date <= dividend.ex_dividend_date
+    broken = prices.broken_fill > 0
+    moves = Moves(
+        first=np.where(broken, 1.0, prices.fill),
+        last=prices.last.copy(),
+        dividend=prices.dividend.copy(),
+        net_break=np.ones(bars.shape),
+        traded=bars > 0,
+        silence=silence,
+        doubtful_close=np.vstack([np.zeros_like(broken[:1]), broken[:-1]]),
+        doubtful_fill=broken,
     )
+    for column in np.flatnonzero((prices.breaks != 1).any(axis=0)).tolist():
+        _judge_breaks(moves, prices, column)
+    return moves
+
+
+def _judge_breaks(moves: Moves, prices: Prices, column: int) -> None:
+    """Corrects one asset's moves on the days on which a break stands at the close."""
+    rows, breaks = np.flatnonzero(moves.traded[:, column]).tolist(), prices.breaks[:, column].copy()
+    first, last, dividend = (part[:, column] for part in (moves.first, moves.last, moves.dividend))
+    for row, later in zip(rows, [*rows[1:], None], strict=True):
+        size, earned = breaks[row], last[row] + dividend[row]
+        if not (reaches(size, BREAK) and _is_nearer(earned, size)):
+            continue
+        if (
+            later is not None
+            and later - row - 1 <= LONGEST_PAUSE
+            and not _is_nearer(earned * (last[later] + dividend[later]), size)
+        ):
+            # The next close undoes it. Both days count as the second, which is judged in its turn.
+            dividend[later] = dividend[row] + last[row] * dividend[later]
+            last[later] *= last[row]
+            breaks[later] *= size
+            first[later], last[row], dividend[row] = 1, 1, 0
+            moves.doubtful_close[later, column] = moves.doubtful_fill[later, column] = True
+            continue
+        moves.net_break[row, column] = size
+        if size < 1:
+            first[row] = prices.fill[row, column]
+        elif reaches(earned / size, LARGE_MOVE):
+            last[row], dividend[row] = 1, 0
+        else:
+            last[row], dividend[row] = last[row] / size, dividend[row] / size
+
+
+def _is_nearer(move: float, size: float) -> bool:
+    """Whether the move is nearer to a break of this size than to no move at all, in logs."""
+    return abs(math.log(move / size)) < abs(math.log(move))

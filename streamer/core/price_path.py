@@ -1,4 +1,4 @@
-"""One asset's prices through a day: where its splits fell, and which moves cannot be real.
+"""Follows one asset's prices through a day: applies its listed events, and finds false moves.
 
 A move is the ratio of a price to the one before it. The prices are the previous close, the open
 if the day starts from it, and then each bar's close.
@@ -10,30 +10,63 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimators.arrays import Floats
-from strategy.day import BREAK, LARGE_MOVE, Jump, reaches
-from streamer.core.actions import Split
+from strategy.day import LARGE_MOVE, Jump, reaches
+from streamer.core.actions import Action, Dividend, Notice, Split
 
-_AGREEMENT = 1.05  # of the two neighbours of a false price
+_AGREEMENT = 1.05  # the two neighbours of a false price are within this ratio of each other
+_LEAST_INVERTED = 1.1  # a smaller split cannot be told from its inverse by the market's own move
 
 
 class PricePath:
     """`prices` begins with the previous close, which is NaN where there is none."""
 
-    def __init__(self, prices: Floats, splits: Sequence[Split]) -> None:
+    def __init__(self, prices: Floats, actions: Sequence[Action]) -> None:
         self._prices = prices
-        self.moves = prices[1:] / prices[:-1]  # after splits
+        self.moves = prices[1:] / prices[:-1]  # after splits, and with dividends added back
+        splits = [action for action in actions if isinstance(action, Split)]
         self.confirmed = any(split.ratio == 1 for split in splits)
-        self.applied: list[Split] = []
+        self.applied: list[Split] = []  # the splits that the prices show, as they were applied
+        self.inverted: list[Split] = []  # those that were listed upside down, as they were listed
+        self.shares = self._divide_out(splits)  # what one share has become, at each price
+        self.dividend = self._dividend(actions)  # as a share of the previous close
+        # Multiplying the day's prices by this adds the dividend back.
+        self.added_back = 1 + self.dividend / self.moves[0] if self.dividend else 1.0
+        self.moves[0] += self.dividend
+
+    def _divide_out(self, splits: Sequence[Split]) -> Floats:
         shares = np.ones(len(self.moves))
         for split in splits:
-            if (at := _place(self.moves, split.ratio)) is not None:
-                self.moves[at] *= split.ratio
-                shares[at] *= split.ratio
+            if _is_upside_down(self.moves[0], split.ratio):
+                self.inverted.append(split)
+                split = split._replace(split_from=split.split_to, split_to=split.split_from)
+                place: int | None = 0
+            else:
+                place = _place(self.moves, split.ratio)
+            if place is not None:
+                self.moves[place] *= split.ratio
+                shares[place] *= split.ratio
                 self.applied.append(split)
-        self.shares = shares.cumprod()  # what one share has become, at each of the day's prices
+        return shares.cumprod()
+
+    def _dividend(self, actions: Sequence[Action]) -> float:
+        if math.isnan(self._prices[0]):
+            return 0.0
+        cash = math.fsum(
+            action.cash_amount * self._shares_on(action)
+            for action in actions
+            if isinstance(action, Dividend)
+        )
+        paid = cash / float(self._prices[0])
+        if any(isinstance(action, Notice) and action.distributes for action in actions):
+            return max(paid, 1 - float(self.moves[0]))
+        return paid
+
+    def _shares_on(self, dividend: Dividend) -> float:
+        """A dividend on the day of a split is paid on the new shares."""
+        return math.prod(split.ratio for split in self.applied if split.day <= dividend.day)
 
     def jumps(self, column: int, last_move: float, from_open: bool) -> list[Jump]:
-        """`last_move` is the one that made the previous close."""
+        """The large moves that nothing explains. `last_move` led to the previous close."""
         if self.confirmed:
             return []
         prices, moves = self._prices.tolist(), self.moves.tolist()
@@ -52,22 +85,25 @@ class PricePath:
                 jumps.append(Jump(column, "intraday", prices[at], prices[at + 1], moves[at]))
         return jumps
 
-    def mended(self, jumps: Sequence[Jump]) -> tuple[Floats, Floats]:
-        """The moves with a false start replaced by the price before it, and the breaks among them.
-
-        A move that is no break, or that has no price before it, is 1 in the latter.
-        """
-        moves = np.where(np.isnan(self.moves), 1.0, self.moves)
+    def mended(self, jumps: Sequence[Jump]) -> Floats:
+        """The moves, with a false start replaced by the price before it."""
+        moves = self.moves.copy()
         for jump in jumps:
             if jump.kind == "false_close":
                 moves[0] *= jump.move
             elif jump.kind == "false_open":
                 moves[:2] = 1, moves[0] * moves[1]
-        return moves, np.where(reaches(moves, BREAK) & (not self.confirmed), moves, 1.0)
+        return moves
+
+
+def _is_upside_down(first_move: float, ratio: float) -> bool:
+    """A split divides the price by its ratio. This price was multiplied by about as much."""
+    fits = abs(math.log(first_move / ratio)) <= abs(math.log(ratio)) / 3
+    return bool(fits and reaches(ratio, _LEAST_INVERTED))
 
 
 def _place(moves: Floats, ratio: float) -> int | None:
-    """The move nearest to the split's. None if none comes halfway: the prices are adjusted."""
+    """The move nearest to the split's. If none comes halfway, the prices are already adjusted."""
     if ratio == 1:
         return None
     if not reaches(ratio, LARGE_MOVE):

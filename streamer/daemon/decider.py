@@ -10,10 +10,12 @@ from collections.abc import Awaitable, Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any, TypeVar
 
 from strategy.book import Book, opening_book
 from strategy.decision import Decision
+from strategy.warning import failures
 from strategy.window import LEAD_DAYS, Window
 from streamer.core.actions import present_names
 from streamer.core.bars import DayBars
@@ -21,8 +23,9 @@ from streamer.core.calendars import Session, calendar_for
 from streamer.core.engine import ClosedDay, Engine
 from streamer.daemon.ledger import Ledger
 from streamer.daemon.listings import Listings
-from streamer.daemon.status import PortfolioStatus
+from streamer.daemon.status import FAILED_STRATEGY, NO_WEIGHTS, PortfolioStatus
 from streamer.plugins.runner import PluginRunner
+from streamer.settings.cautions import cautions, stray_aliases
 from streamer.settings.portfolio import PortfolioSettings
 from streamer.storage.records import Record
 from streamer.storage.store import BarStore, read_day
@@ -55,11 +58,16 @@ class Decider:
         self._status, self._before_close = status, before_close
         self._calendar = calendar_for(settings.market)
         self._listings = Listings(settings, store.folder, status.problems)
-        self.engine = Engine(settings.engine, self._listings.splits)
+        self.engine = Engine(settings.engine, self._listings.actions)
         self._days: deque[ClosedDay] = deque(maxlen=settings.window + LEAD_DAYS)
         self._plugins = PluginRunner(settings)
         self._executor = ThreadPoolExecutor(1, f"close-{status.name}")
         self._turn = asyncio.Lock()  # the book must not change under a decision
+        for topic, text in cautions(settings).items():
+            status.problems.report(topic, text)
+        for text in stray_aliases(settings):
+            log.warning("%s: %s", status.name, text)
+        self._report_failures()
 
     @property
     def last(self) -> WeightsMessage | None:
@@ -93,9 +101,10 @@ class Decider:
         async with self._turn:
             if await self._ledger.restore(session):
                 log.info("%s restored its decision of %s.", status.name, session.day)
+                self._report_failures()
                 return
             revisions = dict(await self._before_close(day))
-            previous, follows = await self._ledger.previous(session, self._settings.shaping())
+            previous, follows = await self._ledger.previous(session, self._settings)
             started = time.monotonic()
             days = await self._on_thread(self._revised, list(self._days), revisions)
             self._days.clear()
@@ -103,9 +112,15 @@ class Decider:
                 self.remember(revised)
             message, record = await self._on_thread(self._close, days, previous, follows)
             status.fit_seconds = time.monotonic() - started
+            # Zeros that nobody decided would tell a subscriber to sell everything.
+            if message.strategy in message.undecided and not (previous and previous.weights):
+                await self._pass_over(session, message)
+                return
+            status.problems.resolve(NO_WEIGHTS)
             await self._ledger.enter(session, record, message)
-        held = ", ".join(f"{s} {weight:.1%}" for s, weight in message.weights.items() if weight)
-        log.info("%s decided %s: %s.", status.name, message.day, held or "all cash")
+            self._report_failures()
+        shares = [f"{symbol} {weight:.1%}" for symbol, weight in message.weights.items() if weight]
+        log.info("%s decided %s: %s.", status.name, message.day, ", ".join(shares) or "all cash")
         for warning in message.warnings:
             log.warning("%s, %s: %s", status.name, message.day, warning.text)
 
@@ -120,7 +135,29 @@ class Decider:
         while True:
             async with self._turn:
                 await self._ledger.reconcile()
+                self._report_failures()
             await asyncio.sleep(_RECONCILE_SECONDS)
+
+    async def _pass_over(self, session: Session, message: WeightsMessage) -> None:
+        """Publish nothing for a day before the first real weights, and say why."""
+        following = self._calendar.shift(session, 1).day
+        await asyncio.to_thread(self._store.write_origin, following, self._settings.window)
+        await self._ledger.pass_over(session)
+        causes = " ".join(note.text for note in message.warnings if note.code == "held")
+        self._status.problems.report(
+            NO_WEIGHTS,
+            f"{self._status.name} publishes nothing for {session.day}, and will begin on the first "
+            f"day that has weights. {causes}",
+        )
+
+    def _report_failures(self) -> None:
+        """It reads the newest message, so the problem outlives a restart."""
+        causes = failures(self.last.warnings) if self.last else {}
+        if failed := [name for name in self._settings.relied_on if name in causes]:
+            text = f"{self._status.name} holds its weights, since {failed[0]} failed"
+            self._status.problems.report(FAILED_STRATEGY, f"{text}: {causes[failed[0]]}.")
+        else:
+            self._status.problems.resolve(FAILED_STRATEGY, f"{self._status.name} decides again.")
 
     async def _on_thread(self, call: Callable[..., _Result], *arguments: Any) -> _Result:
         return await asyncio.wrap_future(self._executor.submit(call, *arguments))
@@ -133,15 +170,15 @@ class Decider:
             gc.freeze()  # see Portfolio
 
     def _revised(self, days: list[ClosedDay], revisions: dict[date, int]) -> list[ClosedDay]:
-        """The days as the store and the files of splits have them now."""
+        """The days as the store and the lists of events have them now."""
         self._listings.refresh()
-        self.engine.splits = self._listings.splits
+        self.engine.actions = self._listings.actions
         known = {day.session.day: day.revision for day in days} | revisions
 
         def read(session: Session) -> DayBars:
             return read_day(self._store.path(session.day)).select(self._settings.sources)
 
-        engine = Engine(self._settings.engine, self.engine.splits)
+        engine = Engine(self._settings.engine, self.engine.actions)
         return list(engine.revised(days, lambda session: known[session.day], read))
 
     def _close(
@@ -154,16 +191,20 @@ class Decider:
             earlier = (self._decision(days[:end]) for end in ends)
             previous = opening_book(decision, earlier, settings.strategies)
         previous = previous.renamed(present_names(settings.aliases))
+        listings, first, last = self._listings, days[0].session.day, today.session.day
         record = Record(
             version=version("lamv"),
             portfolio=name,
             settings=settings.shaping(),
             revisions={day.session.day: day.revision for day in days if day.revision},
-            splits=[it for it in self.engine.splits if it.execution_date <= today.session.day],
-            outside=self._listings.outside(today.session.day),
+            splits=[split for split in listings.splits if split.day <= last],
+            outside=listings.outside(last),
             previous=None if follows else previous,
             unanswered=unanswered,
             impact=decision.impact.tolist(),
+            dividends=[paid for paid in listings.dividends if first <= paid.day <= last],
+            notices=[notice for notice in listings.notices if notice.day <= last],
+            universe_file=settings.universe and str(Path(settings.universe).resolve()),
         )
         return weights_message(name, self._calendar, settings, today, decision, previous), record
 

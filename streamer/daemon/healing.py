@@ -8,34 +8,21 @@ import asyncio
 import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date
-from typing import NamedTuple
 
-import numpy as np
-
-from streamer.core.bars import Bars, Gap
+from streamer.core.bars import Gap
 from streamer.core.calendars import midnight
-from streamer.storage.store import BarStore, DamagedFileError, read_day, read_info
+from streamer.storage.store import BarStore, DamagedFileError, read_info
 from streamer.support.backoff import Backoff
 from streamer.support.problems import Problems
 from streamer.venues.feed import Feed
-from streamer.venues.history import PartialHistoryError
+from streamer.venues.mending import Answer, Mender
 from streamer.venues.rest import VenueError
 
 log = logging.getLogger(__name__)
 
 _BEFORE_CLOSE_SECONDS = 15
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 1, 900
-
-
-class _Answer(NamedTuple):
-    bars: Bars
-    start: int  # they are whole from this minute up to the next
-    until: int
-
-    def covered(self, gap: Gap) -> range:
-        return range(max(self.start, gap.start), min(self.until, gap.end))
 
 
 class Healer:
@@ -52,7 +39,7 @@ class Healer:
         self._feed, self._store, self._symbols = feed, store, symbols
         self._incomplete, self._problems = incomplete, problems
         self._turn = asyncio.Lock()
-        self._forgotten_until: dict[str, int] = {}  # the venue keeps no older minute of the symbol
+        self._mender = Mender(feed.history, store, feed.proves_minutes)
         self.revisions: dict[date, int] = {}  # that this process has stored
         self.due = asyncio.Event()
 
@@ -94,54 +81,21 @@ class Healer:
         stored = await asyncio.to_thread(read_info, self._store.path(day))
         gaps = [gap for gap in stored.gaps if self._worth_asking(gap)]
         now_ms = await self._feed.clock.read() if gaps else 0
-        answers: dict[str, _Answer] = {}
+        session = self._feed.history.calendar.at(midnight(day))
+        answers: dict[str, Answer] = {}
         try:
             for symbol in sorted({gap.symbol for gap in gaps}):
                 own = [gap for gap in gaps if gap.symbol == symbol]
-                answer = await self._ask(symbol, *self._span(day, own), now_ms)
-                if any(answer.covered(gap) for gap in own):
-                    answers[symbol] = answer
+                answers[symbol] = await self._mender.ask(session, own, now_ms)
         finally:
             # Also after a failure, and not on a thread, where a timeout would leave it running.
-            if answers:
-                gaps = self._store_revision(day, answers)
+            if answers and (mended := self._mender.store(session, answers)):
+                gaps, self.revisions[day] = list(mended.gaps), mended.revision
+                names = ", ".join(answers)
+                log.info(
+                    "%s of %s was fetched again, and counts from the next decision.", names, day
+                )
         return not any(map(self._worth_asking, gaps))
 
     def _worth_asking(self, gap: Gap) -> bool:
-        return gap.symbol in self._symbols and gap.end > self._forgotten_until.get(gap.symbol, 0)
-
-    def _span(self, day: date, gaps: list[Gap]) -> tuple[int, int]:
-        """Without trade ids, nothing has confirmed the rest of the day either: a late print for
-        a minute before a gap is lost with it."""
-        if self._feed.proves_minutes:
-            return min(gap.start for gap in gaps), max(gap.end for gap in gaps)
-        session = self._feed.history.calendar.at(midnight(day))
-        return session.start, session.end
-
-    async def _ask(self, symbol: str, start: int, end: int, now_ms: int) -> _Answer:
-        try:
-            bars, until = await self._feed.history.recent(symbol, start, end, now_ms)
-        except PartialHistoryError as partial:
-            self._forgotten_until[symbol] = partial.start
-            return _Answer(partial.bars, partial.start, partial.until)
-        return _Answer(bars, start, until)
-
-    def _store_revision(self, day: date, answers: dict[str, _Answer]) -> list[Gap]:
-        """Gives the gaps that are left."""
-        stored, left = read_day(self._store.path(day)), []
-        for gap in stored.gaps:
-            if not (filled := gap.symbol in answers and answers[gap.symbol].covered(gap)):
-                left.append(gap)
-                continue
-            column, first = stored.symbols.index(gap.symbol), stored.session.start
-            # The stream's part of those minutes is in the venue's bars too.
-            stored.values[:, filled.start - first : filled.stop - first, column] = np.nan
-            ends = (gap.start, filled.start), (filled.stop, gap.end)
-            left += [Gap(gap.symbol, start, end) for start, end in ends if start < end]
-        for symbol, (bars, start, until) in answers.items():
-            stored.put(stored.symbols.index(symbol), bars.between(start, until))
-        market = self._feed.history.calendar.market
-        self.revisions[day] = self._store.revise(replace(stored, gaps=tuple(left)), market)
-        names = ", ".join(answers)
-        log.info("%s of %s was fetched again, and counts from the next decision.", names, day)
-        return left
+        return gap.symbol in self._symbols and self._mender.can_ask_for(gap)

@@ -65,7 +65,9 @@ class Intraday:
         for row in range(new.shape[1]):
             engine.push(new[:, row : row + 1])
             so_far = engine.so_far()
-            message = intraday_message(self._status.name, session, engine.settings.symbols, so_far)
+            message = intraday_message(
+                self._status.name, session, engine.settings.symbols, so_far, engine.last_prices
+            )
             closed = engine.provisional() if self._provisional.is_due(so_far.minutes) else None
             minutes.append(_Minute(engine.next_minute, so_far, message, encoded(message), closed))
         return minutes

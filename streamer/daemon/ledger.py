@@ -8,14 +8,15 @@ import logging
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from datetime import date
-from typing import Any
 
 import msgspec
 from msgspec.structs import replace
 
 from strategy.book import Book
+from streamer.core.actions import present_names
 from streamer.core.calendars import Calendar, Session, midnight
-from streamer.daemon.status import HISTORY_DAYS, PortfolioStatus
+from streamer.daemon.status import FOREIGN_MESSAGE, HISTORY_DAYS, PortfolioStatus
+from streamer.settings.portfolio import PortfolioSettings
 from streamer.storage.journal import Journal
 from streamer.storage.records import Record, Records
 from streamer.wire.compose import book_of, encoded
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _decode = msgspec.json.Decoder(WeightsMessage).decode
 _REDIS_SECONDS = 2
+_NAMED = 5
 _CHECKED_AT_START = 3  # delivered days, beside those that wait
 
 
@@ -62,15 +64,22 @@ class Ledger:
             await self._queue(session, stored[1], _decode(stored[1]))
         return stored is not None
 
-    async def previous(self, session: Session, shaping: dict[str, Any]) -> tuple[Book | None, bool]:
+    async def previous(
+        self, session: Session, settings: PortfolioSettings
+    ) -> tuple[Book | None, bool]:
         """The book that this day goes on from, and whether a replay would find it by itself."""
         await self.reconcile()
         yesterday = self._calendar.shift(session, -1)
         if self.last is None:
-            theirs = await self._in_redis(yesterday)
-            return (book_of(theirs) if theirs else None), False
+            if theirs := await self._in_redis(yesterday):
+                book = book_of(theirs)
+                symbols = book.renamed(present_names(settings.aliases)).weights
+                if symbols.keys() == {*settings.symbols}:
+                    return book, False
+                self._report_foreign(theirs)
+            return None, False
         stored = await asyncio.to_thread(self._records.read, yesterday.day)
-        return book_of(self.last), bool(stored and stored[0].settings == shaping)
+        return book_of(self.last), bool(stored and stored[0].settings == settings.shaping())
 
     async def enter(self, session: Session, record: Record, message: WeightsMessage) -> None:
         payload = await asyncio.to_thread(encoded, message)
@@ -78,23 +87,47 @@ class Ledger:
         await self._queue(session, payload, message)
         self._status.warnings.update(warning.code for warning in message.warnings)
 
+    async def pass_over(self, session: Session) -> None:
+        """The day is closed, but gets no message."""
+        await asyncio.to_thread(self._journal.forget_minutes, session.close_ms)
+
     async def reconcile(self) -> None:
-        """Where the other daemon of a pair published a day first, its message becomes ours."""
+        """Where the other daemon of a pair published a day first, its message becomes ours.
+
+        A message for other symbols is another portfolio's, and is never taken.
+        """
         with suppress(RedisUnavailableError, TimeoutError):
             for session, ours in list(self._unconfirmed.items()):
                 theirs = await asyncio.wait_for(self._published(session.close_ms), _REDIS_SECONDS)
                 if theirs is None:
                     continue
-                if theirs != ours and (message := _readable(theirs, session)):
-                    await asyncio.to_thread(self._adopt, session, ours, theirs)
-                    self._show(message)
-                    log.info(
-                        "%s goes on from the %s that Redis has.", self._status.name, session.day
-                    )
+                await self._compare(session, ours, theirs)
                 # An earlier day that the stream lacks can never be added to it.
                 self._unconfirmed = {
-                    it: sent for it, sent in self._unconfirmed.items() if it > session
+                    later: sent for later, sent in self._unconfirmed.items() if later > session
                 }
+
+    async def _compare(self, session: Session, ours: bytes, theirs: bytes) -> None:
+        message = None if theirs == ours else _readable(theirs, session)
+        if message and message.weights.keys() != _decode(ours).weights.keys():
+            self._report_foreign(message)
+            return
+        self._status.problems.resolve(FOREIGN_MESSAGE)
+        if message:
+            await asyncio.to_thread(self._adopt, session, ours, theirs)
+            self._show(message)
+            log.info("%s goes on from the %s that Redis has.", self._status.name, session.day)
+
+    def _report_foreign(self, message: WeightsMessage) -> None:
+        symbols = ", ".join(list(message.weights)[:_NAMED]) + ", …" * (
+            len(message.weights) > _NAMED
+        )
+        self._status.problems.report(
+            FOREIGN_MESSAGE,
+            f"For {message.day}, Redis has weights of other symbols ({symbols}) under the name "
+            f"{self._status.name}, and subscribers get those. If another daemon uses this name, "
+            "rename one of the two portfolios.",
+        )
 
     async def _in_redis(self, session: Session) -> WeightsMessage | None:
         with suppress(RedisUnavailableError, TimeoutError):

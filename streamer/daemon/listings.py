@@ -1,19 +1,22 @@
-"""A live portfolio's splits and universe, read again from their files before each close."""
+"""Reads a live portfolio's listed events and universe from their files, before each close."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from streamer.core.actions import Split, present_names
+from streamer.core.actions import Action, Dividend, Notice, Split, present_names
 from streamer.settings.portfolio import PortfolioSettings
-from streamer.storage.corporate_actions import SPLITS_FILE
+from streamer.storage.corporate_actions import SPLITS_FILE, stored_dividends, stored_notices
 from streamer.storage.lists import merged_splits, outside, read_splits, read_universe
 from streamer.support.errors import InputError
 from streamer.support.problems import Problems
 
 log = logging.getLogger(__name__)
+
+_Action = TypeVar("_Action", Split, Dividend, Notice)
 
 
 class Listings:
@@ -21,23 +24,27 @@ class Listings:
 
     def __init__(self, settings: PortfolioSettings, store: Path, problems: Problems) -> None:
         self._settings, self._problems = settings, problems
-        self._venues_file = store / SPLITS_FILE
+        self._store = store
         self._read: dict[str, Any] = {}
         self._strangers: set[str] = set()
         self.refresh(starting=True)
 
     def refresh(self, *, starting: bool = False) -> None:
         settings = self._settings
-        if self._venues_file.exists():
-            self._load("venue's splits", read_splits, self._venues_file, fatal=False)
+        if (path := self._store / SPLITS_FILE).exists():
+            self._load("venue's splits", partial(read_splits, path, settings.spelling))
+        self._load("dividends", partial(stored_dividends, self._store))
+        self._load("notices", partial(stored_notices, self._store))
         if settings.splits:
             # It may be written only once there is a split to list.
             path = Path(settings.splits)
-            self._load("splits", read_splits, path, fatal=starting and path.exists())
+            read = partial(read_splits, path, settings.spelling)
+            self._load("splits", read, fatal=starting and path.exists())
         if settings.universe:
-            self._load("universe", read_universe, Path(settings.universe), fatal=starting)
+            members = partial(read_universe, Path(settings.universe), settings.spelling)
+            self._load("universe", members, fatal=starting)
         # Only a log line, since portfolios may share a file.
-        strangers = {it.ticker for it in self._read.get("splits", ())} - {*settings.sources}
+        strangers = {split.ticker for split in self._read.get("splits", ())} - {*settings.sources}
         for symbol in sorted(strangers - self._strangers):
             log.warning("%s lists %s, which matches no symbol here.", settings.splits, symbol)
         self._strangers |= strangers
@@ -46,8 +53,23 @@ class Listings:
     def splits(self) -> list[Split]:
         """The user's win over the venue's."""
         merged = merged_splits(self._read.get("venue's splits", ()), self._read.get("splits", ()))
-        sources = self._settings.sources
-        return [split for split in merged if split.ticker in sources]
+        return self._own(merged)
+
+    @property
+    def dividends(self) -> list[Dividend]:
+        return self._own(self._read.get("dividends", ()))
+
+    @property
+    def notices(self) -> list[Notice]:
+        return self._own(self._read.get("notices", ()))
+
+    @property
+    def actions(self) -> list[Action]:
+        return [*self.splits, *self.dividends, *self.notices]
+
+    def _own(self, actions: Iterable[_Action]) -> list[_Action]:
+        sources = set(self._settings.sources)
+        return [action for action in actions if action.ticker in sources]
 
     def outside(self, day: date) -> tuple[str, ...]:
         return outside(
@@ -57,12 +79,12 @@ class Listings:
             present_names(self._settings.aliases),
         )
 
-    def _load(self, topic: str, read: Callable[..., Any], path: Path, *, fatal: bool) -> None:
+    def _load(self, topic: str, read: Callable[[], Any], *, fatal: bool = False) -> None:
         try:
-            self._read[topic] = read(path, self._settings.spelling)
+            self._read[topic] = read()
         except InputError as error:
             if fatal:
                 raise
             self._problems.report(topic, f"{error} What it last held still counts.")
         else:
-            self._problems.resolve(topic, f"{path} can be read again.")
+            self._problems.resolve(topic, f"The file of the {topic} can be read again.")

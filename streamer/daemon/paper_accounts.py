@@ -5,10 +5,9 @@ ones are settled into a file, so that a start reads only a few weeks of bars. Th
 if it is lost, or what it rests on changes, the accounts are rebuilt from the first day.
 """
 
-import csv
 import hashlib
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from importlib.metadata import version
@@ -17,30 +16,34 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from estimators.arrays import Floats
 from strategy.book import Book
 from strategy.day import LONGEST_PAUSE
 from strategy.table import EQUAL_WEIGHT
-from streamer.core.accounts import Account, ItemisedAccount, net_account
-from streamer.core.actions import Dividend, Split, present_names
+from streamer.core.accounts import Account, ItemisedAccount, held_through_breaks, net_account
+from streamer.core.actions import Action, Split, name_on, present_names
 from streamer.core.bars import DayBars
 from streamer.core.calendars import Session, calendar_for, midnight
 from streamer.core.engine import ClosedDay, Engine
-from streamer.core.moves import own_dividends, price_moves
+from streamer.core.moves import price_moves
 from streamer.settings.portfolio import PortfolioSettings
-from streamer.storage.corporate_actions import DIVIDENDS_FILE, SPLITS_FILE, payments
+from streamer.storage.corporate_actions import SPLITS_FILE, stored_dividends, stored_notices
 from streamer.storage.files import write_atomically
 from streamer.storage.lists import merged_splits, read_splits
 from streamer.storage.published import Published
+from streamer.storage.records import Records, last_listed
 from streamer.storage.store import RECORD_FOLDER, BarStore, read_day, read_info
-from streamer.support.errors import InputError, LamvError
+from streamer.support.errors import LamvError
 
 log = logging.getLogger(__name__)
 
 # Of days after the settled ones, and of bars before them: a halt is followed to its end.
 MARGIN_DAYS = LONGEST_PAUSE + 2
 _STEP_DAYS = 16  # of a rebuild, between which the daemon may stop
+
+_Doubt = tuple[date, str]  # the day and the symbol of a net break that an account held
 
 
 class _Settled(Struct, frozen=True):
@@ -51,12 +54,14 @@ class _Settled(Struct, frozen=True):
     last_bars: dict[str, date]  # each symbol's, before the days that a start reads
     days: list[date]
     figures: list[list[list[float]]]  # for each of these, both accounts' four: see Account
+    doubts: list[_Doubt] = []
 
 
 class _Message(Struct):
     weights: dict[str, float]
     strategies: dict[str, dict[str, float]]
     symbols: list[str]
+    frozen: list[str] = []
 
 
 class _Orders(NamedTuple):
@@ -65,6 +70,7 @@ class _Orders(NamedTuple):
     published: dict[str, float]
     equal: dict[str, float]
     impact: dict[str, float]
+    frozen: dict[str, float]  # 1 for each that is
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,7 @@ class Statement:
     closes: list[date]  # the first decision, and then each day that they earned on
     returns: Floats  # (2, days)
     trades: dict[str, float]  # of the last day, as shares of the published weights' account
+    doubts: list[_Doubt]
 
 
 class PaperAccounts:
@@ -83,27 +90,31 @@ class PaperAccounts:
         self._settings, self._store, self._first = settings, store, first
         self._calendar, self._published = calendar_for(settings.market), Published(store.folder)
         self._path = store.folder / RECORD_FOLDER / "profit.json"
+        self._actions: list[Action] = []
         try:
             self._begin(msgspec.json.decode(self._path.read_bytes(), type=_Settled))
         except (OSError, ValueError):
             self._begin_anew(settings.symbols)
 
-    def step(self, last: date, splits: Sequence[Split], undelivered: int = 0) -> bool:
+    def step(self, last: date, listed: Sequence[Action], undelivered: int = 0) -> bool:
         """Toward the `last` decision; true once there. Undelivered days may yet be replaced."""
-        self._read_inputs(splits)
+        self._read_inputs(listed)
         settled = self._settled
         if settled.day > last or settled.basis != self._basis(settled):
             if settled.days:
                 log.info("The paper profit is worked out anew, as what it rests on has changed.")
             self._begin_anew(self._settings.symbols)
+            self._read_inputs(listed)
         margin = MARGIN_DAYS + undelivered
         end = min(self._shift(self._settled.day, margin + _STEP_DAYS).day, last)
         sessions = self._calendar.between(self._settled.day, end)
         self._orders = [self._read_orders(session) for session in sessions]
-        named = {symbol for it in self._orders for symbol in it.published}
+        named = {symbol for orders in self._orders for symbol in orders.published}
         if not named <= {*self._settled.symbols}:
             self._begin_anew(tuple(sorted({*named, *self._settled.symbols})))
             return False
+        for session, orders in zip(sessions, self._orders, strict=True):
+            self._require_bars(session, orders)
         self._run_days(end)
         if (count := len(sessions) - 1 - margin) > 0:
             self._settle(count)
@@ -116,7 +127,7 @@ class PaperAccounts:
             self._engine.open(today.session, self._columns)
             self._engine.push(today.select(self._columns).values[:, :minutes])
             days = [*days, self._engine.provisional()]
-        accounts = self._accounts(days)
+        accounts, doubts = self._accounts(days)
         figures = np.concatenate([self._figures, _figures(accounts)])
         costs = settings.cost_bps, settings.capital
         returns = [
@@ -127,14 +138,24 @@ class PaperAccounts:
         return Statement(
             [self._first, *settled.days, *(it.session.day for it in days[MARGIN_DAYS + 1 :])],
             np.array(returns),
-            {symbol: it for symbol, it in zip(settled.symbols, changes, strict=False) if it},
+            {
+                name: change
+                for name, change in zip(settled.symbols, changes, strict=False)
+                if change
+            },
+            settled.doubts + doubts,
         )
 
     def _begin_anew(self, symbols: tuple[str, ...]) -> None:
         self._begin(_Settled("", symbols, self._first, [[0.0] * len(symbols)] * 2, {}, [], []))
 
     def _begin(self, settled: _Settled) -> None:
-        settings = msgspec.structs.replace(self._settings, symbols=settled.symbols)
+        # The settings and the lists have forgotten a symbol that was removed, but the records not.
+        removed = {*settled.symbols} - {*self._settings.sources}
+        records = Records(self._store.folder).newest_first()
+        self._former_splits, aliases = last_listed(records, removed)
+        self._aliases = tuple(sorted({*self._settings.aliases, *aliases}))
+        settings = replace(self._settings, symbols=settled.symbols, aliases=self._aliases)
         self._engine, self._columns = Engine(settings.engine), settings.sources
         self._days: list[ClosedDay] = []
         self._take(settled)
@@ -147,27 +168,19 @@ class PaperAccounts:
             return ""
         inputs = (
             *(version("lamv"), self._first, self._settings.engine),
-            [it for it in self._splits if it.execution_date <= settled.day],
-            [it for it in self._dividends if it.ex_dividend_date <= settled.day],
+            [action for action in self._actions if action.day <= settled.day],
             sorted(it for it in self._superseded if it[0] <= settled.day),
         )
         return hashlib.sha256(msgspec.json.encode(inputs)).hexdigest()
 
-    def _read_inputs(self, listed: Sequence[Split]) -> None:
-        """The venue's file also has the splits of symbols that were removed since."""
-        path = self._store.folder / SPLITS_FILE
-        self._splits = merged_splits(read_splits(path, str) if path.exists() else (), listed)
-        self._dividends = own_dividends(payments(self._read_dividends()), self._settings.aliases)
+    def _read_inputs(self, listed: Sequence[Action]) -> None:
+        """The venue's files also have the events of symbols that were removed since."""
+        folder = self._store.folder
+        stored = read_splits(folder / SPLITS_FILE, str) if (folder / SPLITS_FILE).exists() else ()
+        own = (action for action in listed if isinstance(action, Split))
+        splits = merged_splits(stored, self._former_splits, own)
+        self._actions = [*splits, *stored_dividends(folder), *stored_notices(folder)]
         self._superseded = self._store.superseded()
-
-    def _read_dividends(self) -> Iterator[Dividend]:
-        path = self._store.folder / DIVIDENDS_FILE
-        lines = path.read_text("utf-8-sig", "replace").splitlines() if path.exists() else []
-        try:
-            for ticker, day, cash, *words in filter(None, csv.reader(lines[1:])):
-                yield Dividend(ticker, date.fromisoformat(day), float(cash), *words[:2])
-        except (ValueError, csv.Error) as error:
-            raise InputError(f"{path} is damaged ({error}). Delete it, and restart.") from None
 
     def _read_orders(self, session: Session) -> _Orders:
         if (found := self._published.on(session)) is None:
@@ -178,13 +191,24 @@ class PaperAccounts:
         impact = (
             dict(zip(record.settings["symbols"], record.impact, strict=False)) if record else {}
         )
-        parts = message.weights, message.strategies.get(EQUAL_WEIGHT, even), impact
-        names = present_names(self._settings.aliases)
-        return _Orders(*(Book(it).renamed(names).weights for it in parts))
+        frozen = dict.fromkeys(message.frozen, 1.0)
+        parts = message.weights, message.strategies.get(EQUAL_WEIGHT, even), impact, frozen
+        names = present_names(self._aliases)
+        return _Orders(*(Book(part).renamed(names).weights for part in parts))
+
+    def _require_bars(self, session: Session, orders: _Orders) -> None:
+        """A missing file would otherwise pass for a day on which nothing traded."""
+        path = self._store.path(session.day)
+        if not path.exists():
+            raise LamvError(f"{path} is missing. Put it back, or fetch it with `lamv download`.")
+        stored = read_info(path).bars
+        for symbol in orders.published:
+            if name_on(symbol, session.day, self._aliases) not in stored:
+                raise LamvError(f"{path} lacks {symbol}. Fetch it with `lamv download`.")
 
     def _run_days(self, end: date) -> None:
         engine, first = self._engine, self._shift(self._settled.day, -MARGIN_DAYS).day
-        engine.splits, sessions = self._splits, self._calendar.between(first, end)
+        engine.actions, sessions = self._actions, self._calendar.between(first, end)
         del self._days[len(sessions) :]
         if self._days:
             self._days = [
@@ -204,19 +228,28 @@ class PaperAccounts:
         path, columns = self._store.path(session.day), self._columns
         return read_day(path).select(columns) if path.exists() else DayBars.empty(session, columns)
 
-    def _accounts(self, days: Sequence[ClosedDay]) -> list[ItemisedAccount]:
-        """Their first row only buys the holdings of the last settled day."""
+    def _accounts(self, days: Sequence[ClosedDay]) -> tuple[list[ItemisedAccount], list[_Doubt]]:
+        """Both accounts, and the net breaks that they held.
+
+        Their first row only buys the holdings of the last settled day.
+        """
         symbols = self._settled.symbols
-        moves = price_moves(days, symbols, self._dividends)[range(MARGIN_DAYS, len(days))]
-        moves.traded[0] = True
+        moves = price_moves(days, len(symbols))[range(MARGIN_DAYS, len(days))]
+        moves.traded[0], moves.doubtful_fill[0], moves.net_break[0] = True, False, 1
         orders = self._orders[: len(days) - MARGIN_DAYS - 1]
-        rows = [[[part.get(it, 0.0) for it in symbols] for part in day] for day in orders]
-        opening = [*self._settled.holdings, [0.0] * len(symbols)]
-        *weights, impact = np.array([opening, *rows]).swapaxes(0, 1)
-        return [net_account(it, moves, 0, impact) for it in weights]
+        rows = [[[part.get(name, 0.0) for name in symbols] for part in day] for day in orders]
+        opening = [*self._settled.holdings, *[[0.0] * len(symbols)] * 2]
+        *weights, impact, frozen = np.array([opening, *rows]).swapaxes(0, 1)
+        accounts = [net_account(own, moves, 0, impact, frozen=frozen > 0) for own in weights]
+        holdings = np.maximum(*(account.most_held for account in accounts))
+        doubts = [
+            (days[MARGIN_DAYS + row].session.day, symbols[column])
+            for row, column, _ in held_through_breaks(moves, holdings)
+        ]
+        return accounts, doubts
 
     def _settle(self, count: int) -> None:
-        settled, accounts = self._settled, self._accounts(self._days)
+        settled, (accounts, doubts) = self._settled, self._accounts(self._days)
         last_bars = {
             symbol: day.session.day
             for day in self._days[:count]
@@ -224,15 +257,16 @@ class PaperAccounts:
             if bars
         }
         days = [it.session.day for it in self._days[MARGIN_DAYS + 1 :][:count]]
-        settled = msgspec.structs.replace(
+        settled = replace(
             settled,
             day=days[-1],
             holdings=[it.after[count].tolist() for it in accounts],
             last_bars=settled.last_bars | last_bars,
             days=settled.days + days,
             figures=settled.figures + _figures(accounts)[:count].tolist(),
+            doubts=settled.doubts + [doubt for doubt in doubts if doubt[0] <= days[-1]],
         )
-        settled = msgspec.structs.replace(settled, basis=self._basis(settled))
+        settled = replace(settled, basis=self._basis(settled))
         write_atomically(self._path, msgspec.json.encode(settled))
         self._take(settled)
         del self._days[:count], self._orders[:count]

@@ -31,6 +31,7 @@ from streamer.storage.journal import Journal
 from streamer.storage.records import Records
 from streamer.storage.store import BarStore
 from streamer.support.tasks import together, wait_for_signal
+from streamer.venues.answers import with_silence_as_gaps
 from streamer.venues.feed import Feed
 from streamer.venues.open_days import OpenDay, OpenDays
 from streamer.venues.venue import VenueSettings
@@ -133,7 +134,7 @@ class Portfolio:
             await self._push_sealed_minutes(day)
             # No await may come between the verdict and the freeze.
             if (missing := self._repairer.verdict(day)) is not None:
-                bars = self._days.pop().freeze(missing)
+                bars = with_silence_as_gaps(self._days.pop().freeze(missing), self._settings.market)
                 await asyncio.to_thread(self._store.write, bars, self._settings.market)
                 closed = await asyncio.to_thread(self._engine.run_day, bars)
                 if day.session >= self._first_decision:

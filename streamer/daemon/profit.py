@@ -13,7 +13,7 @@ from streamer.daemon.decider import Decider
 from streamer.daemon.paper_accounts import PaperAccounts, Statement
 from streamer.daemon.status import PortfolioStatus, ProfitCurve
 from streamer.settings.portfolio import PortfolioSettings
-from streamer.storage.corporate_actions import DIVIDENDS_FILE, SPLITS_FILE
+from streamer.storage.corporate_actions import FILES
 from streamer.storage.store import BarStore
 from streamer.support.errors import LamvError
 from streamer.venues.open_days import OpenDays
@@ -22,6 +22,7 @@ from streamer.wire.status_report import Earned, ProfitReport
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS, _RETRY_SECONDS = 0.5, 30
+_NAMED = 5
 
 
 class Profit:
@@ -63,8 +64,8 @@ class Profit:
         seen = shown = None
         while True:
             if (inputs := self._inputs()) != seen:
-                last, splits = decider.last.day, decider.engine.splits
-                while not await asyncio.to_thread(accounts.step, last, splits, status.outbox_depth):
+                last, listed = decider.last.day, decider.engine.actions
+                while not await asyncio.to_thread(accounts.step, last, listed, status.outbox_depth):
                     pass
                 closed = await asyncio.to_thread(accounts.statement)
                 seen, shown = inputs, None
@@ -83,9 +84,14 @@ class Profit:
 
     def _inputs(self) -> tuple[Any, ...]:
         """Whatever changes with a closed day's profit. It is cheap to compare."""
-        files = (self._store.folder / name for name in (SPLITS_FILE, DIVIDENDS_FILE))
+        files = (self._store.folder / name for name in FILES.values())
         written = [path.stat().st_mtime_ns for path in files if path.exists()]
-        return list(self._status.weights), self._decider.engine.splits, {**self._revisions}, written
+        return (
+            list(self._status.weights),
+            self._decider.engine.actions,
+            {**self._revisions},
+            written,
+        )
 
     def _show(self, closed: Statement, so_far: Statement | None) -> None:
         newest = so_far or closed
@@ -107,6 +113,21 @@ class Profit:
             equal_weight=earned[1],
             traded_on=newest.closes[-1] if len(newest.closes) > 1 else None,
             trades=newest.trades,
+            doubt=_doubt(newest),
         )
         self._status.profit_curve = ProfitCurve(newest.closes, *values)
-        self._status.problems.resolve("profit")
+        if doubt := _doubt(closed):
+            self._status.problems.report("profit", doubt)
+        else:
+            self._status.problems.resolve("profit")
+
+
+def _doubt(statement: Statement) -> str | None:
+    """A replay gives no verdict for the same cause."""
+    if not statement.doubts:
+        return None
+    breaks = ", ".join(f"{symbol} on {day}" for day, symbol in statement.doubts[-_NAMED:])
+    return (
+        f"The profit is in doubt, since an account held an asset through a break in its price: "
+        f"{breaks}. List the break as a split, or confirm it as real, in the file of splits."
+    )

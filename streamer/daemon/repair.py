@@ -14,6 +14,7 @@ from streamer.daemon.status import PortfolioStatus
 from streamer.daemon.warm_up import COLLECTING
 from streamer.support.backoff import Backoff
 from streamer.support.tasks import together, wait_for_signal
+from streamer.venues.answers import judged
 from streamer.venues.feed import Feed
 from streamer.venues.history import PartialHistoryError
 from streamer.venues.open_days import OpenDay, OpenDays, Trust
@@ -189,19 +190,25 @@ class Repairer:
             failures.append(error)
             return False
         until = min(end, whole_until)
-        if until <= wanted_from < rest_ms // MINUTE_MS - 2 * feed.history.lag_minutes:
+        traded = bars.minutes[present(bars.values) & (bars.minutes < until)]
+        feed.newest_rest_bar = int(traded.max(initial=feed.newest_rest_bar))
+        # Without trade ids, only an answer from after the late prints settles a minute. This very
+        # answer may have shown that the data is delayed, and so that the day is not due after all.
+        final = feed.proves_minutes or (asked_when_due and self.is_due(day))
+        overdue = wanted_from < rest_ms // MINUTE_MS - 2 * feed.history.lag_minutes
+        if final and feed.history.calendar.market == "stocks":  # only these trades get cancelled
+            ours = day.builder.bars(column)
+            until, cancelled = judged(ours, bars, start, until, feed.newest_rest_bar)
+            day.cancel(column, cancelled)
+            overdue |= len(ours.between(until, end)) > 0  # the stream has shown that there is more
+        if overdue and until <= wanted_from:
             since = f"{minute_time(wanted_from):%Y-%m-%d %H:%M} UTC"
             failures.append(VenueError(f"{feed.name} has nothing of {symbol} since {since}."))
         else:
             self._waiting.pop(day, None)
-        traded = bars.minutes[present(bars.values) & (bars.minutes < until)]
-        feed.newest_rest_bar = int(traded.max(initial=feed.newest_rest_bar))
         self._status.repairs += int(
             not feed.is_polled and (day.trust[day.rows(start, until), column] < Trust.SEALED).any()
         )
-        # Without trade ids, only an answer from after the late prints settles a minute. This very
-        # answer may have shown that the data is delayed, and so that the day is not due after all.
-        final = feed.proves_minutes or (asked_when_due and self.is_due(day))
         day.take(column, bars, start, until, Trust.CONFIRMED if final else Trust.SEALED)
         self._on_progress.set()
         return until == end

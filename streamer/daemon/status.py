@@ -16,6 +16,8 @@ from streamer.wire.messages import IntradayMessage, ProvisionalMessage, State, W
 from streamer.wire.status_report import ProfitReport
 
 HISTORY_DAYS = 120
+# Topics of a portfolio's problems that more than one part looks at.
+FAILED_STRATEGY, FOREIGN_MESSAGE, NO_WEIGHTS = "failed strategy", "foreign message", "no weights"
 
 
 class ProfitCurve(NamedTuple):

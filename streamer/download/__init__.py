@@ -5,8 +5,8 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
+from streamer.core.bars import DayBars
 from streamer.core.calendars import DAY_MINUTES, Session, midnight
-from streamer.download.gaps import ask_again
 from streamer.settings.tables import Settings
 from streamer.storage.folder_lock import exclusive
 from streamer.storage.store import BarStore, DamagedFileError, read_info
@@ -16,6 +16,8 @@ from streamer.venues.adoption import claim_store, prepare_store
 from streamer.venues.backfill import closed_days
 from streamer.venues.history import VenueHistory
 from streamer.venues.listing import earliest_minute, is_served
+from streamer.venues.mending import Mender
+from streamer.venues.rest import VenueError
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +37,8 @@ async def download(
     folder: Path,
 ) -> list[Session]:
     """Fetch what the folder lacks, from a first day or for a number of days. Gives those days."""
-    history = settings.open_feed(venue, symbols, _ATTEMPTS).history
+    feed = settings.open_feed(venue, symbols, _ATTEMPTS)
+    history = feed.history
     store, settle_seconds = BarStore(folder), settings.of_venue(venue).settle_seconds
     try:
         now_ms = await history.insist(history.clock_ms)
@@ -45,7 +48,8 @@ async def download(
             sessions = await _within_reach(history, store, symbols, sessions)
             if unclaimed:
                 claim_store(history, store)
-            await _fill(history, store, symbols, sessions, now_ms)
+            mender = Mender(history, store, feed.proves_minutes)
+            await _fill(history, store, mender, symbols, sessions, now_ms)
     finally:
         await history.close()
     return sessions
@@ -90,6 +94,7 @@ async def _within_reach(
 async def _fill(
     history: VenueHistory,
     store: BarStore,
+    mender: Mender,
     symbols: tuple[str, ...],
     sessions: list[Session],
     now_ms: int,
@@ -99,12 +104,26 @@ async def _fill(
         stored = set(store.days())
         async for day in closed_days(history, store, symbols, sessions):
             if day.gaps and day.session.day in stored:
-                await ask_again(history, store, day, now_ms)
+                await _ask_again(mender, day, now_ms)
             done += 1
             bars.show("Downloading", done, len(sessions))
     for symbol in symbols:
         span = (sessions[0].day, sessions[-1].day)
         await history.insist(partial(history.store_actions, store.folder, symbol, *span))
+
+
+async def _ask_again(mender: Mender, day: DayBars, now_ms: int) -> None:
+    """One attempt at the gaps of a day that was stored before."""
+    session, answers = day.session, {}
+    for symbol in sorted({gap.symbol for gap in day.gaps}):
+        try:
+            own = [gap for gap in day.gaps if gap.symbol == symbol]
+            answers[symbol] = await mender.ask(session, own, now_ms)
+        except VenueError as error:
+            log.warning("%s still lacks minutes of %s. %s", session.day, symbol, error)
+    mended = (mender.store(session, answers) if answers else None) or day
+    if lacking := sorted(answers.keys() & {gap.symbol for gap in mended.gaps}):
+        log.warning("%s still lacks minutes of %s.", session.day, ", ".join(lacking))
 
 
 def _symbols_stored(store: BarStore, session: Session) -> set[str]:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from streamer.core.bars import DayBars, present
 from streamer.core.markets import Market
-from streamer.download.gaps import mended
 from streamer.storage.corporate_actions import (
     DIVIDENDS_FILE,
     SPLITS_FILE,
@@ -19,6 +18,7 @@ from streamer.storage.folder_lock import exclusive
 from streamer.storage.store import BarStore, read_info
 from streamer.venues.adoption import check_market, respelled, respellings
 from streamer.venues.backfill import stored_day
+from streamer.venues.mending import filled
 
 
 def seed(
@@ -73,7 +73,7 @@ def _add(store: BarStore, given: DayBars, market: Market) -> None:
         own = given.select((gap.symbol,))
         # If the files have no bar in a gap, they may lack those minutes too, so the gap stays.
         if not own.gaps and len(bars := own.column(0).between(gap.start, gap.end)):
-            day = mended(day, gap, bars, gap.start, gap.end)
+            day = filled(day, gap.symbol, bars, gap.start, gap.end)
     if day is not wider:
         store.revise(day, market)
     elif new:

@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from functools import reduce
 from pathlib import Path
@@ -18,12 +19,17 @@ from streamer.support.secrets import redact
 
 Plugin = Callable[[PluginWindow], Any]
 
+_TRACE_LENGTH = 10_000
 
-def ask(function: Plugin, window: PluginWindow, symbols: tuple[str, ...]) -> Answer:
+
+def ask(function: Plugin, window: PluginWindow, symbols: tuple[str, ...]) -> tuple[Answer, str]:
+    """The plug-in's answer, and its traceback if it raised."""
     try:
-        return checked(function(window), symbols)
+        return checked(function(window), symbols), ""
     except BaseException as error:  # sys.exit() too
-        return f"it raised {_describe(error)}"
+        own_frames = error.__traceback__ and error.__traceback__.tb_next
+        trace = traceback.format_exception(type(error), error, own_frames)
+        return f"it raised {_describe(error)}", "".join(trace).rstrip()[-_TRACE_LENGTH:]
 
 
 def _describe(error: BaseException) -> str:

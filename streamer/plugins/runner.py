@@ -4,6 +4,7 @@ One that the settings name runs in a process of its own, which can be killed. A 
 `lamv.replay` is given runs on a thread, where a debugger and a closure work as they should.
 """
 
+import logging
 import os
 import pickle
 import subprocess
@@ -22,6 +23,9 @@ from strategy.plugins import Answer, plugin_window, with_answers
 from streamer.plugins.host import Plugin, ask
 from streamer.settings.portfolio import PortfolioSettings, plugin_parts
 from streamer.support.errors import InputError
+from streamer.support.logs import log_with_traceback
+
+log = logging.getLogger(__name__)
 
 _LOAD_SECONDS = 120
 
@@ -43,6 +47,7 @@ class PluginRunner:
             if name not in self._functions
         }
         self._timeouts: Counter[str] = Counter()
+        self._traced: set[str] = set()  # those whose first traceback has been logged
 
     def check(self) -> None:
         """Wait until all are imported. Raises InputError for one that cannot be."""
@@ -68,6 +73,8 @@ class PluginRunner:
         late = f"it did not answer within {self._seconds:g} s"
         unanswered = {name: cause for name, cause in (known or {}).items() if name in self._targets}
         for name in self._targets.keys() - unanswered.keys():
+            if name in self._hosts and self._hosts[name].has_ended():
+                self._replace(name)  # it died between two closes, which is no fault of this day
             host = self._hosts.get(name)
             if self._timeouts[name] == self._patience:
                 unanswered[name] = late
@@ -87,8 +94,9 @@ class PluginRunner:
         deadline, answers = time.monotonic() + self._seconds, {}
         for name in asked:
             try:
-                answers[name] = futures[name].result(max(deadline - time.monotonic(), 0))
+                answers[name], trace = futures[name].result(max(deadline - time.monotonic(), 0))
                 self._timeouts[name] = 0
+                self._log_first(name, trace)
             except TimeoutError:
                 self._timeouts[name] += 1
                 unanswered[name] = late
@@ -97,6 +105,11 @@ class PluginRunner:
                 unanswered[name] = "its process died"
                 self._replace(name)
         return with_answers(decision, answers | unanswered), dict(sorted(unanswered.items()))
+
+    def _log_first(self, name: str, trace: str) -> None:
+        if trace and name not in self._traced:
+            self._traced.add(name)
+            log_with_traceback(log, f"The plug-in {name} raised an error.", trace)
 
     def _replace(self, name: str) -> None:
         if name in self._hosts:
@@ -122,7 +135,10 @@ class _Host:
         except (EOFError, OSError, pickle.UnpicklingError):
             return "its process died"
 
-    def ask(self, *request: object) -> Answer:
+    def has_ended(self) -> bool:
+        return self._process.poll() is not None
+
+    def ask(self, *request: object) -> tuple[Answer, str]:
         assert self._process.stdin
         pickle.dump(request, self._process.stdin, protocol=5)  # which keeps arrays read-only
         self._process.stdin.flush()

@@ -1,4 +1,4 @@
-"""A venue's splits and dividends, as two CSV files beside its bars."""
+"""Keeps a venue's splits, dividends and other listed events in CSV files beside its bars."""
 
 import csv
 import io
@@ -6,11 +6,25 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
+from typing import TypeVar
 
-from streamer.core.actions import Dividend, Split
+import msgspec
+
+from streamer.core.actions import Action, Dividend, Notice, Split
 from streamer.storage.files import write_atomically
+from streamer.storage.store import RECORD_FOLDER
+from streamer.support.errors import InputError
 
 SPLITS_FILE, DIVIDENDS_FILE = "splits.csv", "dividends.csv"
+# It lies in the record folder, where a replay does not take it for a table of bars.
+NOTICES_FILE = f"{RECORD_FOLDER}/notices.csv"
+FILES: dict[type[Action], str] = {
+    Split: SPLITS_FILE,
+    Dividend: DIVIDENDS_FILE,
+    Notice: NOTICES_FILE,
+}
+
+_Stored = TypeVar("_Stored", Dividend, Notice)
 
 
 def payments(dividends: Iterable[Dividend]) -> list[Dividend]:
@@ -22,20 +36,43 @@ def payments(dividends: Iterable[Dividend]) -> list[Dividend]:
     return sorted(paid for paid, named in types.items() for _ in named - {""} or named)
 
 
+def stored_dividends(folder: Path) -> list[Dividend]:
+    """The payments in a store's file of dividends."""
+    return payments(_read(folder, Dividend))
+
+
+def stored_notices(folder: Path) -> list[Notice]:
+    return _read(folder, Notice)
+
+
+def _read(folder: Path, kind: type[_Stored]) -> list[_Stored]:
+    path = folder / FILES[kind]
+    try:
+        rows = (row[: len(kind._fields)] for row in _rows(path) if row)
+        return [msgspec.convert(row, kind, strict=False) for row in rows]
+    except (OSError, ValueError, csv.Error) as error:
+        raise InputError(f"{path} is damaged ({error}). Delete it, and restart.") from None
+
+
+def _rows(path: Path) -> list[list[str]]:
+    """The rows below the header. A missing file has none."""
+    try:
+        return list(csv.reader(io.StringIO(path.read_text("utf-8-sig", "replace"))))[1:]
+    except FileNotFoundError:
+        return []
+
+
 def store_actions(
-    path: Path,
-    kind: type[Split | Dividend],
-    span: tuple[str, date, date],
-    rows: Iterable[Split | Dividend],
+    path: Path, kind: type[Action], span: tuple[str, date, date], rows: Iterable[Action]
 ) -> None:
-    """Replace what the file holds for one ticker from a first to a last day; keep the rest.
+    """Replace what the file holds for one ticker from a first to a last day, and keep the rest.
 
     The fields that have defaults are written only if some row needs them.
     """
     ticker, first, last = map(str, span)
     try:
-        stored = list(csv.reader(io.StringIO(path.read_text("utf-8-sig", "replace"))))[1:]
-    except (FileNotFoundError, csv.Error):
+        stored = _rows(path)
+    except csv.Error:
         stored = []
     defaults = tuple(kind._field_defaults.values())
     required = len(kind._fields) - len(defaults)

@@ -4,6 +4,7 @@ A replay of the store reads these, so that it sees each day as the daemon did.
 """
 
 import logging
+from collections.abc import Iterable, Iterator
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import msgspec
 from msgspec import Struct
 
 from strategy.book import Book
-from streamer.core.actions import Split
+from streamer.core.actions import Action, Alias, Dividend, Notice, Split, present_names
 from streamer.storage.files import write_atomically
 from streamer.storage.store import FORMAT, RECORD_FOLDER, check_format
 
@@ -32,6 +33,33 @@ class Record(Struct, frozen=True, kw_only=True):
     unanswered: dict[str, str]  # the plug-ins that ran out of time or died, and which it was
     adopted: bool = False  # the message is that of the other daemon of a pair
     impact: list[float] = []  # see Decision; in the order of the settings' symbols
+    # Version 0.2 wrote none of the following, and its decisions knew no dividend.
+    dividends: list[Dividend] = []  # those of the days that it read
+    notices: list[Notice] = []
+    universe_file: str | None = None  # where the universe was read from
+
+    @property
+    def actions(self) -> list[Action]:
+        return [*self.splits, *self.dividends, *self.notices]
+
+
+def last_listed(
+    records: Iterable[Record], symbols: Iterable[str]
+) -> tuple[list[Split], list[Alias]]:
+    """The splits and former names of removed symbols, each as the last record with it has them.
+
+    The `records` are newest first, and are read no further than needed.
+    """
+    wanted, splits, aliases = set(symbols), [], []
+    for record in records if wanted else ():
+        found = wanted.intersection(record.settings["symbols"])
+        listed = msgspec.convert(record.settings["aliases"], tuple[Alias, ...])
+        names = present_names(listed)
+        splits += [split for split in record.splits if names.get(split[0], split[0]) in found]
+        aliases += [alias for alias in listed if names[alias.old] in found]
+        if not (wanted := wanted - found - {alias.old for alias in aliases}):
+            break
+    return splits, aliases
 
 
 class _File(Struct):
@@ -59,6 +87,9 @@ class Records:
             return None
         check_format(path, stored.record.format)
         return stored.record, bytes(stored.message)
+
+    def newest_first(self) -> Iterator[Record]:
+        return (stored[0] for day in reversed(self.days()) if (stored := self.read(day)))
 
     def write(self, day: date, record: Record, message: bytes) -> None:
         content = msgspec.json.encode(_File(record, msgspec.Raw(message)))

@@ -44,6 +44,13 @@ def logs_are_json() -> bool:
     return any(isinstance(it, _Handler) and it.json_lines for it in logging.getLogger().handlers)
 
 
+def log_with_traceback(logger: logging.Logger, message: str, trace: str) -> None:
+    """Log an error whose traceback is only text, as that of another process is."""
+    record = logger.makeRecord(logger.name, logging.ERROR, "", 0, "%s", (message,), None)
+    record.exc_text = trace  # the standard library's handlers print this too
+    logger.handle(record)
+
+
 def _log_uncaught(
     kind: type[BaseException], error: BaseException | None, trace: TracebackType | None
 ) -> None:
@@ -83,7 +90,7 @@ def _message(record: logging.LogRecord) -> str:
 
 def _traceback(record: logging.LogRecord) -> str:
     if not record.exc_info or record.exc_info[1] is None:
-        return ""
+        return record.exc_text or ""
     return "".join(traceback.format_exception(record.exc_info[1])).rstrip()
 
 

@@ -19,6 +19,7 @@ from streamer.core.markets import Market
 from streamer.storage.store import BarStore, DamagedFileError, read_day, read_info
 from streamer.support.errors import InputError
 from streamer.support.tasks import together
+from streamer.venues.answers import with_silence_as_gaps
 from streamer.venues.history import GaveUpError, PartialHistoryError, VenueHistory
 
 log = logging.getLogger(__name__)
@@ -51,6 +52,7 @@ async def closed_days(
         while stored:
             if (day := days.pop(0)) is not stored.popleft():
                 day = _with_gaps(day, chain.from_iterable(gaps))
+                day = _doubting_silence(day, market)
                 await asyncio.to_thread(store.write, day, market)
             yield day.select(symbols)
         pace.note(len(batch), fetched=bool(gaps))
@@ -70,11 +72,21 @@ def stored_day(store: BarStore, session: Session, market: Market) -> DayBars:
                 raise InputError(f"{store.folder} holds {held} bars: use another folder.")
             if (day := read_day(path)).session != session:
                 raise DamagedFileError(path, f"it holds {day.session.day}")
+            # Version 0.2 took such a day for whole. Its decisions still find the older revision.
+            if (flagged := _doubting_silence(day, market)) is not day:
+                return replace(flagged, revision=store.revise(flagged, market))
             return day
     except DamagedFileError as damage:
         set_aside(store, damage)
     # It must not pass for one of the revisions that are kept of it.
     return replace(DayBars.empty(session, ()), revision=store.next_revision(session.day))
+
+
+def _doubting_silence(day: DayBars, market: Market) -> DayBars:
+    flagged = with_silence_as_gaps(day, market)
+    if flagged is not day:
+        log.warning("No symbol has bars up to the close of %s: stored as a gap.", day.session.day)
+    return flagged
 
 
 def _with_gaps(day: DayBars, gaps: Iterable[Gap]) -> DayBars:

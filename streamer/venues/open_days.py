@@ -7,9 +7,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from estimators.arrays import Mask
+from estimators.arrays import Ints, Mask
 from streamer.core.bar_builder import BarBuilder, Trades
-from streamer.core.bars import Bars, DayBars, Gap, runs
+from streamer.core.bars import FIELDS, Bars, DayBars, Gap, runs
 from streamer.core.calendars import MINUTE_MS, Calendar, Session
 
 # Bounds memory when decisions fall behind the stream. Later days are fetched when their turn comes.
@@ -58,6 +58,12 @@ class OpenDay:
         )
         self.changed_from = min(self.changed_from, changed)
         self.mark(column, start, end, trust)
+
+    def cancel(self, column: int, minutes: Ints) -> None:
+        """Remove the bars of these minutes, whose trades the venue has taken back."""
+        nothing = np.full((len(FIELDS), len(minutes)), np.nan)
+        changed = self.builder.replace(column, Bars(minutes, nothing))
+        self.changed_from = min(self.changed_from, changed)
 
     def freeze(self, missing: Mask) -> DayBars:
         """The day as it is decided. `missing` (T, N) marks what could not be repaired."""

@@ -5,6 +5,7 @@ import math
 from msgspec import Raw, json
 from msgspec.structs import asdict, replace
 
+from estimators.arrays import Floats
 from estimators.blas import single_threaded_blas
 from estimators.intraday import DayStatistics
 from estimators.liquidity import asset_betas, portfolio_measures
@@ -12,6 +13,7 @@ from strategy.book import Book, step
 from strategy.decision import Decision, SeriesModel
 from strategy.settings import ModelSettings
 from strategy.table import MANAGED, strategy_named
+from strategy.warning import EVERY_STRATEGY, with_nothing_to_hold
 from streamer.core.calendars import Calendar, Session, minute_time
 from streamer.core.engine import ClosedDay
 from streamer.wire.messages import (
@@ -43,6 +45,8 @@ def weights_message(
     published = strategy_named(settings.strategy)
     followed = strategy_named(settings.follow) if settings.strategy == MANAGED else published
     warnings = day.warnings + decision.warnings + entry.warnings
+    without_weights = {*book.undecided, *[EVERY_STRATEGY] * (settings.strategy in book.undecided)}
+    warnings = tuple(with_nothing_to_hold(warning, without_weights) for warning in warnings)
     return WeightsMessage(
         schema=SCHEMA,
         portfolio=name,
@@ -59,12 +63,14 @@ def weights_message(
         covariance=decision.covariance_of(published).tolist(),
         liquidity=LiquidityMeasures(liquidity.jump, liquidity.diffusion, liquidity.composite),
         model=Models(_fit(decision.regular), _fit(decision.adjusted)),
-        warnings=[MessageWarning(it.code, it.symbol, it.text) for it in warnings],
+        warnings=[MessageWarning(**asdict(warning)) for warning in warnings],
         aim=book.aim,
         turnover=entry.turnover,
         volatility=entry.volatility,
         frozen=list(decision.frozen),
-        flagged=[Flag(it.symbol, it.day, it.code) for it in decision.flagged],
+        flagged=[Flag(**asdict(flag)) for flag in decision.flagged],
+        undecided=list(book.undecided),
+        prices=book.prices,
     )
 
 
@@ -81,7 +87,8 @@ def encoded(message: WeightsMessage | IntradayMessage) -> bytes:
 
 
 def book_of(message: WeightsMessage) -> Book:
-    return Book(message.weights, message.strategies, message.aim)
+    undecided = tuple(message.undecided)
+    return Book(message.weights, message.strategies, message.aim, undecided, message.prices)
 
 
 def provisional_message(message: WeightsMessage, minute: int) -> ProvisionalMessage:
@@ -89,7 +96,11 @@ def provisional_message(message: WeightsMessage, minute: int) -> ProvisionalMess
 
 
 def intraday_message(
-    name: str, session: Session, symbols: tuple[str, ...], so_far: DayStatistics
+    name: str,
+    session: Session,
+    symbols: tuple[str, ...],
+    so_far: DayStatistics,
+    prices: Floats,
 ) -> IntradayMessage:
     jump, diffusion = asset_betas(so_far)
     with single_threaded_blas():
@@ -108,6 +119,7 @@ def intraday_message(
         jump=[_finite(beta) for beta in jump.tolist()],
         diffusion=[_finite(beta) for beta in diffusion.tolist()],
         liquidity=LiquidityMeasures(*liquidity),
+        prices=[_finite(price) for price in prices.tolist()],
     )
 
 

@@ -78,6 +78,9 @@ class WeightsMessage(Struct, frozen=True, kw_only=True):
     volatility: float | None = None
     frozen: list[str] = []
     flagged: list[Flag] = []
+    # Version 0.2 wrote none of the following.
+    undecided: list[str] = []
+    prices: dict[str, float | None] = {}
 
 
 class ProvisionalMessage(WeightsMessage, frozen=True, kw_only=True):
@@ -102,6 +105,7 @@ class IntradayMessage(Struct, frozen=True, kw_only=True):
     jump: list[float | None]
     diffusion: list[float | None]
     liquidity: LiquidityMeasures
+    prices: list[float | None] = []  # versions before 0.3 wrote none
 
 
 class StatusMessage(Struct, frozen=True, kw_only=True):

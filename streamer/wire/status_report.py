@@ -29,6 +29,7 @@ class ProfitReport(Struct, frozen=True, kw_only=True):
     equal_weight: Earned
     traded_on: date | None
     trades: dict[str, float]  # of that day, as shares of the account; a sale is negative
+    doubt: str | None = None  # why these figures may be wrong
 
 
 class PortfolioReport(Struct, frozen=True, kw_only=True):

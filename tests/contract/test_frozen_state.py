@@ -87,7 +87,10 @@ def test_a_daemon_takes_it_over_fills_redis_and_starts_the_book_at_its_next_clos
         assert published[:2] == messages
         assert days_of(published) == ["2025-02-03", "2025-02-04", "2025-02-05", "2025-02-06"]
         first = json.loads(published[2])
-        assert first["aim"] == first["strategies"]["enhanced_lamv"]
+        if len(first["symbols"]) > 1:
+            assert first["aim"] == first["strategies"]["enhanced_lamv"]
+        else:  # `managed` cannot begin yet, which is no reason to sell
+            assert first["weights"] == json.loads(published[1])["weights"]
         assert replayed(daemon, name, "--as-published")[0][2:] == published[2:]
         plain, printed = replayed(daemon, name)
         assert plain[2:] == published[2:]

@@ -38,7 +38,9 @@ def messages_when_silent(silent):
     )
     return (
         weights_message("crypto", calendar_for("crypto"), settings, closed[-1], decision, Book()),
-        intraday_message("crypto", closed[-1].session, SYMBOLS, closed[-1].statistics),
+        intraday_message(
+            "crypto", closed[-1].session, SYMBOLS, closed[-1].statistics, engine.last_prices
+        ),
     )
 
 

@@ -6,11 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from replay.analysis.faults import data_faults
 from replay.analysis.summary import summarise
 from replay.report.terminal import replay_text
 from streamer.core.actions import Split
-from tests.support.histories import backtest_of, history_of
+from tests.support.histories import backtest_of, data_faults, history_of
 from tests.support.markets import FAULT, A, D, Market
 
 
@@ -152,4 +151,4 @@ def test_a_small_unlisted_split_is_warned_of():
     ours = replayed(Market("stocks").rescale(A, FAULT, 0.8))
     assert codes(ours, FAULT, "AAA") == {"large_move"}
     (fault,) = data_faults(ours)
-    assert f"AAA,{fault.day},1,1.25 " in fault.text
+    assert f"AAA,{fault.day},4,5 " in fault.text

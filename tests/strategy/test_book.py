@@ -24,6 +24,8 @@ def decision(followed=None, taking_part="ABC", frozen="", drift=(0, 0, 0), cap=1
         caps=np.full(assets, cap),
         risk=4e-4 * np.eye(assets),
         drift=np.array(drift, float),
+        dividend=np.zeros(3),
+        closes=np.full(3, 100.0),
         impact=np.full(3, 1e-6),
         risk_aversion=None,
         regular=None,

@@ -185,7 +185,7 @@ def test_random_faults_move_no_mean_further_than_the_rules_allow_and_earn_nothin
         lost = np.abs(twin.adjusted_returns[changed, column]).sum()
         allowed = (lost + 2 * np.expm1(15.1 * usual + 0.1)) / WINDOW
         assert abs((window.adjusted_returns - twin.adjusted_returns)[:, column].mean()) <= allowed
-    held, truly = (price_moves(days, SYMBOLS, ()).last.prod(axis=0) for days in (closed, clean))
+    held, truly = (price_moves(days, len(SYMBOLS)).last.prod(axis=0) for days in (closed, clean))
     # A break across a pause hides the market's own move in that time, which is at most a few %.
     assert (held <= 1.1 * truly).all()
 

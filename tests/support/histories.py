@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from replay.analysis.faults import faults_and_notes
 from replay.backtest.run import run_backtest
 from replay.exchange.synthetic import synthetic_days
 from replay.history import History
@@ -54,7 +55,15 @@ def request_for(first_day=None, last_day=None, **settings):
     return ReplayRequest((), ReadOptions(), {"window": WINDOW, **settings}, first_day, last_day)
 
 
-def backtest_of(history, **request):
-    backtest = run_backtest(history, request_for(**request), "replay", Workers(jobs=1), silent)
+def backtest_of(history, functions=None, **settings):
+    """`functions` are plug-ins, by name."""
+    if functions:
+        settings["plugins"] = {name: f"tests:{name}" for name in functions}
+    request = replace(request_for(**settings), plugins=functions or {})
+    backtest = run_backtest(history, request, "replay", Workers(jobs=1), silent)
     backtest.messages = list(backtest.messages)
     return backtest
+
+
+def data_faults(backtest):
+    return faults_and_notes(backtest)[0]

@@ -61,6 +61,18 @@ class Market:
         bar[[VOLUME, AMOUNT]] *= volume
         return self
 
+    def disturb(self, column, day, row, factor, minutes, fades=True):
+        """The price jumps in that row, and is back after so many minutes, on the next day too."""
+        rest = [bars.values[..., column] for bars in self.days[day : day + 2]]
+        by = np.ones(sum(part.shape[1] for part in rest))
+        by[row : row + minutes] = np.geomspace(factor, 1, minutes + 1)[:-1] if fades else factor
+        closes = np.split(by, [rest[0].shape[1]])
+        opens = np.split(np.append(1, by[:-1]), [rest[0].shape[1]])
+        for part, of_opens, of_closes in zip(rest, opens, closes, strict=True):
+            part[OPEN] *= of_opens
+            part[CLOSE] *= of_closes
+        return self
+
     def false_open(self, column, day, factor):
         return self.misprint(column, day, factor, 0, field=OPEN)
 

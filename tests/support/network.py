@@ -15,6 +15,7 @@ class Rule:
     pattern: str
     answer: Any
     times: float
+    last: bool
     used: int = 0
 
 
@@ -38,13 +39,15 @@ class FaultyNetwork(Network):
         """Whether a client is subscribed on a connection that works."""
         return any(link.topics for link in set(venue.links) - self._stalled - self._doomed)
 
-    def intercept(self, pattern, answer, times=math.inf):
+    def intercept(self, pattern, answer, times=math.inf, last=False):
         """`await answer(request, handler)` serves the next requests whose URL matches.
 
-        Websocket handshakes count too. Set the rule's `times` to 0 to lift it.
+        Websocket handshakes count too. Set the rule's `times` to 0 to lift it. A rule that is
+        `last` stands in for the venue itself, so every other rule comes before it.
         """
-        self.rules.append(Rule(pattern, answer, times))
-        return self.rules[-1]
+        self.rules.append(rule := Rule(pattern, answer, times, last))
+        self.rules = sorted(self.rules, key=lambda rule: rule.last)
+        return rule
 
     def fail(self, pattern, status, times=math.inf, body=None, retry_after=None):
         async def answer(request, handler):

@@ -6,6 +6,7 @@ from datetime import date
 from itertools import pairwise
 
 from replay.readers.findings.notes import Notes
+from strategy.day import usual_split
 from streamer.storage.corporate_actions import SPLITS_FILE, Dividend, Split
 
 # The usual ratios of splits, each with how far the night's own price move may blur it.
@@ -30,7 +31,8 @@ def check_splits(
     """
     absorbed = []
     for (before, _, close), (day, opening, last) in pairwise(days):
-        fall = math.log(close) - math.log(opening)
+        paid = sum(dividend.cash_amount for dividend in dividends if before < dividend.day <= day)
+        fall = math.log(close) - math.log(opening + paid)
         listed = [split for split in splits if before < split.execution_date <= day]
         expected = sum(math.log(split.ratio) for split in listed)
         if (listed and not expected) or day in explained:
@@ -71,12 +73,12 @@ def _jump_text(symbol: str, day: date, close: float, opening: float, listed: lis
     moved = f"{symbol} jumps from {close:g} to {opening:g} on {day}"
     if listed:
         return f"{moved}, which its listed split does not explain. Check split_from and split_to."
-    ratio = max(close / opening, opening / close)
-    shares = f"{round(ratio, 0 if ratio >= _ALWAYS_SUSPECT else 1):.10g}"
-    row = f"1,{shares}" if close > opening else f"{shares},1"
+    confirming = f"if the move was real, {symbol},{day},1,1 says so."
+    if (shares := usual_split(opening / close)) is None:
+        return f"{moved}, which fits no usual split. List a split in {SPLITS_FILE}; {confirming}"
     return (
         f"{moved}, which looks like an unlisted split. If it is one, add a line such as "
-        f"{symbol},{day},{row} to {SPLITS_FILE}; if the move was real, {symbol},{day},1,1 says so."
+        f"{symbol},{day},{shares[0]},{shares[1]} to {SPLITS_FILE}; {confirming}"
     )
 
 

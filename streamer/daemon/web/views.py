@@ -7,7 +7,14 @@ from typing import Any
 import msgspec
 
 from streamer.core.calendars import MINUTE_MS
-from streamer.daemon.status import DaemonStatus, PortfolioStatus, ProfitCurve, VolatilityCurve
+from streamer.daemon.status import (
+    FAILED_STRATEGY,
+    FOREIGN_MESSAGE,
+    DaemonStatus,
+    PortfolioStatus,
+    ProfitCurve,
+    VolatilityCurve,
+)
 from streamer.support.printable import printable
 from streamer.support.secrets import redact
 from streamer.venues.status import FeedStatus
@@ -115,6 +122,10 @@ def _reason_not_ready(portfolio: PortfolioStatus) -> str | None:
         return _UNREADY_STATES[portfolio.state]
     if not portfolio.weights:
         return "has no weights yet"
+    if FAILED_STRATEGY in portfolio.problems:
+        return "holds its weights, since a strategy failed"
+    if FOREIGN_MESSAGE in portfolio.problems:
+        return "shares its name in Redis with another portfolio"
     return "has weights that are not yet in Redis" if portfolio.outbox_depth else None
 
 

@@ -1,6 +1,5 @@
-"""Alpaca's minute bars, as traded, and its splits and dividends."""
+"""Alpaca's minute bars, as traded, and its corporate actions."""
 
-import asyncio
 import logging
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import suppress
@@ -8,24 +7,20 @@ from datetime import date, timedelta
 from email.utils import parsedate_to_datetime
 from functools import partial
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import TypeVar
 from urllib.parse import urlencode
 
 import msgspec
 import numpy as np
 
+from streamer.core.actions import Dividend, Notice, Split
 from streamer.core.bars import Bars
 from streamer.core.calendars import MINUTE_MS, Session, calendar_for, minute_time
-from streamer.storage.corporate_actions import (
-    DIVIDENDS_FILE,
-    SPLITS_FILE,
-    Dividend,
-    Split,
-    store_actions,
-)
 from streamer.support.errors import InputError
 from streamer.support.secrets import key_from
-from streamer.venues.alpaca.frames import MinuteBar, Moment, Quantity
+from streamer.venues.actions import ActionFiles
+from streamer.venues.alpaca.actions import TYPES, Listed, actions_of
+from streamer.venues.alpaca.frames import MinuteBar, Moment
 from streamer.venues.alpaca.venue import KEY_VARIABLES, AlpacaSettings
 from streamer.venues.clock import FEED_DELAY_MS
 from streamer.venues.history import VenueHistory
@@ -44,8 +39,6 @@ _REQUESTS_IN_FLIGHT = 8
 # Actions are found by the day on which they were processed, for a dividend weeks after its ex-date.
 _PROCESSING = timedelta(days=120)
 
-_Rate = Annotated[float, msgspec.Meta(gt=0, le=1e30)]
-
 
 class _Page(msgspec.Struct, kw_only=True):
     next_page_token: str | None = None
@@ -55,32 +48,8 @@ class _BarsPage(_Page):
     bars: dict[str, list[MinuteBar] | None] | None
 
 
-class _Split(msgspec.Struct):
-    symbol: str
-    ex_date: date
-    old_rate: _Rate
-    new_rate: _Rate
-
-
-class _Dividend(msgspec.Struct):
-    symbol: str
-    ex_date: date
-    rate: Quantity
-    special: bool = False
-
-    @property
-    def kind(self) -> str:
-        return "special" if self.special else "recurring"
-
-
-class _Actions(msgspec.Struct):
-    forward_splits: list[_Split] = []
-    reverse_splits: list[_Split] = []
-    cash_dividends: list[_Dividend] = []
-
-
 class _ActionsPage(_Page):
-    corporate_actions: _Actions = msgspec.field(default_factory=_Actions)
+    corporate_actions: Listed = msgspec.field(default_factory=Listed)
 
 
 class _Clock(msgspec.Struct):
@@ -113,7 +82,7 @@ class AlpacaHistory(VenueHistory):
         super().__init__(rest, status, attempts)
         self._trading = RestClient("Alpaca's clock", settings.trading_url, RateLimit(0), headers)
         self._now_ms = 0
-        self._files = asyncio.Lock()
+        self._files = ActionFiles(Split, Dividend, Notice)
 
     @property
     def source(self) -> str:
@@ -172,30 +141,15 @@ class AlpacaHistory(VenueHistory):
     async def store_actions(self, folder: Path, symbol: str, first: date, last: date) -> None:
         query = {
             "symbols": symbol,
-            "types": "forward_split,reverse_split,cash_dividend",
+            "types": TYPES,
             "start": first - _PROCESSING,
             "end": last + _PROCESSING,
             "limit": _ACTIONS_PAGE,
         }
-        splits, dividends = set(), set()
-        async for page in self._pages("/v1/corporate-actions", query, _ACTIONS, insist=False):
-            actions = page.corporate_actions
-            splits |= {
-                Split(symbol, row.ex_date, row.old_rate, row.new_rate)
-                for row in actions.forward_splits + actions.reverse_splits
-                if row.symbol == symbol and first <= row.ex_date <= last
-            }
-            dividends |= {
-                Dividend(symbol, row.ex_date, row.rate, distribution_type=row.kind)
-                for row in actions.cash_dividends
-                if row.symbol == symbol and first <= row.ex_date <= last
-            }
-        async with self._files:
-            span = (symbol, first, last)
-            await asyncio.to_thread(store_actions, folder / SPLITS_FILE, Split, span, splits)
-            await asyncio.to_thread(
-                store_actions, folder / DIVIDENDS_FILE, Dividend, span, dividends
-            )
+        pages = self._pages("/v1/corporate-actions", query, _ACTIONS, insist=False)
+        span = symbol, first, last
+        actions = actions_of([page.corporate_actions async for page in pages], *span)
+        await self._files.replace(folder, span, actions)
 
     def _bars_query(self, symbol: str, start: int, end: int, limit: int) -> dict[str, object]:
         return {
@@ -206,6 +160,8 @@ class AlpacaHistory(VenueHistory):
             "limit": limit,
             "adjustment": "raw",
             "feed": self._feed,
+            # Otherwise Alpaca follows today's owner of the symbol back through its former names.
+            "asof": "-",
         }
 
     async def _bars(self, symbol: str, start: int, end: int, insist: bool) -> Bars:

@@ -1,8 +1,6 @@
 """Polygon's minute aggregates, unadjusted, and its splits and dividends."""
 
 import asyncio
-import logging
-import re
 from collections.abc import Sequence
 from datetime import date, datetime
 from functools import partial
@@ -13,26 +11,18 @@ from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 import msgspec
 import numpy as np
 
-from streamer.core.actions import DOLLARS
+from streamer.core.actions import DOLLARS, Dividend, Split
 from streamer.core.bars import Bars
 from streamer.core.calendars import MINUTE_MS, Session, calendar_for, minute_time
-from streamer.storage.corporate_actions import (
-    DIVIDENDS_FILE,
-    SPLITS_FILE,
-    Dividend,
-    Split,
-    store_actions,
-)
 from streamer.support.errors import InputError
 from streamer.support.secrets import key_from
+from streamer.venues.actions import ActionFiles, plain_word
 from streamer.venues.history import VenueHistory
 from streamer.venues.polygon.frames import Price, Shares, Stamp
 from streamer.venues.polygon.venue import API_KEY_VARIABLE, PolygonSettings
 from streamer.venues.rate_limit import RateLimit
 from streamer.venues.rest import RefusalError, RestClient, VenueError, quoted
 from streamer.venues.status import FeedStatus
-
-log = logging.getLogger(__name__)
 
 KEY_REFUSED = f"Polygon refused the API key. Set {API_KEY_VARIABLE} to a valid one."
 _PAGE = 50_000
@@ -75,13 +65,9 @@ class _Dividend(msgspec.Struct, frozen=True):
     distribution_type: str | None = None
 
     def of(self, symbol: str) -> Dividend:
-        currency, kind = _word(self.currency).upper() or DOLLARS, _word(self.distribution_type)
+        currency = plain_word(self.currency).upper() or DOLLARS
+        kind = plain_word(self.distribution_type)
         return Dividend(symbol, self.ex_dividend_date, self.cash_amount, currency, kind)
-
-
-def _word(text: str | None) -> str:
-    """Short, and nothing that a spreadsheet would take for a formula."""
-    return re.sub(r"[^\w$]", "_", (text or "").strip()[:32])
 
 
 class _MarketStatus(msgspec.Struct):
@@ -115,7 +101,7 @@ class PolygonHistory(VenueHistory):
         self.delayed = "delayed" in (urlsplit(settings.ws_url).hostname or "")
         # Some symbol has had data up to here, so a symbol with no bars before it did not trade.
         self.known_until = 0
-        self._files = asyncio.Lock()
+        self._files = ActionFiles(Split, Dividend)
 
     async def clock_ms(self) -> int:
         status = await self._get("/v1/marketstatus/now", _MARKET_STATUS)
@@ -168,15 +154,7 @@ class PolygonHistory(VenueHistory):
             for row in await self._rows(path("dividends", "ex_dividend_date"), _DIVIDENDS, False)
             if row.ticker in (symbol, "")
         }
-        for dividend in sorted(dividends):
-            if dividend.is_foreign:
-                log.warning("%s", dividend.why_left_out())
-        async with self._files:
-            span = (symbol, first, last)
-            await asyncio.to_thread(store_actions, folder / SPLITS_FILE, Split, span, splits)
-            await asyncio.to_thread(
-                store_actions, folder / DIVIDENDS_FILE, Dividend, span, dividends
-            )
+        await self._files.replace(folder, (symbol, first, last), [*splits, *dividends])
 
     async def _bars(self, symbol: str, start: int, end: int, insist: bool) -> Bars:
         found = await self._rows(_aggregates_path(symbol, start, end, _PAGE), _AGGREGATES, insist)

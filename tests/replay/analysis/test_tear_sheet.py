@@ -28,7 +28,8 @@ DAYS = [date(2024, 1, 1) + timedelta(n) for n in range(400)]
 def moves_of(first, last, dividend=0.0, traded=True):
     last = np.array(last, float)
     ones = np.ones_like(last)
-    return Moves(first * ones, last, dividend * ones, ones, traded & (ones > 0), 0 * ones)
+    sure = ones < 0
+    return Moves(first * ones, last, dividend * ones, ones, traded & ~sure, 0 * ones, sure, sure)
 
 
 @pytest.mark.parametrize("days", [40, 41, 263, 400])

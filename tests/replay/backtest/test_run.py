@@ -17,6 +17,7 @@ def without_book(payload):
     """What does not depend on the day on which the replay began."""
     message = json.loads(payload)
     del message["aim"], message["turnover"], message["strategies"]["managed"]
+    del message["undecided"]
     return message
 
 

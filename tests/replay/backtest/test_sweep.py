@@ -24,7 +24,7 @@ def trials_of(history, **varied):
 
 def test_each_trial_is_the_net_account_of_its_own_replay_on_the_common_days():
     # The first common day holds, which the shorter window fills from an earlier decision.
-    history = history_of(without_bars(market_days(70)[:66], [62]))
+    history = history_of(without_bars(market_days(70)[:66], [62], slice(1, None)))
     trials = trials_of(history, window=[60, 63], amount_floor=[0, 0.9], cost_bps=[25])
     assert [trial.account.invested[0] > 0 for trial in trials] == [True, True, False, False]
     for trial in trials:

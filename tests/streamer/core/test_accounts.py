@@ -60,7 +60,16 @@ def test_free_trading_with_no_move_in_the_first_minute_is_the_paper_account():
     rng = np.random.default_rng(0)
     weights = rng.dirichlet(np.ones(5), 50)[:, :4]
     ones = np.ones((50, 4))
-    moves = Moves(ones, rng.lognormal(0, 0.03, (50, 4)), 0 * ones, ones, ones > 0, 0 * ones)
+    moves = Moves(
+        ones,
+        rng.lognormal(0, 0.03, (50, 4)),
+        0 * ones,
+        ones,
+        ones > 0,
+        0 * ones,
+        ones < 0,
+        ones < 0,
+    )
     net, paper = net_account(weights, moves, 0), paper_account(weights, moves)
     assert net.returns == pytest.approx(paper.returns)
     assert net.turnover == pytest.approx(paper.turnover)

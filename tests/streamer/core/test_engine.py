@@ -24,7 +24,9 @@ def engine(market="crypto", floor=0.0, splits=(), **settings):
 
 
 def as_bytes(day):
-    message = msgspec.json.encode(intraday_message("x", day.session, SYMBOLS, day.statistics))
+    message = msgspec.json.encode(
+        intraday_message("x", day.session, SYMBOLS, day.statistics, day.last_close)
+    )
     return b"".join(
         [message, *(it.tobytes() for it in (day.day.figures, day.day.realised, day.prices))]
     )

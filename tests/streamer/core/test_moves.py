@@ -45,16 +45,34 @@ def test_a_dividend_is_paid_on_the_shares_of_its_own_day():
     ("day", "first", "last", "net_break"),
     [
         ([1010, 1010, 1111], 1, 1.1, 10.1),  # a rise is never earned
-        ([10, 10, 11], 1, 0.11, 0.1),  # a fall is charged at the close
-        ([101, 1, 102], 1.01, 1.01, 1),  # one print is two breaks, and no net break
-        ([110, 1100, 1210], 1.1, 1.21, 10),
+        ([110, 1100, 1210], 1.1, 1, 10),  # nor is a large move that is left beside it
+        ([10, 10, 11], 0.1, 0.11, 0.1),  # a fall is taken as traded
+        ([101, 1, 102], 1.01, 1.02, 1),  # and so is a day on which no break stands
+        ([101, 30, 60], 1.01, 0.6, 1),
+        ([10, 25, 60], 1, 0.6, 1),
         ([50, 101, 102], 1, 1.02, 1),  # a false start is replaced by the price before it
     ],
 )
-def test_breaks_are_divided_out(day, first, last, net_break):
+def test_only_a_rise_that_stands_is_divided_out(day, first, last, net_break):
     moves = moves_of([[100] * 3, day])
     found = moves.first[1, 0], moves.last[1, 0], moves.net_break[1, 0]
     assert found == pytest.approx((first, last, net_break))
+    assert moves.doubtful_fill[1, 0] == (day[0] in (10, 1010))
+
+
+@pytest.mark.parametrize(
+    ("next_day", "last", "net_break"),
+    [
+        ([25, 50, 90], [1, 1, 0.9], [1, 1, 1]),
+        ([21, 21, 30], [0.2, 1, 1.5], [0.2, 1, 1]),
+        ([21, 21_000, 21_000], [1, 1, 1.05], [1, 1, 200]),  # one break does not hide another
+    ],
+)
+def test_a_break_that_the_next_close_undoes_earns_nothing_in_between(next_day, last, net_break):
+    moves = moves_of([[100] * 3, [100, 20, 20], [np.nan] * 3, next_day])
+    assert moves.last[1:, 0] == pytest.approx(last)
+    assert moves.net_break[1:, 0] == pytest.approx(net_break)
+    assert moves.doubtful_fill[3, 0] == moves.doubtful_close[3, 0] == (last[0] == 1)
 
 
 @pytest.mark.parametrize("false", [1, 50, 200, 10_000])

@@ -55,5 +55,7 @@ def test_each_sealed_minute_is_sent_once_and_late_data_amends_the_next(
     assert [json.loads(it)["minutes"] for it in sent] == list(range(1, 23))
     (fresh := Engine(settings)).open(session)
     fresh.push(bars.values[:, :22])
-    assert sent[-1] == msgspec.json.encode(intraday_message("p", session, symbols, fresh.so_far()))
+    assert sent[-1] == msgspec.json.encode(
+        intraday_message("p", session, symbols, fresh.so_far(), fresh.last_prices)
+    )
     assert (status.late_amended, status.sealed_until_ms) == (1, (session.start + 22) * 60_000)

@@ -123,6 +123,13 @@ def test_what_changes_settled_days_rebuilds_them(world, store):
     # A symbol that is removed from the settings stays in the days that held it.
     assert_same(started(world, store, 100, symbols=SYMBOLS[:3]), expected)
 
+    late = Dividend("CCC", market.date(65), 3.0)
+    span, dividends = ("CCC", late.day, late.day), store.folder / DIVIDENDS_FILE
+    store_actions(dividends, Dividend, span, [late])
+    paid = started(world, store, 100).statement().returns - expected
+    assert np.flatnonzero(paid[1] > 1e-3).tolist() == [65 - FIRST - 1]
+    store_actions(dividends, Dividend, span, [])
+
     revised = market.days[62].values.copy()
     revised[CLOSE, -1, A] *= 1.01
     store.revise(replace(market.days[62], values=revised), "stocks")

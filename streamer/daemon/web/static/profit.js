@@ -10,7 +10,8 @@ const LEAST_SHOWN = 0.0005;
 export function tiles({ profit, volatility, target_volatility }) {
   const earned = (field, label) => {
     const text = gain(profit?.published[field]);
-    const rival = `equal weight ${gain(profit?.equal_weight[field])}`;
+    const doubt = profit?.doubt && field === "total" ? "in doubt · " : "";
+    const rival = `${doubt}equal weight ${gain(profit?.equal_weight[field])}`;
     return tile(field, label, html("span", { class: direction(text) }, text), rival);
   };
   const target = target_volatility ? `, target ${percent(target_volatility)}` : "";

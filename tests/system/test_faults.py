@@ -13,6 +13,7 @@ from tests.support.daemon import Daemon
 from tests.support.faults.markets import FIRST_DAY, START, VENUES, managed, store_history, tape
 from tests.support.faults.schedule import (
     FIRST_NIGHT,
+    HOLES,
     KINDS,
     Fault,
     Schedule,
@@ -23,7 +24,7 @@ from tests.support.faults.trial import Trial
 from tests.support.faults.verdict import differences, has_hole, references
 from tests.support.messages import weight_gap
 
-SEEDS = (78, 81, 116, 215)
+SEEDS = (220, 303, 450, 1177)
 STREAMED = ("binance", "polygon")
 END = max(schedule_for(seed).end for seed in SEEDS)
 
@@ -44,7 +45,7 @@ def test_faults_change_no_published_day(seed, tmp_path):
     outcomes, undisturbed = Trial(schedule, tmp_path).run(), references(schedule, END)
     assert differences(schedule, outcomes, undisturbed) == []
     for venue, outcome in outcomes.items():
-        assert any(map(has_hole, outcome.published)) == schedule.has("rest_outage", venue=venue)
+        assert any(map(has_hole, outcome.published)) == schedule.has(*HOLES, venue=venue)
     # Weights on their bounds would be equal whatever became of the bars.
     for outcome in undisturbed.values():
         assert outcome.announced == outcome.published

@@ -1,4 +1,14 @@
-"""Ways to spoil a stream. Each maker gives a function of one step's frames and whether it is on."""
+"""Ways to spoil a stream. Each maker gives a function of one step's frames and whether it is on.
+
+The last two functions spoil a stock venue in ways that only its other side can show up.
+"""
+
+import json
+from datetime import datetime
+
+from aiohttp import web
+
+from streamer.core.calendars import MINUTE_MS, minute_time
 
 _NOISE = (
     "",
@@ -50,3 +60,40 @@ def garble(rng):
         return spoiled
 
     return spoil
+
+
+def busted_trade(venue, symbol, minute):
+    """A frame with a trade at a tiny price, or its bar, which REST will know nothing of."""
+    start_ms, prices = minute * MINUTE_MS, dict.fromkeys(("o", "h", "l", "c", "vw"), 1.0)
+    if venue == "alpaca":
+        stamp = f"{minute_time(minute):%Y-%m-%dT%H:%M:%S}Z"
+        return json.dumps([{"T": "u", "S": symbol, "v": 500, "t": stamp, **prices}])
+    trade = {"ev": "T", "sym": symbol, "i": "9999", "x": 4, "p": 1.0, "s": 500, "t": start_ms}
+    bar = {"ev": "AM", "sym": symbol, "v": 500, "s": start_ms, "e": start_ms + MINUTE_MS, **prices}
+    return json.dumps([trade, bar])
+
+
+def without_bars(minutes, while_=lambda: True):
+    """An answer for `intercept`: Polygon's or Alpaca's bars, but for those of these minutes."""
+
+    def kept(bars):
+        stamps = (bar["t"] for bar in bars)
+        seconds = (
+            t / 1000 if isinstance(t, int) else datetime.fromisoformat(t).timestamp()
+            for t in stamps
+        )
+        return [bar for bar, at in zip(bars, seconds, strict=True) if int(at // 60) not in minutes]
+
+    async def answer(request, handler):
+        reply = await handler(request)
+        if reply.status != 200 or not while_():
+            return reply
+        body = json.loads(reply.body)
+        if "bars" in body:
+            body["bars"] = {symbol: kept(bars) for symbol, bars in body["bars"].items()}
+        else:
+            body["results"] = kept(body.get("results", []))
+            body["resultsCount"] = len(body["results"])
+        return web.json_response(body)
+
+    return answer

@@ -7,6 +7,7 @@ from datetime import timedelta
 from aiohttp import web
 
 from replay.exchange.binance.archive import archive_reply
+from streamer.core.actions import Dividend
 from streamer.core.calendars import MINUTE_MS, calendar_for
 from streamer.storage.records import Records
 from tests.support.daemon import portfolio
@@ -14,6 +15,8 @@ from tests.support.faults import frames
 from tests.support.faults.markets import (
     FETCHED_DAYS,
     FIRST_DAY,
+    QUIET_EVERY,
+    START,
     VENUES,
     cut_tape,
     days_until,
@@ -40,6 +43,15 @@ def cut_archive(trial, fault):
 
     rule = trial.network.intercept(f"^/data/spot/daily/.*{day}", answer)
     trial.expected["the cut file to be asked for"] = lambda: rule.used
+
+
+def empty_day(trial, fault):
+    """Until the first decision, REST lacks all of an earlier day, or its afternoon."""
+    calendar, records = calendar_for("stocks"), Records(trial.store("stocks").folder)
+    session = calendar.shift(calendar.at(START), -trial.rng.randint(2, FETCHED_DAYS))
+    lacking = range(session.start + trial.rng.choice((0, 150)), session.end + 600)
+    answer = frames.without_bars(lacking, while_=lambda: not records.days())
+    trial.network.intercept(VENUES[fault.venue].bars, answer, last=True)
 
 
 def mistyped_neighbour(trial, fault):
@@ -84,6 +96,18 @@ def delay(trial, fault):
 
 def garble(trial, fault):
     _spoil(trial, fault, frames.garble)
+
+
+def cancel(trial, fault):
+    """The stream has a trade, alone in its minute, that the venue takes back."""
+    session = calendar_for("stocks").at(fault.minute)
+    # It is reported late, so that it also lies in the past of a delayed stream.
+    minute = session.start + (fault.minute - 20 - session.start) // QUIET_EVERY * QUIET_EVERY
+    frame = frames.busted_trade(fault.venue, VENUES[fault.venue].symbols[1], minute)
+    earlier, unsent = trial.network.tamper.get(fault.venue, list), [frame]
+    trial.network.tamper[fault.venue] = lambda step: (
+        earlier(step) + [unsent.pop() for _ in unsent[:]]
+    )
 
 
 def _spoil(trial, fault, maker):
@@ -245,13 +269,29 @@ def change_settings(trial, fault):
         changes.append({"symbols": list(served.listed)})
 
     def change():
-        decided = Records(trial.store(fault.market).folder).days()
-        trial.changed_from[fault.venue] = decided[-1] + timedelta(1)
+        _change_from_now(trial, fault)
         for settings in trial.rng.sample(changes, 2):
             trial.portfolios[fault.market] |= settings
         trial.daemon.configure()
 
     trial.kill(fault, change)
+
+
+def late_dividend(trial, fault):
+    """The venue lists a dividend whose day has been decided without it."""
+    records = Records(trial.store("stocks").folder)
+    day = trial.wait_for(records.days, "the first decision")[-1]
+    paid = Dividend(VENUES[fault.venue].symbols[2], day, 5.0)
+    trial.kill(fault, lambda: (trial.dividends.append(paid), _change_from_now(trial, fault)))
+    trial.expected["the dividend to be recorded"] = lambda: (
+        any(paid in records.read(day)[0].dividends for day in records.days())
+        or paid.ticker not in trial.portfolios["stocks"]["symbols"]
+    )
+
+
+def _change_from_now(trial, fault):
+    decided = Records(trial.store(fault.market).folder).days()
+    trial.changed_from.setdefault(fault.venue, decided[-1] + timedelta(1))
 
 
 def delist(trial, fault):

@@ -23,6 +23,7 @@ FIRST_DAY = date(2025, 2, 4)  # a Tuesday; the warm-up has both kinds of archive
 START = midnight(FIRST_DAY) + 16 * 60
 HALT = START + 70
 HISTORY_DAYS, _LIVE_DAYS = 63, 6
+QUIET_EVERY = 23  # minutes, between those in which the second stock does not trade
 FETCHED_DAYS = 3  # of the history; the others are stored beforehand
 
 
@@ -65,19 +66,21 @@ def tape(venue, halts=False):
     calendar = calendar_for(served.market)
     first = calendar.shift(calendar.at(START), -HISTORY_DAYS).day
     days = list(synthetic_days(served.market, served.listed, first, HISTORY_DAYS + _LIVE_DAYS, 3))
+    for day in days * (served.market == "stocks"):
+        day.values[:, ::QUIET_EVERY, 1] = np.nan
     for day in days * halts:
         day.values[:, max(HALT - day.session.start, 0) :, 0] = np.nan
     return Tape(days)
 
 
-def simulated(venue, halts, plan, late_seconds):
+def simulated(venue, halts, plan, late_seconds, dividends=()):
     """`plan` is Polygon's. Alpaca's is its free one wherever that is delayed."""
     played = tape(venue, halts)
     if venue == "polygon":
-        return Polygon(played, plan, late_seconds=late_seconds)
+        return Polygon(played, plan, dividends=dividends, late_seconds=late_seconds)
     if venue == "alpaca":
         plan = "plus" if plan == "advanced" else "basic"
-        return Alpaca(played, plan, late_seconds=late_seconds, quota=10_000)
+        return Alpaca(played, plan, dividends=dividends, late_seconds=late_seconds, quota=10_000)
     return {"binance": Binance, "ccxt:okx": Okx}[venue](played)
 
 

@@ -11,18 +11,21 @@ _SETTLED = max(served.settling_minutes for served in VENUES.values())
 FIRST_NIGHT = midnight(FIRST_DAY) + DAY_MINUTES + _SETTLED
 HORIZON = FIRST_NIGHT + 3 * DAY_MINUTES
 
-STREAM_FAULTS = ("drop", "stall", "refuse", "duplicate", "delay", "garble")
+STREAM_FAULTS = ("drop", "stall", "refuse", "duplicate", "delay", "garble", "cancel")
 POLL_FAULTS = ("lag", "empty_pages")
 REST_FAULTS = ("rest_errors", "rate_limit", "retry_after_0")
 REDIS_FAULTS = ("stop_redis", "wipe_redis", "fail_over")
 KILLS = ("kill_in_warm_up", "kill_mid_day", "kill_at_close", "kill_before_publishing")
 # After these, the weights rightly differ from the undisturbed run's.
-DEPARTURES = ("rest_outage", "change_settings")
+DEPARTURES = ("rest_outage", "change_settings", "late_dividend")
+# After these, a message rightly flags a hole.
+HOLES = ("rest_outage", "empty_day")
 # These are there from the start.
-CONDITIONS = ("cut_archive", "mistyped_neighbour", "crashing_neighbour", "halt")
+CONDITIONS = ("cut_archive", "mistyped_neighbour", "crashing_neighbour", "halt", "empty_day")
 _ODDS = {
     **{"rest_outage": 0.3, "change_settings": 0.2, "lose_journal": 0.2, "kill_mid_day": 0.1},
     **{"cut_archive": 0.3, "mistyped_neighbour": 0.1, "crashing_neighbour": 0.1, "halt": 0.15},
+    **{"empty_day": 0.25, "late_dividend": 0.25},
 }
 KINDS = (
     *(*STREAM_FAULTS, *POLL_FAULTS, *REST_FAULTS, *REDIS_FAULTS, *KILLS, *DEPARTURES, *CONDITIONS),
@@ -73,6 +76,8 @@ class Schedule:
 
 
 def applies(kind, venue):
+    if kind in ("cancel", "empty_day", "late_dividend"):
+        return VENUES[venue].market == "stocks"
     if kind in (*STREAM_FAULTS, *POLL_FAULTS):
         return (kind in STREAM_FAULTS) == bool(VENUES[venue].stream)
     if kind == "delist":  # a stock's history outlives it, so there a halt is all that happens

@@ -51,9 +51,14 @@ class Trial:
     def __init__(self, schedule, folder, repair=True):
         self.schedule, self.rng = schedule, random.Random(schedule.seed)
         self.network = FaultyNetwork()
+        self.dividends = []  # those that the venues list
         self.venues = {
             name: simulated(
-                name, schedule.has("halt", venue=name), schedule.plan, schedule.late_seconds
+                name,
+                schedule.has("halt", venue=name),
+                schedule.plan,
+                schedule.late_seconds,
+                self.dividends,
             )
             for name in schedule.venues
         }
@@ -61,7 +66,7 @@ class Trial:
         self.exchange = Exchange(*self.venues.values(), start_ms=start_ms, network=self.network)
         self.portfolios = {VENUES[name].market: managed(name) for name in schedule.venues}
         self.redis = Broker(folder / "redis", tuple(self.portfolios), schedule.has("fail_over"))
-        self._folder = folder
+        self._folder, self._repair = folder, repair
         tampering = (schedule.clock_error_seconds, 0 if repair else START + 10)
         self._command = [*PYTHON, _TAMPERED_LAMV, *map(str, tampering)]
         self.redis_back_at = None
@@ -100,7 +105,7 @@ class Trial:
             store_history(venue, self.store(VENUES[venue].market).folder, lacking)
             if venue == "ccxt:okx":
                 self._configure(venue, requests_per_minute=1e6)
-            if schedule.has("rest_outage", venue=venue):
+            if schedule.has("rest_outage", venue=venue) or not self._repair:
                 self._configure(venue, repair_seconds=1)
         for fault in schedule.faults:
             if fault.kind in CONDITIONS:
@@ -131,7 +136,8 @@ class Trial:
                 lambda m=market, day=last: any(day in it for it in self.redis.server.weights(m)),
                 f"the last day of {market}",
             )
-            self.wait_until_whole(market, days)
+            if self._repair:
+                self.wait_until_whole(market, days)
         for what, holds in self.expected.items():
             self.wait_for(holds, what)
 
@@ -141,7 +147,7 @@ class Trial:
         kept = tuple(symbol for symbol in VENUES[venue].symbols if symbol in symbols)
         days = days_until(market, schedule.end, FETCHED_DAYS)
         as_published = None
-        if schedule.has(*DEPARTURES, "lose_journal", "halt", venue=venue):
+        if schedule.has(*DEPARTURES, "lose_journal", "halt", "empty_day", "cancel", venue=venue):
             as_published = replayed(self.daemon, market, "--as-published", configured=False)[0]
         return Outcome(
             self.redis.server.weights(market),
@@ -164,7 +170,9 @@ class Trial:
 
     def wait_for(self, condition, what, pause=0.05):
         """It pauses, since asking costs as much time as the daemon's work."""
-        self.daemon.wait_for(lambda: condition() or time.sleep(pause), what, _PATIENCE_SECONDS)
+        return self.daemon.wait_for(
+            lambda: condition() or time.sleep(pause), what, _PATIENCE_SECONDS
+        )
 
     def wait_for_log(self, text):
         self.wait_for(lambda: text in self.daemon.log[self._log_at_start :], repr(text))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.support.faults.markets import START, VENUES, days_until
-from tests.support.faults.schedule import HORIZON, Fault, Schedule
+from tests.support.faults.schedule import HOLES, HORIZON, Fault, Schedule
 from tests.support.faults.trial import Trial
 from tests.support.messages import WEIGHT_TOLERANCE, days_of, weight_gap
 
@@ -46,7 +46,7 @@ def comparable(schedule, venue, outcome, expected):
     for message, reference in zip(outcome.published, expected.published, strict=False):
         if json.loads(message)["day"] >= str(outcome.changed_from):
             return
-        if has_hole(message) and schedule.has("rest_outage", venue=venue):
+        if has_hole(message) and schedule.has(*HOLES, venue=venue):
             return
         yield message, reference
 

@@ -67,6 +67,11 @@ class Keys:
     def status(self) -> str:
         return f"lamv:{{{self.portfolio}}}:status"
 
+    @property
+    def instruments(self) -> str:
+        """A JSON object from each symbol to its `InstrumentInfo`."""
+        return f"lamv:{{{self.portfolio}}}:instruments"
+
     def stream(self, topic: Topic) -> str:
         return {
             "weights": self.weights,

@@ -118,3 +118,19 @@ class StatusMessage(Struct, frozen=True, kw_only=True):
     lag_seconds: float | None
     last_day: date | None
     problems: list[str]
+
+
+class InstrumentInfo(Struct, frozen=True):
+    """What an order for one symbol must respect. A field is null where the venue does not say.
+
+    A quantity of `base` must be a multiple of `step` and at least `min_quantity`, and must be
+    worth at least `min_value` in `quote`. `split` is true if a split is listed for the session
+    that follows the newest weights, so that their price will no longer hold in it.
+    """
+
+    base: str | None = None
+    quote: str | None = None
+    step: float | None = None
+    min_quantity: float | None = None
+    min_value: float | None = None
+    split: bool = False

@@ -26,14 +26,14 @@ test: .venv/.installed-dev
 # Quick tests that between them use every direct dependency.
 FAST_TESTS := tests/estimators/test_arch_margins.py tests/estimators/test_blas.py \
 	tests/estimators/test_vecm.py tests/estimators/test_lanes.py \
-	$(addprefix tests/strategy/,test_mean_variance.py test_managed.py) \
+	$(addprefix tests/strategy/,test_mean_variance.py test_managed.py test_groups.py) \
 	$(addprefix tests/streamer/,core storage support wire venues test_download.py) \
 	$(addprefix tests/streamer/daemon/,test_delivery.py web/test_metrics.py web/test_server.py) \
 	$(addprefix tests/replay/,readers/test_reading.py readers/test_saved_forms.py) \
 	tests/replay/parallel/test_executors.py \
 	tests/replay/parallel/test_cluster.py::test_a_scheduler_without_workers_is_explained \
 	tests/replay/output/test_files.py tests/lamv/client tests/lamv/cli/test_main.py \
-	tests/lamv/cli/test_init.py
+	tests/lamv/cli/test_init.py tests/lamv/model/test_dcc.py
 LOWEST := .venv/lowest
 
 # They run with each of those at the lowest version that pyproject.toml allows.

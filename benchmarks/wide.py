@@ -15,6 +15,7 @@ from benchmarks.timing import timed
 from estimators.realised import risk_forecast
 from strategy.book import Book
 from strategy.end_of_day import decide, prepare
+from strategy.limits import Limits
 from strategy.mean_variance import least_variance_weights
 from strategy.window import Window
 from streamer.core.bars import CLOSE, DayBars
@@ -101,7 +102,7 @@ def shrink():
             )
             for share, rows in scores.items():
                 forecast = (1 - share) * risk + share * target
-                weights = np.array(least_variance_weights(forecast, np.full(ASSETS, 3 / ASSETS)))
+                weights = np.array(least_variance_weights(forecast, Limits((3 / ASSETS,) * ASSETS)))
                 equal = np.full(ASSETS, 1 / ASSETS)
                 pairs = [(w @ forecast @ w, np.sum((w @ root) ** 2)) for w in (weights, equal)]
                 rows.append([252 * pairs[0][1], *(said / true for said, true in pairs)])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import msgspec
 import numpy as np
@@ -27,6 +27,7 @@ from streamer.support.printable import printable
 from streamer.wire.keys import check_name
 
 StrPath = str | PathLike[str]
+Bars: TypeAlias = StrPath | Iterable[StrPath] | pd.DataFrame | Mapping[str, pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +68,7 @@ class ReplayResult:
 
 
 def replay(
-    paths: StrPath | Iterable[StrPath] | pd.DataFrame | Mapping[str, pd.DataFrame],
+    paths: Bars,
     *,
     out: StrPath | None = None,
     market: str | None = None,
@@ -105,11 +106,8 @@ def replay(
         read_options(
             market, symbols, timezone, date_order, stamp, columns, decimal, encoding, symbol_pattern
         ),
-        {
-            key: value.item() if isinstance(value, np.generic) else value
-            for key, value in settings.items()
-        },
-        None if config is None else _path(config),
+        plain(settings),
+        None if config is None else expanded(config),
         portfolio,
         from_day,
         to_day,
@@ -119,7 +117,7 @@ def replay(
     workers = Workers(jobs, scheduler)
     check_name(name)
     if out is not None:
-        check_writable(_path(out), REPLAY_FILES)
+        check_writable(expanded(out), REPLAY_FILES)
     workers.check()
 
     with open_history(request.paths, request.options) as history:
@@ -128,7 +126,7 @@ def replay(
         logging.getLogger(__name__).warning("%s", warning)
     summary = summarise(backtest)
     if out is not None:
-        write_replay(_path(out), backtest, summary)
+        write_replay(expanded(out), backtest, summary)
     days = pd.DatetimeIndex(pd.to_datetime(backtest.decided_days), name="day")
     return ReplayResult(
         weights=pd.DataFrame(backtest.published, days, backtest.market_days.symbols),
@@ -140,5 +138,12 @@ def replay(
     )
 
 
-def _path(given: StrPath) -> Path:
+def expanded(given: StrPath) -> Path:
     return Path(given).expanduser()
+
+
+def plain(value: Any) -> Any:
+    """Turns numpy's numbers, as from `np.arange`, into the Python ones that settings take."""
+    if isinstance(value, dict):
+        return {key: plain(entry) for key, entry in value.items()}
+    return value.item() if isinstance(value, np.generic) else value

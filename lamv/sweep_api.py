@@ -3,14 +3,11 @@
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from lamv.replay_api import StrPath
+from lamv.replay_api import Bars, StrPath, expanded, plain
 from replay.analysis.ranking import rank, split_point
 from replay.backtest.grid import checked_grid, fixed_values, grid
 from replay.backtest.sweep import Sweep
@@ -18,7 +15,7 @@ from replay.output.files import SWEEP_FILES, check_writable, write_sweep
 from replay.output.tables import ranking_table
 from replay.parallel.executors import Workers
 from replay.progress import silent
-from replay.readers import open_history
+from replay.readers import inputs_of, open_history
 from replay.readers.options import read_options
 from replay.request import ReplayRequest
 from streamer.support.dates import parse_day
@@ -26,7 +23,7 @@ from streamer.support.errors import InputError
 
 
 def sweep(
-    paths: StrPath | Iterable[StrPath],
+    paths: Bars,
     vary: Mapping[str, Iterable[Any]],
     *,
     split: date | str | None = None,
@@ -63,12 +60,12 @@ def sweep(
         raise InputError(f"{both[0]} is both in vary and a keyword: leave one of them out.")
     fixed = fixed_values(listed)
     request = ReplayRequest.checked(
-        [_path(path) for path in ([paths] if isinstance(paths, str | PathLike) else paths)],
+        inputs_of(paths),
         read_options(
             market, symbols, timezone, date_order, stamp, columns, decimal, encoding, symbol_pattern
         ),
-        {key: _plain(value) for key, value in settings.items()} | fixed,
-        None if config is None else _path(config),
+        plain(settings) | fixed,
+        None if config is None else expanded(config),
         portfolio,
         from_day,
         to_day,
@@ -77,7 +74,7 @@ def sweep(
     request = checked_grid(request, changes)
     split_day, workers = parse_day(split, "split"), Workers(jobs, scheduler)
     if out is not None:
-        check_writable(_path(out), SWEEP_FILES)
+        check_writable(expanded(out), SWEEP_FILES)
     workers.check()
 
     with open_history(request.paths, request.options) as history:
@@ -88,7 +85,7 @@ def sweep(
         trials = plan.run(workers, silent)
     summary = rank(trials, plan.earning_days, earlier_days)
     if out is not None:
-        write_sweep(_path(out), summary)
+        write_sweep(expanded(out), summary)
     table = ranking_table(summary)
     table.attrs = {
         "spa_p_value": summary.spa_p_value,
@@ -105,16 +102,7 @@ def _lists(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     listed = {}
     for key, values in vary.items():
         is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-        listed[str(key)] = [_plain(value) for value in values] if is_list else []
+        listed[str(key)] = [plain(value) for value in values] if is_list else []
         if not listed[str(key)]:
             raise InputError(f"vary needs a list of values for {key}, {example}, not {values!r}.")
     return listed
-
-
-def _plain(value: Any) -> Any:
-    """Turn a numpy number, such as one from `np.arange`, into the Python one that settings take."""
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _path(given: StrPath) -> Path:
-    return Path(given).expanduser()

@@ -1,7 +1,6 @@
 """Holds what to replay: the user's files, settings and days, checked before any bar is read."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from os import PathLike
@@ -10,20 +9,20 @@ from typing import Any, Self
 
 import msgspec
 
+from replay.assignments import LIST_SETTINGS, as_settings
 from replay.history import History
 from replay.readers import GivenFrame, ReadOptions
 from replay.readers.options import names
+from strategy.settings import FUNCTION
 from strategy.table import PAPER_DEFAULT
 from streamer.core.actions import present_names
+from streamer.settings.groups import checked_groups
 from streamer.settings.portfolio import PortfolioSettings, portfolio_settings
-from streamer.settings.reading import choose_portfolio, load_settings, parse_toml
+from streamer.settings.reading import choose_portfolio, load_settings
 from streamer.storage.lists import read_splits, read_universe
 from streamer.support.dates import parse_day
 from streamer.support.errors import InputError
 from streamer.venues.table import DEFAULT_VENUE
-
-LIST_SETTINGS = ("splits", "universe", "aliases")  # each names a file
-_WORDS = {"true": True, "false": False, "none": None}
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,8 @@ class ReplayRequest:
         """Makes a request. `overrides` and the symbols in `options` win over the settings file."""
         if not paths:
             raise InputError("Nothing to replay: name at least one file or folder.")
-        values = {**_configured(config, portfolio), **overrides}
+        values = _configured(config, portfolio)
+        values |= as_settings(values, overrides)
         if as_published and revised:
             raise InputError("--as-published and --revised contradict each other: choose one.")
         functions = _take_functions(values)
@@ -65,9 +65,8 @@ class ReplayRequest:
             if isinstance(values.get(key), PathLike):
                 values[key] = str(values[key])
         listed = names(values.pop("symbols", ()))
-        if options.symbols and isinstance(caps := values.get("max_weight"), dict):
-            left_out = {*listed} - {*options.symbols}
-            values["max_weight"] = {key: cap for key, cap in caps.items() if key not in left_out}
+        if options.symbols and (left_out := {*listed} - {*options.symbols}):
+            _leave_out(values, left_out)
         symbols = options.symbols or listed
         given = portfolio_settings({"venue": DEFAULT_VENUE[options.market or "crypto"], **values})
         if "aliases" in values:
@@ -124,62 +123,27 @@ class ReplayRequest:
 
 def _take_functions(values: dict[str, Any]) -> dict[str, Callable[..., Any]]:
     """Takes out the plug-ins given as functions, and leaves their names in the settings."""
-    plugins = values.get("plugins")
-    if not isinstance(plugins, Mapping):
+    if not isinstance(plugins := values.get("plugins"), Mapping):
         return {}
-    functions = {name: plugin for name, plugin in plugins.items() if callable(plugin)}
-    values["plugins"] = dict(plugins) | {
-        name: f"{plugin.__module__}:{getattr(plugin, '__qualname__', type(plugin).__name__)}"
-        for name, plugin in functions.items()
-    }
+    functions, values["plugins"] = {}, dict(plugins)
+    for name, entry in plugins.items():
+        table = entry if isinstance(entry, Mapping) else {FUNCTION: entry}
+        if callable(function := table.get(FUNCTION)):
+            functions[name] = function
+            own_name = getattr(function, "__qualname__", type(function).__name__)
+            values["plugins"][name] = {**table, FUNCTION: f"{function.__module__}:{own_name}"}
     return functions
 
 
-def parse_assignments(assignments: Sequence[str]) -> dict[str, list[Any]]:
-    """Reads the values of each `KEY=VALUE[,VALUE…]`. If a key is given twice, the later counts."""
-    parsed: dict[str, list[Any]] = {}
-    for assignment in assignments:
-        key, _, text = assignment.partition("=")
-        key, _, inner = key.strip().partition(".")
-        words = [word.strip("'\"") for word in names(text.strip().strip("[]"))]
-        if not words:
-            raise InputError(f"--set takes KEY=VALUE, such as window=90, not {assignment!r}.")
-        if inner:  # one entry of a table, as in max_weight.BTCUSDT=0.6
-            table = next((value for value in parsed.get(key, ()) if isinstance(value, dict)), {})
-            parsed[key] = [table | {inner: _value(text.strip().strip("'\""))}]
-        elif key in LIST_SETTINGS or text.lstrip().startswith("{"):
-            parsed[key] = [_whole(text.strip())]
-        else:
-            parsed[key] = [words] if key == "symbols" else [_value(word) for word in words]
-    return parsed
-
-
-def single_values(assignments: Mapping[str, list[Any]]) -> dict[str, Any]:
-    for key, values in assignments.items():
-        if len(values) > 1:
-            raise InputError(
-                f"--set gives {key} several values: give one, with a point for decimals, or "
-                "compare them with `lamv sweep`."
-            )
-    return {key: values[0] for key, values in assignments.items()}
-
-
-def _whole(text: str) -> Any:
-    """Reads a value that commas do not split: a file's name, or a table or a list in TOML."""
-    with suppress(ValueError):
-        return parse_toml(f"value = {text}")["value"]
-    return None if text.lower() == "none" else text
-
-
-def _value(word: str) -> int | float | str | None:
-    if word.lower() in _WORDS:
-        return _WORDS[word.lower()]
-    for kind in (int, float):
-        try:
-            return kind(word)
-        except ValueError:
-            continue
-    return word
+def _leave_out(values: dict[str, Any], symbols: set[str]) -> None:
+    """Takes the symbols that --symbols leaves out of a settings file's caps and groups."""
+    if isinstance(caps := values.get("max_weight"), dict):
+        values["max_weight"] = {key: cap for key, cap in caps.items() if key not in symbols}
+    values["groups"] = {
+        name: msgspec.structs.replace(group, symbols=kept)
+        for name, group in checked_groups(values.get("groups"), "").items()
+        if (kept := tuple(symbol for symbol in group.symbols if symbol not in symbols))
+    }
 
 
 def _configured(config: Path | None, portfolio: str | None) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The cheap half of a close: from fits to posteriors, risk aversion and weights."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,8 @@ from estimators.search import FIT_FAILURES
 from strategy.decision import CorrelationFit, Decision, SeriesModel
 from strategy.fitting import Fitted, SeriesFit
 from strategy.forecast import Forecast
-from strategy.settings import DEFAULT_CAP, ModelSettings
+from strategy.limits import Limits, weight_caps
+from strategy.settings import ModelSettings
 from strategy.table import EQUAL_WEIGHT, STRATEGIES, Inputs
 from strategy.warning import EVERY_STRATEGY, MessageWarning, held
 from strategy.window import Window
@@ -64,15 +65,8 @@ def allocate(
             warnings.append(held(EVERY_STRATEGY, "fewer than two assets take part"))
             # The baseline of a replay of one symbol is to own it.
             strategies = [EQUAL_WEIGHT] if symbols == window.symbols else []
-        weights = _solve(decision, window, settings, strategies, warnings)
+        weights = _solve(decision, settings, strategies, warnings)
     return replace(decision, weights=weights, warnings=tuple(warnings))
-
-
-def weight_caps(settings: ModelSettings, symbols: Sequence[str], assets: int) -> Floats:
-    """`assets` is the N of the default cap, 3/N."""
-    given, usual = settings.max_weight, min(1.0, 3 / max(assets, 1))
-    table = given if isinstance(given, dict) else {DEFAULT_CAP: given or usual}
-    return np.array([table.get(it, table.get(DEFAULT_CAP, usual)) for it in symbols], float)
 
 
 def _models(
@@ -93,12 +87,15 @@ def _models(
 
 def _solve(
     decision: Decision,
-    window: Window,
     settings: ModelSettings,
     strategies: Collection[str],
     warnings: list[MessageWarning],
 ) -> dict[str, dict[str, float]]:
     weights, singular = {}, []
+    limits = Limits.of(decision.caps, decision.taking_part, settings.groups)
+    if len(decision.taking_part) > 1:
+        limits, relaxed = limits.relaxed()
+        warnings += relaxed
     for name, strategy in STRATEGIES.items():
         if name not in strategies or strategy.weights is None:
             continue
@@ -109,7 +106,7 @@ def _solve(
         if not covariance.size:
             warnings.append(held(name, f"the {strategy.series} returns overflow"))
             continue
-        inputs = Inputs(window, mean, covariance, decision.risk_aversion or 0.0, decision.caps)
+        inputs = Inputs(mean, covariance, decision.risk_aversion or 0.0, limits)
         try:
             weights[name] = decision.spread(strategy.weights(inputs))
         except FIT_FAILURES as error:

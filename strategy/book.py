@@ -13,7 +13,7 @@ from estimators.arrays import Floats
 from estimators.blas import single_threaded_blas
 from estimators.search import FIT_FAILURES
 from strategy.decision import Decision
-from strategy.managed import MARGIN, Limits, goal_of, rebalance
+from strategy.managed import goal_of, rebalance, room_of
 from strategy.mean_variance import within_budget
 from strategy.settings import ModelSettings
 from strategy.table import MANAGED, PAPER_STRATEGIES, STRATEGIES
@@ -85,6 +85,7 @@ def step(
             aim = _aim(decision, own[settings.follow], previous.aim, settings.holding_days)
             if aim:
                 own[MANAGED] = _manage(decision, previous, aim, settings, days_per_year, warnings)
+                aim = aim if own[MANAGED] else {}
         strategies = {name: _over(weights, decision.symbols) for name, weights in own.items()}
         published = _over(own[settings.strategy] or previous.weights, decision.symbols)
         strategies[settings.strategy] = published
@@ -143,21 +144,20 @@ def _manage(
     if len(symbols) < 2:
         return holdings  # the decision has a warning that says so
     frozen = {symbol: holdings[symbol] for symbol in decision.frozen}
-    target = settings.target_volatility or math.inf
-    budget = max(1 - math.fsum(frozen.values()) - MARGIN * any(frozen.values()), 0.0)
-    limits = Limits(decision.caps, budget, decision.risk, target**2 / days_per_year)
-    weights = goal_of(_among(aim, symbols), limits)
-    if previous.aim:
-        days = settings.holding_days
-        impact = _among(dict(zip(decision.symbols, decision.impact, strict=True)), symbols)
-        costs = settings.cost_bps * BASIS_POINT, impact * math.sqrt(settings.capital or 0)
-        try:
+    room, relaxed = room_of(settings, symbols, decision.risk, frozen, days_per_year)
+    warnings += [warning for warning in relaxed if warning not in decision.warnings]
+    days = settings.holding_days
+    impact = _among(dict(zip(decision.symbols, decision.impact, strict=True)), symbols)
+    costs = settings.cost_bps * BASIS_POINT, impact * math.sqrt(settings.capital or 0)
+    try:
+        weights = goal_of(_among(aim, symbols), room)
+        if previous.aim:
             weights = rebalance(
-                _among(holdings, symbols), weights, limits, costs[0] / days, costs[1] / days
+                _among(holdings, symbols), weights, room, costs[0] / days, costs[1] / days
             )
-        except FIT_FAILURES as error:
-            warnings.append(held(MANAGED, error))
-            return holdings
+    except FIT_FAILURES as error:
+        warnings.append(held(MANAGED, error))
+        return holdings if previous.aim else {}
     return decision.spread(weights.tolist()) | frozen
 
 

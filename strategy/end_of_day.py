@@ -7,10 +7,11 @@ for each `fit_key`, and `allocate` for each setting.
 import numpy as np
 
 from estimators.blas import single_threaded_blas
-from strategy.allocation import allocate, weight_caps
+from strategy.allocation import allocate
 from strategy.decision import Decision
 from strategy.fitting import Fitted, fit, fit_key, uses_composite
 from strategy.forecast import Forecaster
+from strategy.limits import Limits, weight_caps
 from strategy.mean_variance import least_variance_weights
 from strategy.settings import ModelSettings
 from strategy.window import Window
@@ -32,4 +33,5 @@ def prepare(settings: ModelSettings, symbols: tuple[str, ...]) -> None:
         if settings.paper_model:
             forecaster.forecast(noise)
         if assets > 1:
-            least_variance_weights(np.eye(assets), weight_caps(settings, symbols, assets))
+            limits = Limits.of(weight_caps(settings, symbols, assets), symbols, {})
+            least_variance_weights(np.eye(assets), limits)

@@ -1,68 +1,98 @@
-"""The quadratic programmes: mean-variance and minimum variance, long only and capped."""
+"""Solves the plain problems, mean-variance and minimum variance, and rounds their weights."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from estimators.arrays import Floats
 from estimators.matrices import is_singular
 from estimators.search import FitError
-from strategy.solver import Constraints, solve, tolerances
+from strategy.limits import ATTEMPTS, SLACK, Limits, total
+from strategy.solver import Compiled, compiled
 
-# Where rounding keeps it from the first, a solution counts only if it meets the second.
-_TOLERANCES = tolerances(1e-12) | tolerances(1e-9, "reduced_")
-# The problem comes scaled, and Clarabel now and then stalls on one that it has scaled again. Its
-# scaling and shorter steps are for variances that are orders of magnitude apart.
-_ATTEMPTS = ({"equilibrate_enable": False}, {"equilibrate_enable": True, "max_step_fraction": 0.9})
 _TIE_BREAK = 1e-8  # of each variance, added to a singular C so that the optimum is unique
+_DUST = 1e-5
 DECIMALS = 8  # of a weight; the rest is the solver's noise
+FINE_DECIMALS = 11  # where the errors of rounding would add up to pass a group's limit
 
 
-def optimal_weights(mean: Floats, covariance: Floats, aversion: float, caps: Floats) -> list[float]:
-    """Maximise μ′w − (λ/2) w′Cw, with 0 ≤ w ≤ caps and Σw ≤ 1, which hold exactly."""
-    if mean.max() <= 0:
-        return [0.0] * len(mean)
-    scale = np.abs(mean).max()
-    return _solve(mean / scale, covariance * (aversion / scale), caps, invested=False)
+def optimal_weights(
+    mean: Floats, covariance: Floats, aversion: float, limits: Limits
+) -> list[float]:
+    """Maximise μ′w − (λ/2) w′Cw within the limits."""
+    if mean.max() <= 0 and limits.keep_groups(nothing := np.zeros(len(mean))):
+        return list(nothing.tolist())
+    scale = np.abs(mean).max() or aversion * np.median(covariance.diagonal())
+    # The problem was compiled for a mean of 1 throughout, which is all that its linear term holds.
+    problem = _mean_variance(limits)
+    problem = replace(problem, linear=problem.linear * (mean / scale))
+    return _solve(problem, covariance * (aversion / scale), limits)
 
 
-def least_variance_weights(covariance: Floats, caps: Floats) -> list[float]:
-    """Minimise w′Cw, with 0 ≤ w ≤ caps and Σw = min(1, Σ caps)."""
-    if math.fsum(caps) <= 1 + 10.0**-DECIMALS:
-        return within_budget(caps.tolist())
+def nearest_weights(wanted: Floats, limits: Limits) -> Floats:
+    """The weights within the limits that are nearest to these, by the sum of squares.
+
+    ½ |w − a|² is ½ w′w − a′w and a constant, so this is the mean-variance problem with C = I.
+    """
+    nearest = np.array(optimal_weights(wanted, np.eye(len(wanted)), 1.0, limits))
+    # The solver leaves dust on an asset that is wanted at exactly 0.
+    clean = np.where((wanted == 0) & (nearest < _DUST), 0.0, nearest)
+    return clean if limits.keep_groups(clean) else nearest
+
+
+def least_variance_weights(covariance: Floats, limits: Limits) -> list[float]:
+    """Minimise w′Cw within the limits, with as much invested as they allow."""
+    if math.fsum(limits.caps) <= 1 + 10.0**-DECIMALS and limits.keep_groups(limits.caps):
+        return within_budget(limits.caps.tolist())
     scale = np.median(covariance.diagonal())
-    return _solve(np.zeros(len(caps)), covariance / scale, caps, invested=True)
+    return _solve(_least_variance(limits), covariance / scale, limits)
 
 
 def within_budget(weights: list[float]) -> list[float]:
     """The same weights, but for the last bits by which their sum may exceed 1."""
-    while (excess := max(math.fsum(weights), sum(weights)) - 1) > 0:
+    while (excess := total(weights) - 1) > 0:
         weights[weights.index(max(weights))] -= excess
     return weights
 
 
-def _solve(mean: Floats, risk: Floats, caps: Floats, *, invested: bool) -> list[float]:
+# The limits seldom change from day to day, so the compiled constraints are kept.
+@lru_cache(maxsize=64)
+def _mean_variance(limits: Limits) -> Compiled:
+    assets = len(limits.caps)
+    return compiled("mean_variance", assets, mean=np.ones(assets), **limits.figures())
+
+
+@lru_cache(maxsize=64)
+def _least_variance(limits: Limits) -> Compiled:
+    assets = len(limits.caps)
+    if limits.groups:
+        most = math.fsum(compiled("most_invested", assets, **limits.figures()).solve(ATTEMPTS))
+        if most < 1 - SLACK:
+            limits = replace(limits, budget=max(most, 0.0))
+    return compiled("least_variance", assets, **limits.figures())
+
+
+def _solve(problem: Compiled, risk: Floats, limits: Limits) -> list[float]:
     if not np.isfinite(risk).all():
         raise FitError("the covariance overflows")
     if is_singular(risk):
         risk += _TIE_BREAK * np.diag(np.maximum(risk.diagonal(), 1))
-    attempts = (_TOLERANCES | attempt for attempt in _ATTEMPTS)
-    solution = solve(risk, -mean, _constraints(tuple(caps.tolist()), invested), attempts)
-    weights = np.where(solution > 0, np.minimum(solution.round(DECIMALS), caps), 0.0).tolist()
-    while (excess := max(math.fsum(weights), sum(weights)) - 1) > 0:
+    solution = problem.solve(ATTEMPTS, risk)
+    for decimals, slack in ((DECIMALS, SLACK), (FINE_DECIMALS, 5 * SLACK)):
+        weights = _rounded(solution, limits, decimals)
+        if not limits.groups or limits.keep_groups(np.array(weights), slack):
+            return weights
+    raise FitError("the solver's weights miss the limits of a group")
+
+
+def _rounded(solution: Floats, limits: Limits, decimals: int) -> list[float]:
+    """The weights without the solver's noise. They meet the caps and the budget exactly."""
+    capped = np.minimum(solution.round(decimals), limits.caps)
+    weights: list[float] = np.where(solution > 0, capped, 0.0).tolist()
+    while (excess := total(weights) - limits.budget) > 0:
         smallest = weights.index(min(filter(None, weights)))
-        cut = max(excess, 10.0**-DECIMALS)
-        weights[smallest] = max(0.0, round(weights[smallest] - cut, DECIMALS))
+        cut = max(excess, 10.0**-decimals)
+        weights[smallest] = max(0.0, round(weights[smallest] - cut, decimals))
     return weights
-
-
-@lru_cache(maxsize=64)
-def _constraints(caps: tuple[float, ...], invested: bool) -> Constraints:
-    identity, ones, zeros = np.eye(len(caps)), np.ones(len(caps)), np.zeros(len(caps))
-    if invested:  # the budget is then an equation, and those come first
-        rows, limits = [ones, -identity, identity], [1, *zeros, *caps]
-    else:
-        rows, limits = [-identity, identity, ones], [*zeros, *caps, 1]
-    return Constraints(csc_array(np.vstack(rows)), np.array(limits), equations=int(invested))

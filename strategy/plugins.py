@@ -26,7 +26,8 @@ Answer = dict[str, float] | str  # weights, or why there are none
 class PluginWindow:
     """What a plug-in is given: read-only, ending today, with a column for each asset taking part.
 
-    The first three have a row for each day, oldest first. A day without usable bars is 0.
+    `returns`, `adjusted_returns`, `amounts` and `prices` have a row for each day, oldest first. On
+    a day without usable bars the first three are 0, and the price is the one before.
     """
 
     returns: "pd.DataFrame"  # close to close, after splits and with dividends added back
@@ -35,6 +36,8 @@ class PluginWindow:
     covariance: "pd.DataFrame"  # C: tomorrow's, from realised covariances
     posterior: "pd.DataFrame | None"  # the paper's forecasts; None without its model
     adjusted_posterior: "pd.DataFrame | None"
+    # Each day's close, on today's basis of splits. Only a window that you build yourself lacks it.
+    prices: "pd.DataFrame" = None  # type: ignore[assignment, unused-ignore]
 
 
 def plugin_window(decision: "Decision") -> PluginWindow:
@@ -60,6 +63,7 @@ def plugin_window(decision: "Decision") -> PluginWindow:
         covariance=table(decision.risk, symbols),
         posterior=posterior(decision.regular),
         adjusted_posterior=posterior(decision.adjusted),
+        prices=table(window.prices[:, window.taking_part], days),
     )
 
 

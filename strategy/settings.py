@@ -1,16 +1,28 @@
 """The settings that the end of day depends on. Imports no numerical library."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
 from strategy.table import MANAGED, PAPER_DEFAULT, STRATEGIES
 
 SHORTEST_WINDOW = 60
+# How much `managed` minds a distance from its goal. It was chosen for low turnover alone.
+TRACKING = 5.0
 DEFAULT_CAP = "default"  # the key in a table of caps for the symbols that it does not name
+FUNCTION = "function"
 
 Positive = Annotated[float, Meta(gt=0, le=1e9)]
 Share = Annotated[float, Meta(gt=0, le=1)]
+Fraction = Annotated[float, Meta(ge=0, le=1)]
+
+
+class Group(Struct, frozen=True, kw_only=True):
+    """Limits on the sum of some symbols' weights."""
+
+    symbols: tuple[str, ...] = ()
+    min: Fraction = 0.0
+    max: Fraction = 1.0
 
 
 class ModelSettings(Struct, frozen=True, kw_only=True):
@@ -23,10 +35,12 @@ class ModelSettings(Struct, frozen=True, kw_only=True):
     likelihood: Literal["auto", "full", "composite"] = "auto"
     adjusted_covariance: Literal["fitted", "scaled"] = "fitted"
     # None is min(1, 3/N).
-    max_weight: Share | dict[str, Annotated[float, Meta(ge=0, le=1)]] | None = None
+    max_weight: Share | dict[str, Fraction] | None = None
+    groups: dict[str, Group] = {}
     guards: bool = True
     paper_model: bool = True
-    plugins: dict[str, str] = {}  # name → module:function
+    # Each is "module:function", or a table of that, under FUNCTION, and of its parameters.
+    plugins: dict[str, str | dict[str, Any]] = {}
     # Only the book reads the rest.
     follow: str = PAPER_DEFAULT
     holding_days: Annotated[float, Meta(ge=1, le=10_000)] = 10

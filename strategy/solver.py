@@ -1,64 +1,120 @@
-"""Convex programmes, handed straight to Clarabel and solved from cold.
+"""Compiles the problems of `strategy.problems` with cvxpy, and solves them with Clarabel.
 
-    minimise ½ x′ P x + q′x    subject to    b − A x in the cones
+A study solves about 15,000 small problems, and `Problem.solve` would take several times as long
+as the solver itself. So each problem is compiled once for each size, with parameters in place of
+its figures. cvxpy cannot make a parameter of a quadratic form's matrix, so the identity stands in
+for that, and the day's matrix replaces it in the compiled data.
 
-A warm start would make a day depend on what was solved before it.
+Clarabel always starts from cold, so that no day depends on what was solved before it.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+import threading
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import clarabel
 import numpy as np
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, eye_array
 
 from estimators.arrays import Floats, Ints
 from estimators.search import FitError
 
+Attempts = Iterable[Mapping[str, Any]]  # Clarabel's settings, each tried if the one before fails
+
 _SOLVED = ("Solved", "AlmostSolved")
-
-
-class Constraints(NamedTuple):
-    """The rows are the equations, then the inequalities, then the second-order cones."""
-
-    rows: csc_array  # A
-    limits: Floats  # b
-    equations: int = 0
-    cones: Sequence[int] = ()  # the rows of each: its first is at least the length of the others
+_MOST_PARAMETERS = 2000  # in one figure; cvxpy is quicker to compile a larger one as a constant
+# cvxpy numbers its objects without a lock, and the portfolios' threads share the templates.
+_compiling = threading.Lock()
 
 
 def tolerances(tolerance: float, prefix: str = "") -> dict[str, float]:
     return {f"{prefix}tol_{name}": tolerance for name in ("gap_abs", "gap_rel", "feas")}
 
 
-def solve(
-    quadratic: Floats,
-    linear: Floats,
-    constraints: Constraints,
-    attempts: Iterable[Mapping[str, Any]],
-) -> Floats:
-    """x, under the first of these settings that finds it. P may cover only x's first variables."""
-    rows, limits, equations, sizes = constraints
-    cones = [clarabel.ZeroConeT(equations)] if equations else []
-    cones.append(clarabel.NonnegativeConeT(len(limits) - equations - sum(sizes)))
-    cones += map(clarabel.SecondOrderConeT, sizes)
-    below, across, starts = _upper_triangle(len(quadratic), len(linear))
-    triangle = csc_array((quadratic[below, across], below, starts), shape=(len(linear),) * 2)
-    for attempt in attempts:
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.direct_solve_method = "qdldl"  # the alternative has threads of its own
-        for name, value in attempt.items():
-            setattr(settings, name, value)
-        result = clarabel.DefaultSolver(triangle, linear, rows, limits, cones, settings).solve()
-        if (status := str(result.status)) in _SOLVED:
-            return np.array(result.x)
-    raise FitError(f"the solver ended with the status {status}")
+@dataclass(frozen=True)
+class Compiled:
+    """Minimise ½ x′Px + q′x with b − Ax in the cones. x begins with the problem's own variable."""
+
+    size: int  # of that variable
+    curvature: float  # P is this multiple of the problem's matrix; 0 where it has none
+    linear: Floats  # q
+    rows: csc_array  # A
+    limits: Floats  # b
+    cones: list[Any]
+
+    def solve(self, attempts: Attempts, matrix: Floats | None = None) -> Floats:
+        """The optimal value of the problem's variable. Raises FitError if no attempt finds it."""
+        shape = (len(self.linear),) * 2
+        quadratic = (
+            csc_array(shape) if matrix is None else _triangle(self.curvature * matrix, shape)
+        )
+        data = quadratic, self.linear, self.rows, self.limits, self.cones
+        for attempt in attempts:
+            settings = clarabel.DefaultSettings()
+            settings.verbose = False
+            settings.direct_solve_method = "qdldl"  # the alternative has threads of its own
+            for name, value in attempt.items():
+                setattr(settings, name, value)
+            result = clarabel.DefaultSolver(*data, settings).solve()
+            if (status := str(result.status)) in _SOLVED:
+                return np.array(result.x[: self.size])
+        raise FitError(f"the solver ended with the status {status}")
+
+
+def compiled(name: str, size: int, **figures: Floats | float) -> Compiled:
+    """The problem of that name in `strategy.problems`, for these figures."""
+    with _compiling:
+        if any(np.size(figure) > _MOST_PARAMETERS for figure in figures.values()):
+            return _data(_stated(name, size, figures), size)
+        shapes = tuple((key, np.shape(figure)) for key, figure in figures.items())
+        problem, parameters = _template(name, size, shapes)
+        for key, figure in figures.items():
+            parameters[key].value = figure
+        return _data(problem, size)
+
+
+@lru_cache(maxsize=256)
+def _template(
+    name: str, size: int, shapes: tuple[tuple[str, tuple[int, ...]], ...]
+) -> tuple[Any, dict[str, Any]]:
+    import cvxpy as cp
+
+    # Impact multiplies a convex term, so cvxpy has to know its sign.
+    parameters = {key: cp.Parameter(shape, nonneg=key == "impact") for key, shape in shapes}
+    return _stated(name, size, parameters), parameters
+
+
+def _stated(name: str, size: int, figures: Mapping[str, Any]) -> Any:
+    import cvxpy as cp  # slow to import, and only a close needs it
+
+    from strategy import problems
+
+    identity = cp.psd_wrap(eye_array(size, format="csc"))
+    return getattr(problems, name)(cp.Variable(size), identity, **figures)
+
+
+def _data(problem: Any, size: int) -> Compiled:
+    data = problem.get_problem_data("CLARABEL", enforce_dpp=True)[0]
+    dims = data["dims"]
+    cones = [clarabel.ZeroConeT(dims.zero)] if dims.zero else []
+    cones += [clarabel.NonnegativeConeT(dims.nonneg), *map(clarabel.SecondOrderConeT, dims.soc)]
+    diagonal = data["P"].diagonal() if "P" in data else np.zeros(size)
+    # The quadratic term marks the problem's own variable, which cvxpy puts before its helpers.
+    curvature = float(diagonal[0])
+    assert (diagonal[:size] == curvature).all() and not diagonal[size:].any()
+    return Compiled(size, curvature, data["c"], data["A"], data["b"], cones)
+
+
+def _triangle(matrix: Floats, shape: tuple[int, ...]) -> csc_array:
+    """The matrix's upper triangle, in the corner of a sparse one of this shape."""
+    rows, columns, starts = _triangle_cells(len(matrix), shape[0])
+    return csc_array((matrix[rows, columns], rows, starts), shape=shape)
 
 
 @lru_cache(maxsize=64)
-def _upper_triangle(size: int, variables: int) -> tuple[Ints, Ints, Ints]:
-    """Its cells' rows and columns, column by column, and where each variable's column starts."""
+def _triangle_cells(size: int, variables: int) -> tuple[Ints, Ints, Ints]:
+    """The cells' rows and columns, column by column, and where each variable's column starts."""
     columns, rows = np.tril_indices(size)
     return rows, columns, columns.searchsorted(np.arange(variables + 1))

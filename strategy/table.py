@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 if TYPE_CHECKING:
     from estimators.arrays import Floats
-    from strategy.window import Window
+    from strategy.limits import Limits
 
 EQUAL_WEIGHT, MIN_VARIANCE, MANAGED = "equal_weight", "min_variance", "managed"
 
@@ -17,11 +17,10 @@ Covariance = Literal["window", "intraday", "posterior", "realised"]
 class Inputs(NamedTuple):
     """What a strategy is given. The arrays cover the K assets that take part."""
 
-    window: "Window"
     mean: "Floats"  # (K,) of its series; empty if it has none
     covariance: "Floats"  # (K, K) the one that its entry names
     risk_aversion: float
-    caps: "Floats"  # (K,)
+    limits: "Limits"
 
 
 @dataclass(frozen=True)
@@ -35,17 +34,17 @@ class Strategy:
 def _mean_variance(inputs: Inputs) -> list[float]:
     from strategy.mean_variance import optimal_weights
 
-    return optimal_weights(inputs.mean, inputs.covariance, inputs.risk_aversion, inputs.caps)
+    return optimal_weights(inputs.mean, inputs.covariance, inputs.risk_aversion, inputs.limits)
 
 
 def _min_variance(inputs: Inputs) -> list[float]:
     from strategy.mean_variance import least_variance_weights
 
-    return least_variance_weights(inputs.covariance, inputs.caps)
+    return least_variance_weights(inputs.covariance, inputs.limits)
 
 
 def _equal_weight(inputs: Inputs) -> list[float]:
-    return [1 / len(inputs.caps)] * len(inputs.caps)
+    return [1 / len(inputs.covariance)] * len(inputs.covariance)
 
 
 STRATEGIES = {

@@ -61,13 +61,14 @@ def replay(
       lamv replay my-bars/ --out results --set window=120 --from 2024-01-01
     """
     from replay.analysis.summary import summarise
+    from replay.assignments import LIST_SETTINGS, parse_assignments, single_values
     from replay.backtest.conditions import Conditions
     from replay.backtest.run import run_backtest
     from replay.output.files import REPLAY_FILES, check_writable, write_replay
     from replay.parallel.executors import Workers
     from replay.readers.options import read_options
     from replay.report.terminal import replay_text
-    from replay.request import LIST_SETTINGS, ReplayRequest, parse_assignments, single_values
+    from replay.request import ReplayRequest
     from streamer.support.logs import configure_logging
     from streamer.support.printable import printable
     from streamer.support.progress import ProgressBars

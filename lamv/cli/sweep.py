@@ -1,7 +1,7 @@
 """The command `lamv sweep`, which compares settings on the same history."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -50,6 +50,7 @@ def sweep(
       lamv sweep my-bars/ --set window=120,365 --set risk_aversion=daily,window,5
     """
     from replay.analysis.ranking import rank, split_point
+    from replay.assignments import parse_assignments
     from replay.backtest.grid import checked_grid, fixed_values, grid
     from replay.backtest.sweep import Sweep
     from replay.output.files import SWEEP_FILES, check_writable, write_sweep
@@ -66,7 +67,7 @@ def sweep(
     options = read_options(
         market, symbols, timezone, date_order, stamp, columns, decimal, encoding, symbol_pattern
     )
-    given = _listed_values(assignments or [])
+    given = parse_assignments(assignments or [])
     fixed = fixed_values(given)
     request = ReplayRequest.checked(paths, options, fixed, config, portfolio, first_day, last_day)
     changes = grid({key: values for key, values in given.items() if key not in fixed})
@@ -83,19 +84,3 @@ def sweep(
     summary = rank(trials, plan.earning_days, earlier_days)
     write_sweep(out, summary)
     print(f"\n{sweep_text(summary)}\n\nThe chart is in {printable(str(out / 'sweep.html'))}")
-
-
-def _listed_values(assignments: list[str]) -> dict[str, list[Any]]:
-    """Parse each `--set`. An entry of a table that has several values keeps its dotted key."""
-    from replay.request import parse_assignments
-
-    others, entries = [], {}
-    for assignment in assignments:
-        key, _, text = assignment.partition("=")
-        # A table or a text in quotes is one value, whatever commas it has.
-        if "." in key and "," in text and not text.lstrip().startswith(("{", "'", '"')):
-            entries[key.strip()] = parse_assignments([f"entry={text}"])["entry"]
-        else:
-            entries.pop(key.strip(), None)  # of a key that is given twice, the later counts
-            others.append(assignment)
-    return parse_assignments(others) | entries

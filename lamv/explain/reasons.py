@@ -1,16 +1,19 @@
 """What shaped each weight: its inputs, its part of the risk, and the limit that it stands at."""
 
 import math
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Literal
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from estimators.arrays import Floats
 from lamv.explain.sources import PublishedDay
-from strategy.allocation import weight_caps
-from strategy.managed import Limits, goal_of
+from strategy.limits import weight_caps
+from strategy.managed import goal_of, room_of
+from strategy.settings import Group
 from strategy.table import EQUAL_WEIGHT, MANAGED, MIN_VARIANCE, Covariance, Series, strategy_named
 from strategy.warning import EVERY_STRATEGY, holds
 from streamer.core.actions import present_names
@@ -22,6 +25,7 @@ Limit = Literal[
     "cap",
     "long_only",
     "budget",
+    "group",
     "target_volatility",
     "cost",
     "frozen",
@@ -51,6 +55,15 @@ class SymbolExplanation(Struct, kw_only=True):
     flagged: list[Flag]
 
 
+class GroupExplanation(Struct, kw_only=True):
+    name: str
+    symbols: tuple[str, ...]
+    weight: float
+    min: float
+    max: float
+    binds: Literal["min", "max"] | None
+
+
 class Explanation(Struct, kw_only=True):
     schema: int
     source: str
@@ -68,6 +81,7 @@ class Explanation(Struct, kw_only=True):
     target_volatility: float | None
     symbols: list[SymbolExplanation]
     warnings: list[MessageWarning]  # of the whole portfolio
+    groups: list[GroupExplanation]
 
 
 def explain_day(day: PublishedDay) -> Explanation:
@@ -91,7 +105,29 @@ def explain_day(day: PublishedDay) -> Explanation:
         target_volatility=reasons.target,
         symbols=[reasons.of(symbol) for symbol in symbols],
         warnings=[it for it in message.warnings if it.symbol not in symbols],
+        groups=reasons.groups,
     )
+
+
+def _groups(groups: Mapping[str, Group], weights: Mapping[str, float]) -> list[GroupExplanation]:
+    explained = []
+    for name, group in groups.items():
+        weight = math.fsum(weights.get(symbol, 0.0) for symbol in group.symbols)
+        at_max = group.max < 1 and weight > group.max - _NEAR
+        at_min = group.min > 0 and abs(weight - group.min) < _NEAR
+        binds: Literal["min", "max"] | None = "max" if at_max else "min" if at_min else None
+        explained.append(GroupExplanation(name=name, weight=weight, binds=binds, **asdict(group)))
+    return explained
+
+
+def _bound(groups: Iterable[GroupExplanation], symbol: str, *limits: str) -> str | None:
+    """Names the symbol's groups that are at one of these limits."""
+    clauses = [
+        f"the group {group.name} is at its {group.binds}imum of {getattr(group, group.binds):.1%}"
+        for group in groups
+        if group.binds and group.binds in limits and symbol in group.symbols
+    ]
+    return " and ".join(clauses) or None
 
 
 class _Reasons:
@@ -110,6 +146,7 @@ class _Reasons:
         self._caps = {} if message.strategy == EQUAL_WEIGHT else self._by_symbol(caps)
         self._means = self._by_symbol(np.array(message.expected_return))
         self._volatilities, self._shares, self._goals = {}, {}, {}
+        self.groups = _groups(settings.groups, message.weights)
         if not message.covariance:
             return
         risk, weights = (
@@ -120,11 +157,12 @@ class _Reasons:
         if (variance := weights @ risk @ weights) > 0:
             self._shares = self._by_symbol(weights * (risk @ weights) / variance + 0.0)
         if managed and message.aim:
-            budget = max(1 - math.fsum(message.weights[it] for it in message.frozen), 0.0)
-            limits = Limits(caps, budget, risk, (self.target or math.inf) ** 2 / year)
-            goal = goal_of(np.array([message.aim[it] for it in symbols]), limits)
+            frozen = {symbol: message.weights[symbol] for symbol in message.frozen}
+            room, _ = room_of(settings, symbols, risk, frozen, year)
+            goal = goal_of(np.array([message.aim[symbol] for symbol in symbols]), room)
             self._goals = self._by_symbol(goal)
-            self._goal_at_target = limits.variance_of(goal) > limits.variance * (1 - _NEAR)
+            self._goal_at_target = room.variance_of(goal) > room.variance * (1 - _NEAR)
+            self._goal_groups = _groups(settings.groups, self._goals | frozen)
 
     def _by_symbol(self, values: Floats) -> dict[str, float]:
         return dict(zip(self._message.symbols, values.tolist(), strict=False))
@@ -172,6 +210,11 @@ class _Reasons:
         message = self._message
         if strategy_named(message.strategy).weights is None:
             return None, "The plug-in chose it."
+        unwanted = weight < _NEAR and self._means.get(symbol, 1) <= 0
+        if not unwanted and (
+            bound := _bound(self.groups, symbol, "max", *["min"] * (weight >= _NEAR))
+        ):
+            return "group", f"It has this weight because {bound}."
         if message.strategy == MIN_VARIANCE:
             if weight < _NEAR:
                 return "long_only", "Any of it would raise the portfolio's risk."
@@ -195,11 +238,19 @@ class _Reasons:
             short = f"It stays below its goal of {goal:.1%}"
             if self.target and (message.volatility or 0) > self.target * (1 - 1e-4):
                 return "target_volatility", f"{short}: the portfolio is at its volatility target."
+            if bound := _bound(self.groups, symbol, "max"):
+                return "group", f"{short}: {bound}."
             if message.cash < _NEAR:
                 return "budget", f"{short}: all money is invested."
             return "cost", f"{short}: to buy more would not pay for its cost."
         if weight > goal + _NEAR:
-            return "cost", f"It stays above its goal of {goal:.1%}: to sell more would not pay."
+            above = f"It stays above its goal of {goal:.1%}"
+            if bound := _bound(self.groups, symbol, "min", "max"):
+                return "group", f"{above}, and {bound}."
+            return "cost", f"{above}: to sell more would not pay."
+        off_aim = abs(goal - min(message.aim[symbol], self._caps[symbol])) > _NEAR
+        if off_aim and (bound := _bound(self._goal_groups, symbol, "min", "max")):
+            return "group", f"It has its aim, moved until {bound}."
         if goal < min(message.aim[symbol], self._caps[symbol]) - _NEAR:
             if self._goal_at_target:
                 return "target_volatility", "It has its aim, scaled down to the volatility target."

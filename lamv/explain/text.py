@@ -1,6 +1,6 @@
 """An explanation as plain text for a terminal."""
 
-from lamv.explain.reasons import Explanation, SymbolExplanation
+from lamv.explain.reasons import Explanation, GroupExplanation, SymbolExplanation
 from replay.report.formats import percent, signed_percent
 from replay.report.terminal import paragraphs, table
 from strategy.table import strategy_named
@@ -28,6 +28,7 @@ def explanation_text(it: Explanation) -> str:
     ]
     rows.append(["cash", percent(it.cash), *[""] * len(columns)])
     notes = [_note(row) for row in it.symbols]
+    notes += map(_group_note, it.groups)
     notes += [f"Warning ({warning.code}): {warning.text}" for warning in it.warnings]
     lines = table(["symbol", *columns, "limit"], rows).splitlines()
     return "\n\n".join(
@@ -63,6 +64,12 @@ def _cell(row: SymbolExplanation, name: str) -> str:
     if name in ("change", "mean"):
         return signed_percent(value, 3 if name == "mean" else 1)
     return percent(value)
+
+
+def _group_note(group: GroupExplanation) -> str:
+    state = f"is at its {group.binds}imum" if group.binds else "does not bind"
+    allowed = f"{group.min:.1%} to {group.max:.1%}"
+    return f"The group {group.name} has {group.weight:.1%}. It may have {allowed}, and {state}."
 
 
 def _note(row: SymbolExplanation) -> str:

@@ -25,6 +25,7 @@ from streamer.core.bars import DayBars
 from streamer.core.calendars import Session
 from streamer.core.engine import ClosedDay, Engine, EngineSettings
 from streamer.settings.cautions import cautions, stray_aliases
+from streamer.settings.plugins import Plugin
 from streamer.settings.portfolio import PortfolioSettings, portfolio_settings
 from streamer.storage.corporate_actions import stored_notices
 from streamer.storage.lists import merged_splits, outside, read_splits, read_universe
@@ -226,7 +227,12 @@ class Conditions:
         if key not in self._recorded_settings:
             given, plugins = self._given, record.settings.get("plugins", {})
             # A record names a plug-in, but not where it lies now.
-            here = {name: given.plugins.get(name, target) for name, target in plugins.items()}
+            here = {
+                name: Plugin.of(entry)
+                ._replace(target=Plugin.of(given.plugins.get(name, entry)).target)
+                .entry
+                for name, entry in plugins.items()
+            }
             own = {"venue": given.venue, "plugin_seconds": given.plugin_seconds, "plugins": here}
             self._recorded_settings[key] = portfolio_settings(record.settings | own)
         return self._recorded_settings[key]
@@ -237,7 +243,7 @@ class Conditions:
         changes: dict[str, Any] = {"guards": False, "paper_model": True, "follow": PAPER_DEFAULT}
         if origin := self._history.origin:
             changes["window"] = origin.window
-        return msgspec.structs.replace(given, strategy=strategy, plugins={}, **changes)
+        return msgspec.structs.replace(given, strategy=strategy, plugins={}, groups={}, **changes)
 
     def _listed(self) -> list[Split]:
         path = self._given.splits
@@ -284,11 +290,11 @@ class Conditions:
             )
         if self._request.as_published:
             return
-        given = self._given.shaping()
+        given: dict[str, Any] = {"groups": {}} | self._given.shaping()
 
         def differences(day: date) -> list[str]:
-            then = {"guards": False} if self._before_records(day) else {}
-            then = self._records[day].settings if day in self._records else then
+            then: dict[str, Any] = {"guards": False} if self._before_records(day) else {}
+            then = {"groups": {}} | self._records[day].settings if day in self._records else then
             keys = [key for key in given if then.get(key, given[key]) != given[key]]
             if (
                 not keys

@@ -1,7 +1,7 @@
 """The combinations of settings that a sweep tries.
 
 A combination maps each varied key to one value. A key is a setting, or with a dot one entry of a
-setting that is a table: `max_weight.SYMBOL`, or `plugins.NAME.PARAMETER`.
+setting that is a table, as `replay.assignments` describes.
 """
 
 import math
@@ -10,21 +10,20 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
+from replay.assignments import TABLES, as_settings
 from replay.request import ReplayRequest
-from strategy.settings import DEFAULT_CAP, ModelSettings
+from strategy.settings import ModelSettings
 from strategy.table import MANAGED
-from streamer.settings.validation import suggestion
 from streamer.support.errors import InputError
 
 MOST_SETTINGS = 1000
 _VARIABLE = {*ModelSettings.__struct_fields__, "amount_floor"} - {"plugins"}
-_TABLES = ("max_weight.", "plugins.")
 _MANAGED_ONLY = ("follow", "holding_days", "target_volatility")
 
 
 def fixed_values(listed: Mapping[str, Sequence[Any]]) -> dict[str, Any]:
-    """Pick out the whole settings that are given a single value, and so do not vary."""
-    return {key: values[0] for key, values in listed.items() if len(values) == 1 and "." not in key}
+    """Pick out the keys that are given a single value, and so do not vary."""
+    return {key: values[0] for key, values in listed.items() if len(values) == 1}
 
 
 def grid(varied: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
@@ -45,13 +44,12 @@ def checked_grid(request: ReplayRequest, changes: Sequence[Mapping[str, Any]]) -
     strategy is named, that one becomes the strategy.
     """
     keys = list(changes[0])
-    if fixed := [key for key in keys if key not in _VARIABLE and not key.startswith(_TABLES)]:
+    if fixed := [key for key in keys if key not in _VARIABLE and not _is_entry(key)]:
         request.check({fixed[0]: changes[0][fixed[0]]})  # names a misspelt setting as such
         raise InputError(f"A sweep cannot vary {fixed[0]}: give it one value.")
+    as_settings(request.values, changes[0])  # names a plug-in that does not exist
     owners = {key: MANAGED for key in _MANAGED_ONLY if key in keys}
-    owners |= {
-        key: _plugin_parameter(request.values, key)[0] for key in keys if key.startswith("plugins.")
-    }
+    owners |= {key: _plugin_of(key) for key in keys if key.startswith("plugins.")}
     if owners:
         follows = MANAGED in owners.values() or "follow" in request.values
         strategy = MANAGED if follows else next(iter(owners.values()))
@@ -67,40 +65,16 @@ def checked_grid(request: ReplayRequest, changes: Sequence[Mapping[str, Any]]) -
     return request
 
 
-def as_settings(shared: Mapping[str, Any], change: Mapping[str, Any]) -> dict[str, Any]:
-    """Turn a combination into whole settings, by putting each dotted key into its table.
-
-    A table keeps the other entries that it has in the `shared` settings.
-    """
-    settings = {key: value for key, value in change.items() if "." not in key}
-    for key, value in change.items():
-        setting, dot, entry = key.partition(".")
-        if not dot:
-            continue
-        table: Any = settings.get(setting, shared.get(setting))
-        if setting == "plugins":
-            name, parameter = _plugin_parameter(shared, key)
-            plugin = _as_table(table[name], "function")
-            settings[setting] = {**table, name: {**plugin, parameter: value}}
-        else:
-            settings[setting] = {**_as_table(table, DEFAULT_CAP), entry: value}
-    return settings
+def _is_entry(key: str) -> bool:
+    return "." in key and key.partition(".")[0] in TABLES
 
 
-def _as_table(given: Any, key: str) -> Mapping[str, Any]:
-    """A cap for all assets, and a plug-in without parameters, are short for a table of one key."""
-    return given if isinstance(given, Mapping) else {} if given is None else {key: given}
-
-
-def _plugin_parameter(shared: Mapping[str, Any], key: str) -> tuple[str, str]:
-    """Split `plugins.NAME.PARAMETER`. The name may have dots of its own."""
+def _plugin_of(key: str) -> str:
+    """The NAME of `plugins.NAME.PARAMETER`, which may have dots of its own."""
     name, _, parameter = key.removeprefix("plugins.").rpartition(".")
     if not (name and parameter):
         raise InputError(f"A sweep varies a plug-in's parameter, as in {key}.days, and not {key}.")
-    if name not in (plugins := shared.get("plugins") or {}):
-        hint = suggestion(name, plugins) or "Give it under plugins."
-        raise InputError(f"{key} varies the plug-in {name!r}, but there is none. {hint}")
-    return name, parameter
+    return name
 
 
 def _distinct(options: Iterable[Any]) -> list[Any]:

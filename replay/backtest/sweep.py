@@ -10,10 +10,10 @@ import msgspec
 import numpy as np
 
 from estimators.arrays import Floats
+from replay.assignments import as_settings
 from replay.backtest.closes import Close, WindowOf, decided_here, run_closes
 from replay.backtest.conditions import Conditions
 from replay.backtest.failure_tally import FailureTally
-from replay.backtest.grid import as_settings
 from replay.backtest.market_days import MarketDays, run_engine
 from replay.backtest.run import PLUGIN_PATIENCE
 from replay.backtest.schedule import schedule

@@ -9,7 +9,18 @@ from replay.analysis.summary import Summary
 from replay.analysis.tear_sheet import TearSheet
 from replay.analysis.verdict import label
 from replay.backtest.run import Backtest
-from replay.report.figures import BLUE, GREY, INK, ORANGE, Figure, Views, figure, line, log_axis
+from replay.report.figures import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    Figure,
+    Views,
+    figure,
+    line,
+    log_axis,
+)
 from replay.report.wording import published_label
 from strategy.table import EQUAL_WEIGHT
 from streamer.core.calendars import calendar_for
@@ -20,8 +31,9 @@ _TINT = f"{BLUE}22"
 
 
 def published_charts(backtest: Backtest, summary: Summary) -> dict[str, Views]:
+    groups = {"groups": _groups(backtest)} if summary.settings.groups and summary.decisions else {}
     if (sheet := summary.published) is None:
-        return {}
+        return groups
     name, own = published_label(summary), backtest.itemised().returns
     lines = [(name, own, BLUE)]
     if sheet.strategy != EQUAL_WEIGHT:
@@ -39,7 +51,25 @@ def published_charts(backtest: Backtest, summary: Summary) -> dict[str, Views]:
         charts["volatility"] = _volatility(own, backtest.volatility[: len(own)], summary)
     if np.isfinite(sheet.capacity[0].sharpe):
         charts["capacity"] = _capacity(sheet, name, summary.settings.capital)
-    return {chart: {"": view} for chart, view in charts.items()}
+    return {chart: {"": view} for chart, view in charts.items()} | groups
+
+
+def _groups(backtest: Backtest) -> Views:
+    """Each group's published weight, between its limits."""
+    views = {}
+    for name, group in backtest.settings.groups.items():
+        weight = backtest.published[:, np.isin(backtest.settings.symbols, group.symbols)].sum(
+            axis=1
+        )
+        traces = [line(name, "decisions", weight, BLUE, width=2)]
+        limits = ("maximum", group.max, 1, RED), ("minimum", group.min, 0, ORANGE)
+        for title, limit, unset, colour in limits:
+            if limit != unset:
+                level = np.full(len(weight), limit)
+                traces.append(line(title, "decisions", level, colour, dash="dash", width=1))
+        axis = {**_PERCENT, "rangemode": "tozero"}
+        views[name] = figure(traces, yaxis=axis, hovermode="x unified", showlegend=True)
+    return views
 
 
 def rolling_volatility(

@@ -62,6 +62,7 @@ def day_axes(backtest: Backtest) -> dict[str, list[date]]:
         ]
     return {
         "closes": decided[:1] + backtest.earning_days,
+        "decisions": decided,
         "steps": steps,
         "studied": [
             session.day for session in backtest.history.sessions[: len(backtest.studied_days)]

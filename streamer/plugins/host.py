@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import inspect
 import os
 import pickle
 import signal
@@ -9,7 +10,8 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from copy import deepcopy
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -17,26 +19,39 @@ from typing import Any
 from strategy.plugins import Answer, PluginWindow, checked
 from streamer.support.secrets import redact
 
-Plugin = Callable[[PluginWindow], Any]
+Function = Callable[..., Any]
 
 _TRACE_LENGTH = 10_000
 
 
-def ask(function: Plugin, window: PluginWindow, symbols: tuple[str, ...]) -> tuple[Answer, str]:
+def ask(
+    function: Function, parameters: dict[str, Any], window: PluginWindow, symbols: tuple[str, ...]
+) -> tuple[Answer, str]:
     """The plug-in's answer, and its traceback if it raised."""
     try:
-        return checked(function(window), symbols), ""
+        return checked(function(window, **deepcopy(parameters)), symbols), ""
     except BaseException as error:  # sys.exit() too
         own_frames = error.__traceback__ and error.__traceback__.tb_next
         trace = traceback.format_exception(type(error), error, own_frames)
         return f"it raised {_describe(error)}", "".join(trace).rstrip()[-_TRACE_LENGTH:]
 
 
+def misfit(function: Function, parameters: Iterable[str]) -> str | None:
+    """Why the function cannot take a window and these parameters, if it cannot."""
+    try:
+        inspect.signature(function).bind(None, **dict.fromkeys(parameters))
+    except TypeError as error:
+        return f"it does not take a window and the given parameters ({error})"
+    except ValueError:
+        pass  # a compiled function may have no signature
+    return None
+
+
 def _describe(error: BaseException) -> str:
     return redact(" ".join(f"{type(error).__name__}: {error}".split()))[:300].rstrip(".: ")
 
 
-def _load(folder: str, module: str, function: str) -> Plugin:
+def _load(folder: str, module: str, function: str) -> Function:
     sys.path.append(str(Path(folder).absolute()))
     path = Path(folder, f"{module}.py")
     # By its place, since a name such as strategy.py is also that of one of our packages.
@@ -75,11 +90,11 @@ def main() -> None:
 
     importlib.import_module("pandas")  # now, and not in the time that the first answer has
     try:
-        function = _load(*sys.argv[1:])
+        function = _load(*sys.argv[1:4])
     except BaseException as error:
         reply(_describe(error))
         return
-    reply(None)
+    reply(misfit(function, sys.argv[4:]))
     while requests.peek():
         reply(ask(function, *pickle.load(requests)))
 

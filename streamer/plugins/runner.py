@@ -20,8 +20,9 @@ from typing import Any
 
 from strategy.decision import Decision
 from strategy.plugins import Answer, plugin_window, with_answers
-from streamer.plugins.host import Plugin, ask
-from streamer.settings.portfolio import PortfolioSettings, plugin_parts
+from streamer.plugins.host import Function, ask, misfit
+from streamer.settings.plugins import Plugin
+from streamer.settings.portfolio import PortfolioSettings
 from streamer.support.errors import InputError
 from streamer.support.logs import log_with_traceback
 
@@ -36,14 +37,15 @@ class PluginRunner:
     def __init__(
         self,
         settings: PortfolioSettings,
-        functions: Mapping[str, Plugin] | None = None,
+        functions: Mapping[str, Function] | None = None,
         patience: int | None = None,
     ) -> None:
-        self._targets, self._seconds = settings.plugins, settings.plugin_seconds
+        self._plugins = {name: Plugin.of(entry) for name, entry in settings.plugins.items()}
+        self._seconds = settings.plugin_seconds
         self._functions, self._patience = functions or {}, patience
         self._hosts = {
-            name: _Host(target)
-            for name, target in self._targets.items()
+            name: _Host(plugin)
+            for name, plugin in self._plugins.items()
             if name not in self._functions
         }
         self._timeouts: Counter[str] = Counter()
@@ -51,11 +53,14 @@ class PluginRunner:
 
     def check(self) -> None:
         """Wait until all are imported. Raises InputError for one that cannot be."""
-        for name, host in self._hosts.items():
-            if cause := host.failure():
-                raise InputError(
-                    f"The plug-in {name} ({self._targets[name]}) cannot be loaded: {cause}."
-                )
+        for name, plugin in self._plugins.items():
+            host = self._hosts.get(name)
+            if (
+                cause := host.failure()
+                if host
+                else misfit(self._functions[name], plugin.parameters)
+            ):
+                raise InputError(f"The plug-in {name} ({plugin.target}) cannot be loaded: {cause}.")
 
     def close(self) -> None:
         for host in self._hosts.values():
@@ -68,11 +73,11 @@ class PluginRunner:
 
         Those in `known` are not asked: on this day they gave none, for that reason.
         """
-        if len(decision.taking_part) < 2 or not self._targets:
+        if len(decision.taking_part) < 2 or not self._plugins:
             return decision, {}
         late = f"it did not answer within {self._seconds:g} s"
-        unanswered = {name: cause for name, cause in (known or {}).items() if name in self._targets}
-        for name in self._targets.keys() - unanswered.keys():
+        unanswered = {name: cause for name, cause in (known or {}).items() if name in self._plugins}
+        for name in self._plugins.keys() - unanswered.keys():
             if name in self._hosts and self._hosts[name].has_ended():
                 self._replace(name)  # it died between two closes, which is no fault of this day
             host = self._hosts.get(name)
@@ -81,7 +86,7 @@ class PluginRunner:
             elif host and (cause := host.failure()):
                 unanswered[name] = f"it cannot be loaded ({cause})"
                 self._replace(name)
-        asked = [name for name in self._targets if name not in unanswered]
+        asked = [name for name in self._plugins if name not in unanswered]
         futures = {}
         for name in asked:
             call = (
@@ -89,7 +94,8 @@ class PluginRunner:
                 if name in self._hosts
                 else partial(ask, self._functions[name])
             )
-            futures[name] = _on_thread(partial(call, plugin_window(decision), decision.symbols))
+            request = self._plugins[name].parameters, plugin_window(decision), decision.symbols
+            futures[name] = _on_thread(partial(call, *request))
 
         deadline, answers = time.monotonic() + self._seconds, {}
         for name in asked:
@@ -114,13 +120,20 @@ class PluginRunner:
     def _replace(self, name: str) -> None:
         if name in self._hosts:
             self._hosts[name].close()
-            self._hosts[name] = _Host(self._targets[name])
+            self._hosts[name] = _Host(self._plugins[name])
 
 
 class _Host:
-    def __init__(self, target: str) -> None:
+    def __init__(self, plugin: Plugin) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "streamer.plugins.host", *plugin_parts(target)],
+            [
+                sys.executable,
+                "-P",
+                "-m",
+                "streamer.plugins.host",
+                *plugin.parts,
+                *plugin.parameters,
+            ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={"OPENBLAS_NUM_THREADS": "1", **os.environ},  # as under the command

@@ -10,9 +10,11 @@ import msgspec
 from msgspec import Meta
 
 from strategy.settings import DEFAULT_CAP, ModelSettings
-from strategy.table import MANAGED, MIN_VARIANCE, PAPER_STRATEGIES, STRATEGIES
+from strategy.table import MANAGED, MIN_VARIANCE, PAPER_STRATEGIES
 from streamer.core.actions import Alias, present_names
 from streamer.core.markets import DEFAULT_COST_BPS, DEFAULT_WINDOW, Market
+from streamer.settings.groups import check_groups_apply, checked_groups, spelled_groups
+from streamer.settings.plugins import Plugin, checked_plugins, located
 from streamer.settings.validation import build, check_choice, check_keys, suggestion
 from streamer.storage.lists import read_aliases
 from streamer.support.errors import InputError
@@ -22,8 +24,6 @@ if TYPE_CHECKING:
     from streamer.core.engine import EngineSettings
 
 DAYS_PER_SYMBOL = 3
-_PLUGIN_NAME = re.compile(r"\w[\w.-]{0,63}")
-_PLUGIN = re.compile(r"(?P<folder>.*[/\\])?(?P<module>[^/\\:]+?)(\.py)?:(?P<function>[^:]+)")
 # No message depends on these. What the file of splits held is recorded by itself.
 _OPERATIONAL = ("venue", "grace_seconds", "provisional_minutes", "plugin_seconds", "splits")
 
@@ -63,8 +63,11 @@ class PortfolioSettings(ModelSettings, frozen=True, kw_only=True):
         """Those that shape a message, as JSON has them, and wherever their files lie."""
         values = msgspec.json.decode(msgspec.json.encode(self))
         values["plugins"] = {
-            name: ":".join(plugin_parts(it)[1:]) for name, it in self.plugins.items()
+            name: Plugin.of(entry).without_folder().entry
+            for name, entry in values["plugins"].items()
         }
+        if not self.groups:  # as in the records of the versions that had none
+            del values["groups"]
         values["universe"] = self.universe and Path(self.universe).name
         return {key: value for key, value in values.items() if key not in _OPERATIONAL}
 
@@ -88,10 +91,12 @@ def portfolio_settings(values: Mapping[str, Any], prefix: str = "") -> Portfolio
     values = {**defaults, **values, "aliases": _aliases(values.get("aliases", ()), prefix)}
     if values.get("paper_model") is False:
         values = {"strategy": MANAGED, "follow": MIN_VARIANCE, **values}
+    plugins = checked_plugins(values.pop("plugins", {}), prefix)
+    groups = checked_groups(values.pop("groups", None), prefix)
     given = build(PortfolioSettings, values, prefix)
     names = present_names(given.aliases)
     symbols = tuple(sorted({names.get(symbol, symbol) for symbol in given.symbols}))
-    settings = msgspec.structs.replace(given, symbols=symbols)
+    settings = msgspec.structs.replace(given, symbols=symbols, plugins=plugins, groups=groups)
     _check_strategies(settings, prefix)
     needed = DAYS_PER_SYMBOL * len(symbols)
     if settings.paper_model and settings.window < needed:
@@ -100,7 +105,9 @@ def portfolio_settings(values: Mapping[str, Any], prefix: str = "") -> Portfolio
             f"{needed} ({DAYS_PER_SYMBOL} each): widen it, use fewer symbols, or set "
             "paper_model = false."
         )
-    return _with_caps_spelled(settings, prefix)
+    settings = _with_symbols_spelled(settings, prefix)
+    check_groups_apply(settings, symbols, prefix)
+    return settings
 
 
 def live_portfolio(values: Mapping[str, Any], name: str, folder: Path) -> PortfolioSettings:
@@ -124,13 +131,6 @@ def live_portfolio(values: Mapping[str, Any], name: str, folder: Path) -> Portfo
     return settings
 
 
-def plugin_parts(text: str) -> tuple[str, str, str]:
-    """The folder, which may be empty, the module and the function."""
-    found = _PLUGIN.fullmatch(text)
-    assert found, "the settings have checked it"
-    return found["folder"] or "", found["module"], found["function"]
-
-
 def _beside(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A file is looked for beside the settings, and then where lamv is run."""
 
@@ -140,18 +140,9 @@ def _beside(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         path = Path(given).expanduser()
         return str(path if path.exists() and not (folder / path).exists() else folder / path)
 
-    def locate_plugin(given: Any) -> Any:
-        if not (isinstance(given, str) and _PLUGIN.fullmatch(given)):
-            return given
-        inner, module, function = plugin_parts(given)
-        top = folder / Path(inner).expanduser() / module.partition(".")[0]
-        if top.is_dir() or top.with_suffix(".py").exists():
-            return f"{top.absolute().parent / module}:{function}"
-        return given
-
     found = {it: locate(values[it]) for it in ("splits", "universe", "aliases") if it in values}
     if isinstance(plugins := values.get("plugins"), dict):
-        found["plugins"] = {name: locate_plugin(it) for name, it in plugins.items()}
+        found["plugins"] = {name: located(entry, folder) for name, entry in plugins.items()}
     return {**values, **found}
 
 
@@ -182,17 +173,6 @@ def _aliases(given: Any, prefix: str) -> Sequence[Alias]:
 
 
 def _check_strategies(settings: PortfolioSettings, prefix: str) -> None:
-    for name, target in settings.plugins.items():
-        if name in STRATEGIES or not _PLUGIN_NAME.fullmatch(name):
-            raise InputError(
-                f"{prefix}plugins cannot have the name {name!r}: use letters, digits and '_', and "
-                "not the name of a built-in strategy."
-            )
-        if not _PLUGIN.fullmatch(target):
-            raise InputError(
-                f'{prefix}plugins.{name} must be "module:function", such as '
-                f'"my_signals:momentum", not {target!r}.'
-            )
     check_choice(settings.strategy, settings.strategies, f"{prefix}strategy")
     followable = [name for name in settings.strategies if name != MANAGED]
     check_choice(settings.follow, followable, f"{prefix}follow")
@@ -204,18 +184,23 @@ def _check_strategies(settings: PortfolioSettings, prefix: str) -> None:
             )
 
 
-def _with_caps_spelled(settings: PortfolioSettings, prefix: str) -> PortfolioSettings:
-    if not (isinstance(settings.max_weight, dict) and settings.symbols):
+def _with_symbols_spelled(settings: PortfolioSettings, prefix: str) -> PortfolioSettings:
+    """The caps and the groups, with their symbols written as the portfolio writes them."""
+    if not settings.symbols:
         return settings
-    caps, names = {}, present_names(settings.aliases)
-    for given, cap in settings.max_weight.items():
-        symbol = given if given == DEFAULT_CAP else settings.spelling(given)
-        symbol = names.get(symbol, symbol)
-        if symbol not in (*settings.symbols, DEFAULT_CAP):
-            hint = suggestion(given, (*settings.symbols, DEFAULT_CAP))
-            raise InputError(f"{prefix}max_weight names {given!r}, which is no symbol here. {hint}")
-        caps[symbol] = cap
-    return msgspec.structs.replace(settings, max_weight=caps)
+    names, caps = present_names(settings.aliases), settings.max_weight
+
+    def spell(given: str, key: str, *others: str) -> str:
+        symbol = given if given in others else settings.spelling(given)
+        if (symbol := names.get(symbol, symbol)) not in (*settings.symbols, *others):
+            hint = suggestion(given, (*settings.symbols, *others))
+            raise InputError(f"{prefix}{key} names {given!r}, which is no symbol here. {hint}")
+        return symbol
+
+    if isinstance(caps, dict):
+        caps = {spell(given, "max_weight", DEFAULT_CAP): cap for given, cap in caps.items()}
+    groups = spelled_groups(settings.groups, spell)
+    return msgspec.structs.replace(settings, max_weight=caps, groups=groups)
 
 
 def _plain(symbol: str) -> str:

@@ -2,8 +2,9 @@ from pathlib import Path
 
 import pytest
 
+from replay.assignments import as_settings, parse_assignments, single_values
 from replay.readers import ReadOptions
-from replay.request import ReplayRequest, parse_assignments, single_values
+from replay.request import ReplayRequest
 from streamer.support.errors import InputError
 from tests.support.histories import history_of, market_days
 
@@ -86,7 +87,7 @@ def test_a_wrong_setting_is_named_before_any_file_is_read(assignment, words):
 def test_set_takes_truth_values_none_tables_and_file_names():
     given = ["guards=false", "capital=none", "max_weight.BRK.B=0.5", "max_weight.default=0.25"]
     given += ['plugins={mine = "a:b", yours = "a:c"}', "splits=my, own.csv"]
-    assert single_values(parse_assignments(given)) == {
+    assert as_settings({}, single_values(parse_assignments(given))) == {
         "guards": False,
         "capital": None,
         "max_weight": {"BRK.B": 0.5, "default": 0.25},

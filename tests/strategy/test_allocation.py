@@ -5,6 +5,7 @@ import pytest
 
 from strategy import mean_variance
 from strategy.end_of_day import allocate, fit
+from strategy.limits import Limits
 from strategy.mean_variance import optimal_weights
 from strategy.settings import ModelSettings
 from strategy.table import PAPER_STRATEGIES
@@ -30,7 +31,7 @@ def test_each_strategy_has_its_own_mean_and_covariance(fitted):
         posterior = intraday + intraday @ np.linalg.solve(intraday / 2 + forecast, forecast) / 2
         matrices = {"standard": np.cov(returns.T), "intraday": intraday, "enhanced": posterior}
         for prefix, matrix in matrices.items():
-            expected = optimal_weights(returns.mean(axis=0), matrix, 20, np.full(5, 0.6))
+            expected = optimal_weights(returns.mean(axis=0), matrix, 20, Limits((0.6,) * 5))
             weights = list(decision.weights[f"{prefix}_{suffix}"].values())
             assert weights == pytest.approx(expected, abs=1e-7)
     assert len(np.unique(weight_table(decision), axis=0)) == 6
@@ -91,7 +92,7 @@ def test_one_strategy_alone_gets_the_same_weights(fitted):
 
 
 def test_when_the_optimisation_fails_the_strategy_holds(fitted, monkeypatch):
-    monkeypatch.setattr(mean_variance, "_ATTEMPTS", ({"max_iter": 1},))
+    monkeypatch.setattr(mean_variance, "ATTEMPTS", ({"max_iter": 1},))
     decision = allocate(WINDOW, fitted, ModelSettings())
     assert (list(decision.weights), codes(decision)) == (["equal_weight"], [("held", None)] * 7)
     assert all(

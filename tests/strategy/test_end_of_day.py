@@ -26,7 +26,7 @@ from strategy.end_of_day import decide, prepare
 window, settings = pickle.load(sys.stdin.buffer)
 prepare(settings, window.symbols)
 pickle.dump(decide(window, settings), sys.stdout.buffer)
-assert not {"arch", "cvxpy", "pandas", "statsmodels"} & set(sys.modules)
+assert not {"arch", "pandas", "statsmodels"} & set(sys.modules)
 """
 
 

@@ -6,13 +6,14 @@ import pytest
 
 from estimators.search import FitError
 from strategy import mean_variance
+from strategy.limits import Limits
 from strategy.mean_variance import least_variance_weights
 
 RISK = 4e-4 * np.eye(3)
 
 
 def optimal_weights(mean, covariance, aversion, cap):
-    return mean_variance.optimal_weights(mean, covariance, aversion, np.full(len(mean), cap))
+    return mean_variance.optimal_weights(mean, covariance, aversion, Limits((cap,) * len(mean)))
 
 
 @pytest.mark.parametrize(
@@ -59,9 +60,9 @@ def test_identical_assets_share_their_weight():
 
 def test_a_solver_that_gives_up_is_tried_again_and_then_reported(monkeypatch):
     arguments = (np.full(3, 1e-3), RISK, 10, 1.0)
-    monkeypatch.setattr(mean_variance, "_ATTEMPTS", ({"max_iter": 1}, {}))
+    monkeypatch.setattr(mean_variance, "ATTEMPTS", ({"max_iter": 1}, {}))
     assert optimal_weights(*arguments) == [0.25] * 3
-    monkeypatch.setattr(mean_variance, "_ATTEMPTS", ({"max_iter": 1},))
+    monkeypatch.setattr(mean_variance, "ATTEMPTS", ({"max_iter": 1},))
     with pytest.raises(FitError, match="MaxIterations"):
         optimal_weights(*arguments)
 
@@ -75,5 +76,11 @@ def test_a_solver_that_gives_up_is_tried_again_and_then_reported(monkeypatch):
     ],
 )
 def test_minimum_variance_is_fully_invested_as_far_as_the_caps_allow(caps, expected):
-    weights = least_variance_weights(np.diag([1e-4, 2e-4, 4e-4]), np.array(caps, float))
+    weights = least_variance_weights(np.diag([1e-4, 2e-4, 4e-4]), Limits(caps))
     assert weights == pytest.approx(expected, abs=2e-8)
+
+
+def test_a_covariance_of_rank_two_is_solved_too():
+    for rng in map(np.random.default_rng, range(30)):
+        rows = (rng.normal(0, 0.01, (3, 6)) + rng.normal(0, 0.02, (3, 1))) * rng.uniform(0.5, 2, 6)
+        assert sum(least_variance_weights(np.cov(rows.T), Limits((1.0,) * 6))) == pytest.approx(1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from replay.request import parse_assignments, single_values
+from replay.assignments import parse_assignments, single_values
 from tests.support.data import market_data
 
 DATA_SETS = {"binance-2": "crypto", "bitfinex-7": "crypto", "stocks-14": "stocks"}

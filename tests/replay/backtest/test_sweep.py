@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import pytest
 
+from replay.assignments import as_settings
 from replay.backtest import sweep
-from replay.backtest.grid import as_settings, checked_grid, grid
+from replay.backtest.grid import checked_grid, grid
 from replay.backtest.sweep import Sweep
 from replay.parallel.executors import Workers
 from replay.progress import silent

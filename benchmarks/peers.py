@@ -13,7 +13,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PEERS = ROOT / "benchmarks" / ".peers"
-RELEASED = "9533591"
+RELEASED = "8c2566e"
 
 
 def peer_python(*requirements: str) -> Path:

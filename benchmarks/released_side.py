@@ -26,8 +26,8 @@ def fits(samples, runs):
 
 def closes(assets, runs):
     settings = ModelSettings()
-    prepare(settings, assets)
     window = simulated_window(assets, settings.window)
+    prepare(settings, window.symbols)
     yield {"seconds": median_cpu(partial(decide, window, settings), runs)[0]}
 
 

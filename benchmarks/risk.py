@@ -11,7 +11,7 @@ import argparse
 import numpy as np
 
 from replay.analysis.forecasts import daily_score
-from replay.backtest.forecast_losses import DECAY, score_on_returns
+from replay.backtest.forecast_losses import DECAY, Forecasts
 from replay.backtest.run import run_backtest
 from replay.parallel.executors import Workers
 from replay.progress import silent
@@ -61,7 +61,7 @@ def daily_scores(backtest):
     days = []
     for day in kept.days:
         returns = changes[day.row + 1 - window : day.row + 2, list(day.columns)]
-        peers = [score_on_returns(peer(returns[:-1]), returns[-1]) for peer in PEERS.values()]
+        peers = Forecasts([peer(returns[:-1]) for peer in PEERS.values()]).on_returns(returns[-1])
         days.append(np.vstack([peers, day.on_returns]))
     names = [*((name, "daily returns") for name in PEERS), *kept.names]
     scores, year = np.stack(days, axis=-1), calendar_for(backtest.history.market).days_per_year

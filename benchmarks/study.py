@@ -89,7 +89,7 @@ class Parts:
         print(
             f"{self._days} days × 8 assets, the median of {RUNS} runs in turns\n"
             f"  lamv: {ours} in the largest process\n"
-            f"  {RELEASED}, with only the six: {theirs}\n"
+            f"  {RELEASED}: {theirs}\n"
             f"  lamv takes {ours.seconds / theirs.seconds:.2f} of that by the clock, and "
             f"{ours.cpu_seconds / theirs.cpu_seconds:.2f} in CPU time",
             flush=True,

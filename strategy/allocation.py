@@ -18,8 +18,9 @@ from strategy.decision import CorrelationFit, Decision, SeriesModel
 from strategy.fitting import Fitted, SeriesFit
 from strategy.forecast import Forecast
 from strategy.limits import Limits, weight_caps
+from strategy.mean_variance import least_variance_weights, optimal_weights
 from strategy.settings import ModelSettings
-from strategy.table import EQUAL_WEIGHT, STRATEGIES, Inputs
+from strategy.table import EQUAL_WEIGHT, STRATEGIES, Rule
 from strategy.warning import EVERY_STRATEGY, MessageWarning, held
 from strategy.window import Window
 
@@ -97,7 +98,7 @@ def _solve(
         limits, relaxed = limits.relaxed()
         warnings += relaxed
     for name, strategy in STRATEGIES.items():
-        if name not in strategies or strategy.weights is None:
+        if name not in strategies or strategy.rule is None:
             continue
         if strategy.series and not settings.paper_model:
             weights[name] = dict.fromkeys(decision.symbols, 0.0)
@@ -106,9 +107,10 @@ def _solve(
         if not covariance.size:
             warnings.append(held(name, f"the {strategy.series} returns overflow"))
             continue
-        inputs = Inputs(mean, covariance, decision.risk_aversion or 0.0, limits)
         try:
-            weights[name] = decision.spread(strategy.weights(inputs))
+            weights[name] = decision.spread(
+                _weights(strategy.rule, mean, covariance, decision.risk_aversion or 0.0, limits)
+            )
         except FIT_FAILURES as error:
             warnings.append(held(name, error))
         if name != EQUAL_WEIGHT and is_singular(covariance):
@@ -120,6 +122,19 @@ def _solve(
         )
         warnings.append(MessageWarning("singular_covariance", None, text))
     return weights
+
+
+def _weights(
+    rule: Rule, mean: Floats, covariance: Floats, aversion: float, limits: Limits
+) -> list[float]:
+    """The weights of the K assets that take part. It raises FitError if the strategy must hold."""
+    match rule:
+        case "mean_variance":
+            return optimal_weights(mean, covariance, aversion, limits)
+        case "least_variance":
+            return least_variance_weights(covariance, limits)
+        case "equal_shares":
+            return [1 / len(covariance)] * len(covariance)
 
 
 def _impact(window: Window) -> Floats:

@@ -109,7 +109,7 @@ def opening_book(first: Decision, earlier: Iterable[Decision], names: Collection
 
     `earlier` is latest first. It is read no further than needed, since each day costs a fit.
     """
-    wanted = {name for name in names if name in STRATEGIES and STRATEGIES[name].weights}
+    wanted = {name for name in names if name in STRATEGIES and STRATEGIES[name].rule}
     found = dict(first.weights)
     for decision in earlier if wanted - found.keys() else ():
         found = decision.weights | found

@@ -208,7 +208,7 @@ class _Reasons:
 
     def _solved(self, symbol: str, weight: float) -> Reason:
         message = self._message
-        if strategy_named(message.strategy).weights is None:
+        if strategy_named(message.strategy).rule is None:
             return None, "The plug-in chose it."
         unwanted = weight < _NEAR and self._means.get(symbol, 1) <= 0
         if not unwanted and (

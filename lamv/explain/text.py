@@ -49,7 +49,7 @@ def _lead(it: Explanation) -> list[str]:
     if it.risk_aversion is not None:
         known.append(f"risk aversion {it.risk_aversion:.3g}")
     terms = [
-        _MEANS[it.series] if it.series or strategy_named(it.follow or it.strategy).weights else "",
+        _MEANS[it.series] if it.series or strategy_named(it.follow or it.strategy).rule else "",
         f"Volatility is a year's, from {_RISKS[it.covariance].format(it.series)}.",
         f"The change is since {it.previous_day}." if it.previous_day else "It is the first day.",
         "The aim is the followed weight, smoothed; the goal is the aim within the limits."

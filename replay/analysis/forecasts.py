@@ -65,7 +65,7 @@ def score_daily_forecasts(kept: ForecastLosses, days_per_year: int) -> list[Dail
 def daily_score(
     kind: str, series: str, scores: Floats, baseline: Floats, days_per_year: int
 ) -> DailyScore:
-    """`scores` and `baseline` (5, days) hold each day's result of `score_on_returns`."""
+    """`scores` and `baseline` (5, days) hold each day's result of `Forecasts.on_returns`."""
     losses = scores[0]
     return DailyScore(
         covariance=kind,

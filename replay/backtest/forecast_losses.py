@@ -5,6 +5,7 @@ The other is the covariance Σ of the next day's regular bars, which is far less
 leaves out the night and understates the correlations of thinly traded assets.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from estimators.arrays import Floats
-from estimators.matrices import is_singular, log_determinant, square_root
+from estimators.matrices import is_singular, square_root
 from replay.backtest.market_days import MarketDays
 from strategy.day import Figures
 from strategy.decision import Decision
@@ -32,51 +33,64 @@ class ScoredDay(NamedTuple):
 
     row: int  # of the deciding day, among the history's sessions
     columns: tuple[int, ...]  # of the assets that took part
-    on_returns: Floats  # the five numbers of `score_on_returns`
+    on_returns: Floats  # the five numbers of `Forecasts.on_returns`
     on_bars: Floats  # QLIKE, and the equal-weight portfolio's predicted and realised variance
 
 
-def qlike(forecast: Floats, realised: Floats) -> float:
-    """Return log det F + tr(F⁻¹ Σ), which the true F makes least on average.
+class Forecasts:
+    """Several covariance forecasts (F, K, K), which are scored together as that is much quicker."""
 
-    It is NaN where the forecast F is singular.
-    """
-    size = log_determinant(forecast)
-    if not np.isfinite(size):
-        return np.nan
-    return size + float(np.trace(np.linalg.solve(forecast, realised)))
+    def __init__(self, matrices: Sequence[Floats]) -> None:
+        self._matrices = stack = np.array(matrices)
+        self._regular = regular = ~np.array([is_singular(matrix) for matrix in stack])
+        # A singular forecast keeps NaN in these, and so in every score that needs its inverse.
+        self._roots, self._inverses = np.full((2, *stack.shape), np.nan)
+        self._roots[regular] = np.linalg.cholesky(stack[regular]).swapaxes(1, 2)
+        self._inverses[regular] = np.linalg.inv(stack[regular])
 
+    def qlike(self, realised: Floats) -> Floats:
+        """Return each forecast's log det F + tr(F⁻¹ Σ), which the true F makes least on average."""
+        sizes = 2 * np.log(self._roots.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        return sizes + (self._inverses * realised).sum(axis=(1, 2))
 
-def calmest_weights(forecast: Floats) -> Floats:
-    """Return the long-only, fully invested weights of least variance. There are no caps.
+    def calmest_weights(self) -> Floats:
+        """Return the long-only, fully invested weights (F, K) of least variance, without caps.
 
-    With F = G′G, the x ≥ 0 that minimises |G x|² + (1 − Σx)² is a multiple of those weights. This
-    is many times faster than the strategies' solver, and a replay solves ten such problems a day.
-    """
-    scaled = forecast / (forecast.diagonal().max() or 1.0)
-    root = square_root(scaled) if is_singular(scaled) else np.linalg.cholesky(scaled).T
-    target = np.append(np.zeros(len(root)), 1.0)
-    weights, _ = nnls(np.vstack([root, np.ones(len(forecast))]), target, maxiter=50 * len(forecast))
-    return weights / weights.sum()
+        With F = G′G, the x ≥ 0 that minimises |G x|² + (1 − Σx)² is a multiple of those weights.
+        These are scores and no strategy, and a replay needs ten a day, so cvxpy is not used.
+        """
+        weights = self._inverses.sum(axis=2)  # where none of these is negative, they are the answer
+        for row in np.flatnonzero(~(weights >= 0).all(axis=1)).tolist():
+            if np.isfinite(matrix := self._matrices[row]).all():
+                root = self._roots[row] if self._regular[row] else square_root(matrix)
+                rows = np.vstack([root / (matrix.diagonal().max() ** 0.5 or 1), [1] * len(matrix)])
+                target = np.append(np.zeros(len(root)), 1.0)
+                weights[row] = nnls(rows, target, maxiter=50 * len(matrix))[0]
+        return weights / weights.sum(axis=1, keepdims=True)
 
+    def on_returns(self, returns: Floats) -> Floats:
+        """Score each on one day's returns (K,), in five numbers that are NaN where undefined.
 
-def score_on_returns(forecast: Floats, returns: Floats) -> Floats:
-    """Score a forecast on one day's returns (K,), in five numbers that are NaN where undefined.
+        The first is the QLIKE. Then come the predicted and the realised variance of the forecast's
+        long-only minimum-variance portfolio, and the same two of its portfolio with short sales. A
+        singular forecast has only the long-only portfolio.
+        """
+        long_only, unscaled = self.calmest_weights(), self._inverses.sum(axis=2)
+        scores = (
+            self.qlike(np.outer(returns, returns)),
+            np.einsum("fi,fij,fj->f", long_only, self._matrices, long_only),
+            (long_only @ returns) ** 2,
+            1 / unscaled.sum(axis=1),
+            (unscaled @ returns / unscaled.sum(axis=1)) ** 2,
+        )
+        return np.array(scores).T
 
-    The first is the QLIKE. Then come the predicted and the realised variance of the forecast's
-    long-only minimum-variance portfolio, and the same two of its portfolio with short sales. A
-    singular forecast has only the long-only portfolio.
-    """
-    scores = np.full(5, np.nan)
-    if not np.isfinite(forecast).all():
-        return scores
-    weights = calmest_weights(forecast)
-    scores[1:3] = weights @ forecast @ weights, (weights @ returns) ** 2
-    scores[0] = qlike(forecast, np.outer(returns, returns))
-    if np.isfinite(scores[0]):
-        unscaled = np.linalg.solve(forecast, np.ones(len(returns)))
-        scores[3:] = 1 / unscaled.sum(), (unscaled @ returns / unscaled.sum()) ** 2
-    return scores
+    def on_bars(self, realised: Floats) -> Floats:
+        """Each one's QLIKE, and the equal-weight portfolio's predicted and realised variance."""
+        predicted = self._matrices.mean(axis=(1, 2))
+        return np.array(
+            [self.qlike(realised), predicted, np.full_like(predicted, realised.mean())]
+        ).T
 
 
 class ForecastLosses:
@@ -116,11 +130,9 @@ class ForecastLosses:
             forecasts += [model.chosen.conditional, model.chosen.posterior]
         forecasts.append(decision.risk)
         returns = Figures(*tomorrow.day.figures).change[columns]
-        on_returns = [score_on_returns(forecast, returns) for forecast in forecasts]
-        on_bars = [
-            (qlike(forecast, realised), forecast.mean(), realised.mean()) for forecast in forecasts
-        ]
-        self.days.append(ScoredDay(index, tuple(columns), np.array(on_returns), np.array(on_bars)))
+        stack = Forecasts(forecasts)
+        scores = stack.on_returns(returns), stack.on_bars(realised)
+        self.days.append(ScoredDay(index, tuple(columns), *scores))
 
     def _sample_shocks(self, index: int, decision: Decision) -> None:
         """Keep both series' residuals, unless this window overlaps the last one that was kept."""

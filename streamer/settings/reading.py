@@ -121,7 +121,7 @@ def settings_from(document: Mapping[str, Any], folder: Path = Path()) -> Setting
 def _venues(
     tables: Mapping[str, Mapping[str, Any]], portfolios: Mapping[str, PortfolioSettings]
 ) -> dict[str, VenueSettings]:
-    """Builds each venue's settings. A ccxt venue has some only if a table or portfolio names it."""
+    """Builds each venue's settings. A family's member has some only if something names it."""
     given = {name: tables[name] for name in VENUES}
     for family in FAMILIES:
         for member, table in tables[family].items():

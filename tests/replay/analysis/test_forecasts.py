@@ -6,9 +6,13 @@ import pandas as pd
 import pytest
 
 from replay.analysis.forecasts import daily_score, score_daily_forecasts, score_forecasts
-from replay.backtest.forecast_losses import calmest_weights, qlike, score_on_returns
+from replay.backtest.forecast_losses import Forecasts
 from streamer.core.bars import CLOSE, OPEN
 from tests.support.histories import backtest_of, history_of, market_days
+
+
+def qlike(forecast, realised):
+    return Forecasts([forecast]).qlike(realised)[0]
 
 
 def test_qlike_is_least_for_the_truth_and_undefined_for_a_singular_forecast():
@@ -42,7 +46,7 @@ def test_the_calmest_weights_meet_the_conditions_of_an_optimum(rows):
         random = np.random.default_rng(seed)
         returns = random.normal(0, 0.01, (rows, 6)) + random.normal(0, 0.02, (rows, 1))
         forecast = np.cov((returns * random.uniform(0.5, 2, 6)).T)  # singular with 3 rows
-        weights = calmest_weights(forecast)
+        weights = Forecasts([forecast]).calmest_weights()[0]
         assert weights.min() >= 0 and weights.sum() == pytest.approx(1)
         # No move toward any one asset lowers the variance.
         assert (forecast @ weights).min() >= weights @ forecast @ weights - 1e-15
@@ -73,7 +77,7 @@ def test_the_daily_score_holds_each_portfolio_from_close_to_close():
 def test_a_singular_forecast_still_has_a_portfolio_but_no_qlike():
     returns, hedged = np.array([0.01, 0.03]), np.array([[1.0, -1.0], [-1.0, 1.0]])
     forecasts = hedged, np.zeros((2, 2)), np.eye(2), np.full((2, 2), np.inf)
-    scores = np.array([score_on_returns(forecast, returns) for forecast in forecasts]).T
+    scores = Forecasts(forecasts).on_returns(returns).T
     assert scores[:, 0] == pytest.approx([np.nan, 0, 0.02**2, np.nan, np.nan], nan_ok=True)
     score = daily_score("posterior", "regular", scores, scores, 365)
     assert (score.long_only.days, score.with_short_sales.days) == (3, 1)
@@ -82,7 +86,7 @@ def test_a_singular_forecast_still_has_a_portfolio_but_no_qlike():
 
 def test_only_the_second_portfolio_sells_short():
     forecast = np.array([[1.0, 1.5], [1.5, 4.0]])  # its calmest weights are 1.25 and −0.25
-    scores = score_on_returns(forecast, np.array([1.0, 3.0]))
+    scores = Forecasts([forecast]).on_returns(np.array([1.0, 3.0]))[0]
     assert scores[1:] == pytest.approx([1, 1, 0.875, 0.25])
     score = daily_score("window", "regular", scores[:, None], 4 * scores[:, None], 4)
     free = score.with_short_sales

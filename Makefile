@@ -28,7 +28,7 @@ FAST_TESTS := tests/estimators/test_arch_margins.py tests/estimators/test_blas.p
 	tests/estimators/test_vecm.py tests/estimators/test_lanes.py \
 	$(addprefix tests/strategy/,test_mean_variance.py test_managed.py test_groups.py) \
 	$(addprefix tests/streamer/,core storage support wire venues test_download.py) \
-	$(addprefix tests/streamer/daemon/,test_delivery.py web/test_metrics.py web/test_server.py) \
+	$(addprefix tests/streamer/daemon/,publishing/test_delivery.py web/test_metrics.py web/test_server.py) \
 	$(addprefix tests/replay/,readers/test_reading.py readers/test_saved_forms.py) \
 	tests/replay/parallel/test_executors.py \
 	tests/replay/parallel/test_cluster.py::test_a_scheduler_without_workers_is_explained \

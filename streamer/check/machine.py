@@ -9,7 +9,7 @@ from pathlib import Path
 from strategy.window import LEAD_DAYS
 from streamer.check.report import Verdict, failed, note, ok
 from streamer.core.calendars import DAY_MINUTES, calendar_for
-from streamer.daemon.listings import Listings
+from streamer.daemon.collecting.listings import Listings
 from streamer.settings.tables import Settings
 from streamer.storage.store import BarStore
 from streamer.support.errors import InputError

@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
 from streamer.check.report import Report, Verdict, note, ok
-from streamer.daemon.embedded_redis import EmbeddedRedis, require_free_port
+from streamer.daemon.process.embedded_redis import EmbeddedRedis, require_free_port
 from streamer.settings.tables import Settings
 from streamer.wire.addresses import redis_address
 from streamer.wire.keys import EMBEDDED, Keys

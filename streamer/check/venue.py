@@ -19,7 +19,7 @@ from streamer.check.machine import store_of
 from streamer.check.report import Report, Verdict, failed, note, ok
 from streamer.check.stream import Listener
 from streamer.core.calendars import DAY_MINUTES, MINUTE_MS, Session
-from streamer.daemon.supply import Supply
+from streamer.daemon.collecting.supply import Supply
 from streamer.settings.tables import Settings
 from streamer.storage.source import check_source
 from streamer.support.errors import InputError

@@ -8,12 +8,12 @@ from contextlib import AsyncExitStack, closing, suppress
 from pathlib import Path
 
 from estimators.blas import single_threaded_blas
-from streamer.daemon.delivery import Delivery
-from streamer.daemon.embedded_redis import EmbeddedRedis
-from streamer.daemon.failures import Failures
 from streamer.daemon.portfolio import Portfolio
+from streamer.daemon.process.embedded_redis import EmbeddedRedis
+from streamer.daemon.process.failures import Failures
+from streamer.daemon.process.systemd import notify_systemd
+from streamer.daemon.publishing.delivery import Delivery
 from streamer.daemon.status import DaemonStatus, PortfolioStatus
-from streamer.daemon.systemd import notify_systemd
 from streamer.daemon.web import serve_status
 from streamer.settings.tables import Settings
 from streamer.storage.folder_lock import exclusive

@@ -9,9 +9,9 @@ from datetime import date
 from strategy.window import LEAD_DAYS
 from streamer.core.calendars import MINUTE_MS, Session, midnight, minute_time
 from streamer.core.engine import Engine
-from streamer.daemon.decider import Decider
+from streamer.daemon.collecting.supply import Supply
+from streamer.daemon.deciding.decider import Decider
 from streamer.daemon.status import PortfolioStatus
-from streamer.daemon.supply import Supply
 from streamer.settings.portfolio import PortfolioSettings
 from streamer.storage.store import BarStore, DamagedFileError, read_day, read_info
 from streamer.support.errors import InputError

@@ -6,9 +6,9 @@ from contextlib import closing
 import msgspec
 
 from streamer.core.calendars import calendar_for
-from streamer.daemon.decider import Decider
-from streamer.daemon.ledger import Ledger
-from streamer.daemon.paper_accounts import PaperAccounts
+from streamer.daemon.deciding.decider import Decider
+from streamer.daemon.deciding.ledger import Ledger
+from streamer.daemon.profit.accounts import PaperAccounts
 from streamer.daemon.status import DaemonStatus, PortfolioStatus
 from streamer.daemon.web.views import reasons_not_ready
 from streamer.settings.portfolio import portfolio_settings

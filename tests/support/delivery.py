@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager, closing, suppress
 
 import msgspec
 
-from streamer.daemon.delivery import Delivery
+from streamer.daemon.publishing.delivery import Delivery
 from streamer.daemon.status import DaemonStatus, PortfolioStatus
 from streamer.storage.journal import Journal
 from streamer.support.tasks import together

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import redis
 
-from streamer.daemon.embedded_redis import server_binary
+from streamer.daemon.process.embedded_redis import server_binary
 
 LAMV = [sys.executable, "-P", "-m", "lamv"]
 

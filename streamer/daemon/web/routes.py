@@ -11,7 +11,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from prometheus_client import generate_latest
 
-from streamer.daemon.delivery import STUCK
+from streamer.daemon.publishing.delivery import STUCK
 from streamer.daemon.status import DaemonStatus
 from streamer.daemon.web.metrics import metrics_registry
 from streamer.daemon.web.views import page_data, reasons_not_ready, summary

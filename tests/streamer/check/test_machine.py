@@ -7,7 +7,7 @@ import pytest
 
 from streamer.check import run
 from streamer.check.capture import Capture
-from streamer.daemon import embedded_redis
+from streamer.daemon.process import embedded_redis
 from streamer.storage.folder_lock import exclusive
 from streamer.wire.publisher import WRITER_RIGHTS
 from tests.support.checking import found_by

@@ -12,8 +12,8 @@ from replay.exchange.polygon.venue import Polygon
 from replay.exchange.tape import Tape
 from streamer.core.bars import CLOSE, Bars, DayBars, Gap
 from streamer.core.calendars import MINUTE_MS
-from streamer.daemon.healing import Healer
-from streamer.daemon.repair import Repairer
+from streamer.daemon.collecting.healing import Healer
+from streamer.daemon.collecting.repair import Repairer
 from streamer.daemon.status import PortfolioStatus
 from streamer.download import download
 from streamer.storage.store import BarStore, read_day

@@ -25,7 +25,7 @@ def take_out_gap_repair(from_minute):
 
 def plant_a_bug():
     """It is met by the portfolio named `crashing`, at each close but its first."""
-    from streamer.daemon.decider import Decider
+    from streamer.daemon.deciding.decider import Decider
 
     def close(decider, *arguments, close=Decider._close):
         if decider.last and decider.last.portfolio == "crashing":

@@ -6,7 +6,7 @@ from itertools import islice, takewhile
 import pytest
 
 import lamv
-from streamer.daemon import delivery as module
+from streamer.daemon.publishing import delivery as module
 from streamer.wire import publisher
 from streamer.wire.keys import Keys
 from tests.support.delivery import close_ms, deliverer, payloads

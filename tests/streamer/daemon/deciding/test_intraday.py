@@ -9,9 +9,9 @@ import pytest
 from replay.exchange.synthetic import synthetic_days
 from streamer.core.bars import CLOSE
 from streamer.core.engine import Engine, EngineSettings
-from streamer.daemon.delivery import Delivery
-from streamer.daemon.intraday import Intraday
-from streamer.daemon.provisional import Provisional
+from streamer.daemon.deciding.intraday import Intraday
+from streamer.daemon.deciding.provisional import Provisional
+from streamer.daemon.publishing.delivery import Delivery
 from streamer.daemon.status import DaemonStatus, PortfolioStatus
 from streamer.storage.journal import Journal
 from streamer.venues.open_days import OpenDay, Trust

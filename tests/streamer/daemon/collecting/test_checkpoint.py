@@ -6,8 +6,8 @@ import pytest
 
 from streamer.core.bar_builder import REGULAR, Trades
 from streamer.core.calendars import MINUTE_MS, calendar_for
-from streamer.daemon import checkpoint
-from streamer.daemon.checkpoint import Checkpoint
+from streamer.daemon.collecting import checkpoint
+from streamer.daemon.collecting.checkpoint import Checkpoint
 from streamer.storage.journal import Journal
 from streamer.venues.open_days import OpenDays, Trust
 

@@ -8,8 +8,8 @@ from estimators.arrays import Floats
 from estimators.intraday import DayStatistics
 from streamer.core.calendars import MINUTE_MS
 from streamer.core.engine import ClosedDay, Engine
-from streamer.daemon.delivery import Delivery
-from streamer.daemon.provisional import Provisional
+from streamer.daemon.deciding.provisional import Provisional
+from streamer.daemon.publishing.delivery import Delivery
 from streamer.daemon.status import PortfolioStatus
 from streamer.venues.open_days import OpenDay
 from streamer.wire.compose import WIDE, encoded, intraday_message

@@ -8,7 +8,7 @@ from aiohttp import web
 from replay.exchange.spot.kraken import Kraken
 from replay.exchange.spot.okx import Okx
 from streamer.core.bars import AMOUNT, Gap
-from streamer.daemon.repair import Repairer
+from streamer.daemon.collecting.repair import Repairer
 from streamer.daemon.status import PortfolioStatus
 from streamer.venues.open_days import Trust
 from tests.support.live import (

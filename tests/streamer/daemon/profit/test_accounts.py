@@ -10,8 +10,8 @@ import pytest
 
 from streamer.core.actions import Dividend, Split
 from streamer.core.bars import CLOSE
-from streamer.daemon import paper_accounts
-from streamer.daemon.paper_accounts import MARGIN_DAYS, PaperAccounts
+from streamer.daemon.profit import accounts as module
+from streamer.daemon.profit.accounts import MARGIN_DAYS, PaperAccounts
 from streamer.storage.corporate_actions import DIVIDENDS_FILE, store_actions
 from streamer.storage.journal import Journal
 from streamer.storage.records import Record, Records
@@ -93,8 +93,8 @@ def test_restarts_and_single_days_give_the_replays_returns_and_a_start_reads_few
         assert_same(started(world, store, last, accounts=accounts), expected[:, : last - FIRST])
     started(world, store, LAST, accounts=accounts)
 
-    read, read_day = [], paper_accounts.read_day
-    monkeypatch.setattr(paper_accounts, "read_day", lambda it: read.append(it) or read_day(it))
+    read, read_day = [], module.read_day
+    monkeypatch.setattr(module, "read_day", lambda it: read.append(it) or read_day(it))
     assert_same(accounts := started(world, store, LAST), expected)
     assert len(read) <= 2 * MARGIN_DAYS + 1 + len(SYMBOLS)
     statement, account = accounts.statement(), backtest.itemised()

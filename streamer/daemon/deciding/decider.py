@@ -21,8 +21,8 @@ from streamer.core.actions import present_names
 from streamer.core.bars import DayBars
 from streamer.core.calendars import Session, calendar_for
 from streamer.core.engine import ClosedDay, Engine
-from streamer.daemon.ledger import Ledger
-from streamer.daemon.listings import Listings
+from streamer.daemon.collecting.listings import Listings
+from streamer.daemon.deciding.ledger import Ledger
 from streamer.daemon.status import FAILED_STRATEGY, NO_WEIGHTS, PortfolioStatus
 from streamer.plugins.runner import PluginRunner
 from streamer.settings.cautions import cautions, stray_aliases

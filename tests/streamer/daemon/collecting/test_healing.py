@@ -11,7 +11,7 @@ from replay.exchange.spot.kraken import Kraken
 from replay.exchange.tape import synthetic_tape
 from streamer.core.bars import CLOSE, DayBars, Gap
 from streamer.core.calendars import MINUTE_MS
-from streamer.daemon.healing import Healer
+from streamer.daemon.collecting.healing import Healer
 from streamer.storage.store import BarStore, read_day
 from streamer.support.problems import Problems
 from tests.support.live import TODAY, at, coins, followed_feed, market, served, settings_for, stocks

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from streamer.core.calendars import calendar_for
-from streamer.daemon.decider import Decider
-from streamer.daemon.paper_accounts import PaperAccounts, Statement
+from streamer.daemon.deciding.decider import Decider
+from streamer.daemon.profit.accounts import PaperAccounts, Statement
 from streamer.daemon.status import PortfolioStatus, ProfitCurve
 from streamer.settings.portfolio import PortfolioSettings
 from streamer.storage.corporate_actions import FILES

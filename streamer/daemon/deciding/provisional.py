@@ -4,8 +4,8 @@ import asyncio
 
 from streamer.core.calendars import MINUTE_MS
 from streamer.core.engine import ClosedDay
-from streamer.daemon.decider import Decider
-from streamer.daemon.delivery import Delivery
+from streamer.daemon.deciding.decider import Decider
+from streamer.daemon.publishing.delivery import Delivery
 from streamer.daemon.status import PortfolioStatus
 from streamer.wire.compose import encoded, provisional_message
 

@@ -1,0 +1,1 @@
+"""Keeps a portfolio's bars and listed events complete."""

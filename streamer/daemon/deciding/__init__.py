@@ -1,0 +1,1 @@
+"""Turns a portfolio's minutes and closed days into messages."""

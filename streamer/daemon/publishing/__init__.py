@@ -1,0 +1,1 @@
+"""Keeps a portfolio's keys in Redis up to date."""

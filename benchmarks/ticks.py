@@ -1,5 +1,6 @@
 """Live ticks a CPU-second, from the socket to bars: a whole daemon beside other clients."""
 
+import argparse
 import json
 import os
 import sqlite3
@@ -91,8 +92,6 @@ def lamv(checkout: Path, flood: Flood, volume: float) -> tuple[int, float]:
         ExitStack() as running,
     ):
         daemon = Daemon(Path(folder), exchange, portfolios, env=env, binance=stream)
-        del daemon.settings["alpaca"]  # unused here, and unknown to the released commit
-        daemon.configure()
         running.enter_context(daemon)
 
         def ticks() -> int:
@@ -120,13 +119,16 @@ def lamv(checkout: Path, flood: Flood, volume: float) -> tuple[int, float]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.ticks", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="leave out the two slow peers")
+    others = () if parser.parse_args().quick else ("cryptofeed", "ccxt.pro")
     content, volume = flood_bytes()
     flood, rates = Flood(content), {}
     print(f"{TICKS:,} aggTrade frames of 8 symbols; the median of {RUNS} runs, in turns")
     checkouts = {"lamv": ROOT, RELEASED: released_checkout()}
     runs: dict[str, list[tuple[int, float]]] = {}
     for _ in range(RUNS):
-        for name in ("bare", *checkouts, "cryptofeed", "ccxt.pro"):
+        for name in ("bare", *checkouts, *others):
             result = (
                 lamv(checkouts[name], flood, volume) if name in checkouts else peer(name, flood)
             )

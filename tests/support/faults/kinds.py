@@ -1,4 +1,4 @@
-"""Each kind of fault, as the function of that name, which does it to a `Trial`."""
+"""Each kind of fault, as the function of that name, which does it to a `Stage`."""
 
 import random
 import time

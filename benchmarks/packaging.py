@@ -98,10 +98,12 @@ def use(installed: Installation, folder: Path) -> None:
             log = installed.run("python", "-m", "lamv", *replay, NUMBA_DEBUG_CACHE="1")
             assert "data loaded" in log
             assert "data saved" not in log
-        with step("lamv subscribe and lamv.latest"):
+        with step("lamv subscribe, lamv.latest and lamv orders"):
             redis = {"LAMV_REDIS_URL": server.url}
             assert LAST_DAY in installed.run("lamv", "subscribe", "replay", "--once", **redis)
             assert f"mine {LAST_DAY}" in installed.run("python", "-c", SUBSCRIBER, **redis)
+            orders = "lamv", "orders", "replay", "--cash=10000", "--allow-stale"
+            assert f"weights of {LAST_DAY}" in installed.run(*orders, **redis)
 
 
 def main() -> None:

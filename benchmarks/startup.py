@@ -1,4 +1,4 @@
-"""How long `lamv --help` and `lamv subscribe --once` take: python -m benchmarks.startup."""
+"""How long the light commands take, from start to exit: python -m benchmarks.startup."""
 
 import os
 import statistics
@@ -9,16 +9,16 @@ import time
 from pathlib import Path
 
 from benchmarks.timing import timed
+from tests.support.orders import message_of
 from tests.support.processes import RedisServer
-from tests.support.published import publish_days
+from tests.support.published import publish
 
 RUNS = 15
-MARK_SECONDS = 0.3
 LAMV = str(Path(sys.executable).with_name("lamv"))
 
 
 def measure(command: list[str], expected: str) -> tuple[float, float]:
-    """The median wall and CPU seconds, after one run that fills the caches."""
+    """Gives the median wall and CPU seconds, after one run that fills the caches."""
     # An installed package has its bytecode, whatever this shell says.
     env = {name: text for name, text in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     wall, cpu = [], []
@@ -33,16 +33,20 @@ def measure(command: list[str], expected: str) -> tuple[float, float]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder, RedisServer(Path(folder)) as server:
-        publish_days(server.url, 7)
+        publish(server.url, message_of({"BTCUSDT": 0.5}, {"BTCUSDT": 80_000.0}))
         commands = {
             "lamv --help": ([LAMV, "--help"], "Usage"),
             "lamv subscribe --once": (
                 [LAMV, "subscribe", "--once", "--redis", server.url],
                 "03-07",
             ),
+            "lamv orders": (
+                [LAMV, "orders", "--cash=1000", "--allow-stale", "--redis", server.url],
+                "buy",
+            ),
             "python -c 'import redis'": ([sys.executable, "-c", "import redis"], ""),
         }
-        print(f"Median of {RUNS} runs; the mark is {MARK_SECONDS} s.")
+        print(f"Median of {RUNS} runs.")
         for name, (command, expected) in commands.items():
             wall, cpu = measure(command, expected)
             print(f"{name:<26} {wall:.3f} s wall  {cpu:.2f} s CPU")

@@ -1,4 +1,7 @@
-"""Prints the trades that each day's weights call for: python follow_weights.py [NAME]."""
+"""Prints the trades that each day's weights call for: python follow_weights.py [NAME].
+
+For orders with lot sizes and fees, see ccxt_orders.py.
+"""
 
 import sys
 

@@ -12,12 +12,14 @@ __all__ = [
     "DCC",
     "InputError",
     "LamvError",
+    "Orders",
     "ReplayResult",
     "Trade",
     "Weights",
     "Window",
     "latest",
     "liquidity_adjust",
+    "orders",
     "posterior",
     "replay",
     "subscribe",
@@ -30,12 +32,14 @@ _HOMES = {
     "DCC": "lamv.model.dcc",
     "InputError": "streamer.support.errors",
     "LamvError": "streamer.support.errors",
+    "Orders": "lamv.ordering.plan",
     "ReplayResult": "lamv.replay_api",
-    "Trade": "lamv.client.weights",
+    "Trade": "lamv.client.trades",
     "Weights": "lamv.client.weights",
     "Window": "strategy.plugins:PluginWindow",
     "latest": "lamv.client.subscriber",
     "liquidity_adjust": "lamv.model.liquidity",
+    "orders": "lamv.ordering.api",
     "posterior": "lamv.model.posterior",
     "replay": "lamv.replay_api",
     "subscribe": "lamv.client.subscriber",
@@ -45,10 +49,13 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from lamv.client.subscriber import latest, subscribe, subscribe_async
-    from lamv.client.weights import Trade, Weights
+    from lamv.client.trades import Trade
+    from lamv.client.weights import Weights
     from lamv.model.dcc import DCC
     from lamv.model.liquidity import liquidity_adjust
     from lamv.model.posterior import posterior
+    from lamv.ordering.api import orders
+    from lamv.ordering.plan import Orders
     from lamv.replay_api import ReplayResult, replay
     from lamv.sweep_api import sweep
     from strategy.plugins import PluginWindow as Window
@@ -61,7 +68,7 @@ else:
         from lamv.shadowing import PACKAGES, check_visible
 
         home, _, own_name = _HOMES[name].partition(":")
-        subscribing = home.startswith(("lamv.client", "streamer"))
+        subscribing = home.startswith(("lamv.client", "lamv.ordering", "streamer"))
         check_visible(["streamer"] if subscribing else PACKAGES, name)
         value = globals()[name] = getattr(import_module(home), own_name or name)
         return value

@@ -2,10 +2,12 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 
+import ccxt
 import pytest
 
 from replay.exchange.synthetic import synthetic_days
@@ -14,6 +16,7 @@ from tests.support.bar_files import write_parquet
 from tests.support.data import ROOT
 from tests.support.histories import backtest_of, history_of
 from tests.support.markets import D, Market
+from tests.support.orders import message_of
 from tests.support.processes import wait_until
 from tests.support.programs import require_program
 from tests.support.published import publish, publish_days, weights_of
@@ -56,6 +59,38 @@ def test_the_consumer_group_goes_on_where_it_stopped(redis_server, env):
     client.xreadgroup("rebalancer", "worker-1", {stream: ">"}, count=1)  # as if it then crashed
     with example("consumer_group.py", env=env) as process:
         assert [process.stdout.readline()[:10] for _ in range(2)] == ["2025-03-02", "2025-03-03"]
+
+
+def test_the_consumer_group_outlives_the_loss_of_its_stream(redis_server, env):
+    client = redis_server.client
+    publish_days(redis_server.url, 1)
+    with example("consumer_group.py", env=env) as process:
+        assert process.stdout.readline().startswith("2025-03-01")
+        wait_until(lambda: client.info("clients")["blocked_clients"] == 1)
+        client.flushall()
+        publish_days(redis_server.url, 1, 2)
+        assert [process.stdout.readline()[:10] for _ in range(2)] == ["2025-03-01", "2025-03-02"]
+        wait_until(lambda: client.info("clients")["blocked_clients"] == 1)
+        with client.pipeline() as restart:
+            restart.client_kill_filter(_type="normal", skipme=True).flushall().execute()
+        publish_days(redis_server.url, 3)
+        assert process.stdout.readline().startswith("2025-03-03")
+
+
+def test_a_ccxt_balance_becomes_orders(redis_server, monkeypatch, capsys):
+    """ccxt's own parser makes the balance, from a reply in Binance's form."""
+    monkeypatch.setenv("LAMV_REDIS_URL", redis_server.url)
+    tomorrow = datetime.now(UTC) + timedelta(1)
+    publish(redis_server.url, message_of({"BTCUSDT": 0.0}, {"BTCUSDT": 8e4}, valid_until=tomorrow))
+    exchange = ccxt.binance()
+    coins = [{"asset": coin, "free": "0.5", "locked": "0"} for coin in ("BTC", "USDT", "DOGE")]
+    exchange.fetch_balance = lambda: exchange.parse_balance_custom({"balances": coins}, "spot")
+    runpy.run_path(str(EXAMPLES / "ccxt_orders.py"))["print_orders"](exchange, "crypto")
+    assert capsys.readouterr().out.splitlines() == [
+        "For the weights of 2025-03-07, on an account worth 40000.50:",
+        "  sell 0.5 BTCUSDT at about 80000.0",
+        "  leave DOGE: It is not in the portfolio.",
+    ]
 
 
 def test_redis_cli_reads_the_same_messages(redis_server, env):

@@ -10,7 +10,19 @@ from typing import Annotated, Any
 import typer
 
 from lamv import __version__
-from lamv.cli import check, demo, download, explain, init, replay, run, status, subscribe, sweep
+from lamv.cli import (
+    check,
+    demo,
+    download,
+    explain,
+    init,
+    orders,
+    replay,
+    run,
+    status,
+    subscribe,
+    sweep,
+)
 from streamer.support.errors import InputError, LamvError
 from streamer.support.printable import printable
 from streamer.support.secrets import redact
@@ -32,6 +44,7 @@ for command in (
     run.run,
     status.status,
     subscribe.subscribe,
+    orders.orders,
     replay.replay,
     sweep.sweep,
     explain.explain,
@@ -64,10 +77,10 @@ def _options(
 
 
 def main() -> None:
-    # At the default pace the collector takes a quarter of the time that the libraries load in.
+    # At its default pace, the garbage collector takes a quarter of the time of loading libraries.
     gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
-    atexit.register(gc.freeze)  # and as long again to look through them at the end
-    # The model uses one, and the others would spin on every core while it loads.
+    atexit.register(gc.freeze)  # or it would take as long again to look through them at the exit
+    # The model uses one BLAS thread. Any others would spin on every core while it loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a symbol's letters
@@ -84,7 +97,10 @@ def main() -> None:
 
 
 def _report_other(error: Any) -> int:
-    """Returns the exit code. The class of a usage error has moved between typer's versions."""
+    """Reports a usage error or a fault of ours, and gives the exit code.
+
+    A usage error is known by its method, because its class has moved between typer's versions.
+    """
     if hasattr(error, "format_message"):
         error.show(usage := io.StringIO())
         _report(usage.getvalue())

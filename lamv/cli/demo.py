@@ -32,7 +32,8 @@ def demo(
     """Watch the daemon at work on a simulated exchange, offline.
 
     It starts the exchange, the real daemon with its own Redis, and a subscriber that prints a few
-    days of weights. Then it stops them, and leaves nothing behind.
+    days of weights, and the orders that would invest in the last. Then it stops them, and leaves
+    nothing behind.
 
     \b
     Example:
@@ -51,7 +52,7 @@ def demo(
 
 
 def _interrupt_once(*_: object) -> None:
-    """A second signal must not cut the cleaning up short."""
+    """Stops the demo, and ignores further signals so that they do not cut the cleaning up short."""
     for number in _STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt

@@ -77,7 +77,10 @@ def subscribe(
 
 
 def _end_with_the_pipe() -> None:
-    """Otherwise `lamv subscribe | head -1` would end only with the next day's message."""
+    """Ends the process as soon as nothing reads its output any more.
+
+    Otherwise `lamv subscribe | head -1` would end only with the next day's message.
+    """
     output = select.poll()
     output.register(sys.stdout, 0)
     if any(events & (select.POLLERR | select.POLLHUP) for _, events in output.poll()):

@@ -1,4 +1,4 @@
-"""A subscriber's connection to Redis, and its failures in plain words."""
+"""Connects a subscriber to Redis, and explains each failure in plain words."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ from streamer.wire.addresses import subscriber_address
 from streamer.wire.redis_clients import RedisClients
 from streamer.wire.redis_errors import REDIS_ERRORS, cause_of, refusal_text
 
-# A server that says nothing for this long is taken for gone.
+# A server that says nothing for this long counts as unreachable.
 TIMEOUT_SECONDS = 5.0
 READER_RIGHTS = "~lamv:* +@read +@connection"
 # Replies of a server that is starting or failing over.
@@ -28,7 +28,7 @@ _PASSING_ERRORS = (
 
 
 class UnreachableError(LamvError):
-    """A failure that may pass."""
+    """Redis cannot be reached just now, and a later attempt may succeed."""
 
     def __init__(self, address: str, cause: str) -> None:
         super().__init__(

@@ -1,4 +1,4 @@
-"""Messages as plain text for a terminal."""
+"""Formats messages and the daemon's status as plain text for a terminal."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,7 +20,7 @@ _LEAST_SHOWN = 0.0005
 
 
 def format_weights(weights: WeightsMessage) -> str:
-    """A heading, a line for each symbol and for cash, and the warnings."""
+    """Gives a heading, a line for each symbol and for cash, and the warnings."""
     shares = [*weights.weights.items(), ("cash", weights.cash)]
     width = max(len(symbol) for symbol, _ in shares)
     return _text(
@@ -36,7 +36,7 @@ def format_weights(weights: WeightsMessage) -> str:
 
 
 def format_intraday(message: IntradayMessage) -> str:
-    """A heading, and each symbol's return and volatility so far, regular and adjusted."""
+    """Gives a heading, and each symbol's return and volatility so far, regular and adjusted."""
     width = max(map(len, message.symbols), default=0)
     return _text(
         f"{message.portfolio}  {_time(message.minute)}  minute {message.minutes} of the day",
@@ -52,9 +52,10 @@ def format_intraday(message: IntradayMessage) -> str:
 
 
 def format_summary(summary: StatusReport) -> str:
-    """The verdict, and then a paragraph for each portfolio."""
+    """Says whether the daemon is ready, and then gives a paragraph for each portfolio."""
     verdict = "Ready." if summary.ready else " ".join(["Not ready.", *summary.reasons])
-    if summary.ready and (flagged := [it.name for it in summary.portfolios if it.flagged]):
+    flagged = [portfolio.name for portfolio in summary.portfolios if portfolio.flagged]
+    if summary.ready and flagged:
         verdict = f"Ready, but with flagged days in {', '.join(flagged)}."
     return "\n\n".join([_text(verdict), *map(_portfolio, summary.portfolios)])
 
@@ -105,19 +106,20 @@ def _profit(profit: ProfitReport) -> Iterator[str]:
 
 def _provisional(portfolio: PortfolioReport) -> Iterator[str]:
     if portfolio.provisional_minute:
-        held = _largest(portfolio.provisional_weights, ".1%") or "all cash"
-        yield f"  provisional  {_time(portfolio.provisional_minute)}: {held}"
+        shares = _largest(portfolio.provisional_weights, ".1%") or "all cash"
+        yield f"  provisional  {_time(portfolio.provisional_minute)}: {shares}"
 
 
 def _largest(shares: Mapping[str, float], spec: str) -> str:
-    visible = [it for it in shares.items() if abs(it[1]) >= _LEAST_SHOWN]
-    named = [f"{it} {share:{spec}}" for it, share in sorted(visible, key=lambda it: -abs(it[1]))]
+    visible = [symbol for symbol, share in shares.items() if abs(share) >= _LEAST_SHOWN]
+    visible.sort(key=lambda symbol: -abs(shares[symbol]))
+    named = [f"{symbol} {shares[symbol]:{spec}}" for symbol in visible]
     more = len(named[_LISTED:])
     return ", ".join(named[:_LISTED]) + f" and {more} more" * (more > 0)
 
 
 def _flagged(flags: Sequence[Flag]) -> Iterator[str]:
-    for flag in sorted(flags, key=lambda it: it.day, reverse=True)[:_LISTED]:
+    for flag in sorted(flags, key=lambda flag: flag.day, reverse=True)[:_LISTED]:
         yield f"  flagged ({flag.code}): {flag.symbol} on {flag.day}"
     if more := len(flags[_LISTED:]):
         yield f"  flagged: {more} more, which --json lists"

@@ -20,7 +20,7 @@ _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 def page_url(config: Path | None, url: str | None) -> str:
-    """`url` if it is given, or else where the daemon with these settings listens."""
+    """Gives `url` if there is one, or else the address at which these settings put the page."""
     if url is not None:
         url = url if "://" in url else f"http://{url}"
         check_url("--url", url, ("http", "https"))
@@ -39,7 +39,7 @@ def page_url(config: Path | None, url: str | None) -> str:
 
 
 def fetch_summary(page: str) -> tuple[bytes, StatusReport]:
-    """The daemon's answer as it came, and decoded."""
+    """Gives the daemon's answer twice: as the bytes that it sent, and decoded."""
     direct = build_opener(ProxyHandler({}))  # a proxy could not reach this machine's loopback
     try:
         with direct.open(f"{page}/status.json", timeout=_TIMEOUT_SECONDS) as reply:

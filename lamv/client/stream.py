@@ -22,7 +22,8 @@ from streamer.wire.redis_errors import REDIS_ERRORS
 
 log = logging.getLogger("lamv")
 
-# Well under the connection's timeout, so that a quiet stream is told from a dead connection.
+# A read waits this long for news. That is well under the connection's timeout, so that a quiet
+# stream can be told from a dead connection.
 BLOCK_MS = 1000
 _BATCH = 100
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.1, 5.0
@@ -36,23 +37,35 @@ _Entry = tuple[bytes, dict[bytes, bytes]]
 
 
 class StreamReader:
-    """One topic of one portfolio, in one Redis."""
+    """Reads one topic of one portfolio from one Redis."""
 
     def __init__(self, name: str, url: str | None, topic: Topic = "weights") -> None:
         self.name = name
         self.server = Server(url)
         self._keys, self._topic = Keys(name), topic
 
-    def get(self, key: str) -> bytes:
-        """The value of one of this portfolio's `latest` keys."""
+    def get_with(self, key: str, *others: str) -> tuple[bytes, list[bytes | None]]:
+        """Reads one of the portfolio's `latest` keys, and at the same moment others of its keys.
+
+        The first must exist. Any other that is missing gives None.
+        """
         with self.server.plain_errors(), closing(self.server.clients.connect()) as client:
-            stored: bytes | None = client.get(key)
+            keys = (key, *others)
+            values = client.mget(keys) if others else [None]
+            # MGET passes over a key of the wrong type, where GET reports it.
+            stored, *rest = (
+                client.get(name) if value is None else value
+                for name, value in zip(keys, values, strict=True)
+            )
             if stored is None:
                 raise LamvError(self._nothing_yet(_portfolios(client)))
-            return stored
+            return stored, rest
 
     def follow(self, since: date | None, *, wait: bool = True) -> Generator[bytes, None, None]:
-        """Each message from that day on, or from the newest. Without `wait`, those now there."""
+        """Yields each message from the day `since` on, or else from the newest one.
+
+        Without `wait` it ends with the last message that is there now.
+        """
         cursor = _Cursor(self.server, self._keys, self._topic, since, wait)
         while True:
             with cursor.outlasting_failure(), closing(self.server.clients.connect()) as client:
@@ -102,21 +115,21 @@ class StreamReader:
 
 class _Step(Enum):
     FIND_NEWEST = auto()
-    AWAIT_FIRST = auto()  # in an empty stream, where what comes may be news or a refill
+    AWAIT_FIRST = auto()  # the stream is empty, and its first entry may be new or restored
     SKIP_REFILL = auto()
     READ = auto()
 
 
 class _Cursor:
-    """A reader's place in a stream. It does no I/O, so the sync and async readers share it."""
+    """Keeps a reader's place in a stream. It does no I/O, so sync and async readers share it."""
 
     def __init__(
         self, server: Server, keys: Keys, topic: Topic, since: date | None, wait: bool
     ) -> None:
         self.since, self.wait = since, wait
         self.finished = False
-        self.newest_ms = 0  # the newest id at the first look
-        self.found_nothing = False  # true just after a first look that found nothing to give
+        self.newest_ms = 0  # the stream's newest id when it was first read
+        self.found_nothing = False  # true just after a first read that found no message to give
         self.pause = 0.0  # seconds before the next attempt
         self._server, self._stream = server, keys.stream(topic)
         self._refill_key = keys.refilled_until if topic == "weights" and not since else None
@@ -143,7 +156,7 @@ class _Cursor:
         elif self._step is _Step.FIND_NEWEST:
             self._take_newest(reply)
         elif self._step is _Step.AWAIT_FIRST:
-            if reply:  # older days may yet be put in before this one
+            if reply:  # a refill may still insert older days before this entry
                 self._after, self._step = _id_before(_ms(reply[0][1][0])), _Step.SKIP_REFILL
         else:
             refilled_ms = int(reply) if reply and reply.isdigit() else 0
@@ -175,7 +188,10 @@ class _Cursor:
 
     @contextmanager
     def outlasting_failure(self) -> Iterator[None]:
-        """Outlasts a lost connection, but not one that never worked: that is a wrong address."""
+        """Swallows the loss of a connection, and sets the pause before the next attempt.
+
+        A connection that has never worked raises, because its address is probably wrong.
+        """
         try:
             with self._server.plain_errors():
                 yield
@@ -198,12 +214,18 @@ def _ms(entry: _Entry) -> int:
 
 
 def _midnight_ms(day: date) -> int:
-    """An id is the time of a close. The day before closes at this midnight at the latest."""
+    """Gives the id after which this day's entries begin.
+
+    An id is the time of a close, and the day before has closed by this day's midnight in UTC.
+    """
     return max(int(datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp()), 0) * 1000
 
 
 def _portfolios(client: Any) -> set[str]:
-    """Only a hint, so it takes one bounded look, which this user may not even be allowed."""
+    """Finds names of portfolios to suggest in an error message.
+
+    They are only a hint, so it scans once, and finds none if this user may not scan.
+    """
     with suppress(*REDIS_ERRORS):
         _, found = client.scan(match="lamv:{*}:*", count=1000)
         return {key[len("lamv:{") :].split(b"}")[0].decode(errors="replace") for key in found}

@@ -10,12 +10,10 @@ from typing import TypeVar
 
 import msgspec
 
-from lamv.client.quick_get import quick_get
 from lamv.client.weights import Weights
 from streamer.support.dates import parse_day
 from streamer.support.errors import LamvError
 from streamer.support.printable import printable
-from streamer.wire.addresses import subscriber_address
 from streamer.wire.keys import Keys, Topic
 from streamer.wire.messages import SCHEMA
 
@@ -23,7 +21,7 @@ _Message = TypeVar("_Message")
 
 
 def latest(name: str = "crypto", *, redis: str | None = None) -> Weights:
-    """The newest weights of a portfolio. Raises LamvError if there are none yet.
+    """Gives the newest weights of a portfolio. Raises LamvError if there are none yet.
 
     `redis` is a URL. It defaults to $LAMV_REDIS_URL, and then to the daemon's embedded server.
     """
@@ -33,10 +31,10 @@ def latest(name: str = "crypto", *, redis: str | None = None) -> Weights:
 def subscribe(
     name: str = "crypto", since: date | str | None = None, *, redis: str | None = None
 ) -> Generator[Weights, None, None]:
-    """Each day's weights, once and in order, for ever: from the day `since`, or from the newest.
+    """Yields each day's weights once and in order, from the day `since` or else from the newest.
 
-    It resumes by itself after a lost connection. A Redis that cannot be reached at the start, or
-    that refuses the password, raises LamvError. `redis` is as for `latest`.
+    It never ends, and resumes by itself after a lost connection. It raises LamvError if Redis
+    cannot be reached at the start, or refuses the password. `redis` is as for `latest`.
     """
     from lamv.client.stream import StreamReader
 
@@ -46,23 +44,22 @@ def subscribe(
 def subscribe_async(
     name: str = "crypto", since: date | str | None = None, *, redis: str | None = None
 ) -> AsyncGenerator[Weights, None]:
-    """`subscribe`, for `async for`."""
+    """Does what `subscribe` does, for use with `async for`."""
     from lamv.client.stream import StreamReader
 
     return _decoded_async(StreamReader(name, redis).follow_async(parse_day(since, "since")))
 
 
 def stored_latest(name: str, url: str | None, topic: Topic = "weights") -> bytes:
-    key = Keys(name).latest(topic)
-    if stored := quick_get(subscriber_address(url), key):
-        return stored
+    """Gives the newest message of a topic, as the bytes that Redis holds."""
     from lamv.client.stream import StreamReader
 
-    return StreamReader(name, url, topic).get(key)
+    stored, _ = StreamReader(name, url, topic).get_with(Keys(name).latest(topic))
+    return stored
 
 
 def decode(stored: bytes, kind: type[_Message]) -> _Message:
-    """Fields that a later version has added are ignored."""
+    """Decodes a stored message, and ignores any fields that a later version has added."""
     try:
         schema = msgspec.json.decode(stored, type=_Versioned).schema
         if schema != SCHEMA:

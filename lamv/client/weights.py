@@ -3,28 +3,21 @@
 import math
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Literal
+from decimal import Decimal
 
-from msgspec import Struct
-
+from lamv.client.trades import (
+    NEGLIGIBLE_SHARE,
+    ZERO,
+    Position,
+    Smallest,
+    as_trades,
+    decimal_arithmetic,
+    exact,
+    toward_targets,
+)
+from lamv.client.trades import Trade as Trade
 from streamer.support.errors import InputError
 from streamer.wire.messages import WeightsMessage
-
-# A difference below this share of the portfolio is rounding, not a trade.
-_NEGLIGIBLE_SHARE = 1e-9
-
-
-class Trade(Struct, frozen=True):
-    """Buy or sell `quantity` units, which is always positive, at about `price`."""
-
-    symbol: str
-    side: Literal["buy", "sell"]
-    quantity: float
-    price: float
-
-    @property
-    def value(self) -> float:
-        return self.quantity * self.price
 
 
 class Weights(WeightsMessage, frozen=True, kw_only=True):
@@ -44,46 +37,60 @@ class Weights(WeightsMessage, frozen=True, kw_only=True):
         *,
         min_value: float = 0.0,
     ) -> list[Trade]:
-        """What turns `holdings` (units of each symbol) and `cash` into these weights, sales first.
+        """Gives the trades that turn `holdings` (units of each symbol) and `cash` into the weights.
 
-        A holding outside the portfolio is sold. Trades worth less than `min_value` are left out.
-        It places no order, and knows nothing of fees or lot sizes.
+        Sales come first, and a holding outside the portfolio is sold. Trades worth less than
+        `min_value` are left out, and the buys are scaled down to the cash that there then is. A
+        frozen symbol is never bought. It knows nothing of fees or lot sizes, as `lamv.orders` does.
         """
-        held = {
-            symbol: _number(f"The holding of {symbol}", holdings[symbol])
+        units = {
+            symbol: finite_number(f"The holding of {symbol}", holdings[symbol])
             for symbol in holdings.keys()  # noqa: SIM118 - a pandas Series iterates over values
         }
-        targeted = {symbol for symbol, weight in self.weights.items() if weight}
-        symbols = sorted(targeted | {symbol for symbol, units in held.items() if units})
-        price = {symbol: _price(symbol, prices) for symbol in symbols}
-        worth = _number("cash", cash) + math.fsum(held.get(s, 0.0) * price[s] for s in symbols)
-        if worth < 0:
-            raise InputError(f"The holdings and cash are worth {worth:g}: nothing can be invested.")
-        smallest = max(_number("min_value", min_value), _NEGLIGIBLE_SHARE * worth)
+        if is_no_decision(self):
+            return []
+        targeted = {symbol for symbol, weight in self.weights.items() if weight} - {*self.frozen}
+        symbols = sorted(targeted | {symbol for symbol in units if units[symbol]})
+        positions = [
+            Position(symbol, _price(symbol, prices), units.get(symbol, ZERO)) for symbol in symbols
+        ]
+        with decimal_arithmetic():
+            money = finite_number("cash", cash)
+            worth = money + sum(position.value for position in positions)
+            if worth < 0:
+                raise InputError(
+                    f"The holdings and cash are worth {float(worth):g}: nothing can be invested."
+                )
+            least = max(finite_number("min_value", min_value), NEGLIGIBLE_SHARE * worth)
+            targets = {symbol: exact(self.weights.get(symbol, 0)) * worth for symbol in symbols}
+            buy_up_to = targets | {
+                position.symbol: position.value
+                for position in positions
+                if position.symbol in self.frozen
+            }
+            changes = toward_targets(positions, buy_up_to, targets, money, Smallest(least, least))
+            return as_trades(positions, changes)
 
-        trades = []
-        for symbol in symbols:
-            change = self.weights.get(symbol, 0.0) * worth / price[symbol] - held.get(symbol, 0.0)
-            trade = Trade(symbol, "buy" if change > 0 else "sell", abs(change), price[symbol])
-            if change and trade.value >= smallest:
-                trades.append(trade)
-        return sorted(trades, key=lambda trade: trade.side == "buy")
+
+def is_no_decision(message: WeightsMessage) -> bool:
+    """Whether the message is all cash only because its strategy has never given weights."""
+    return message.strategy in message.undecided and not any(message.weights.values())
 
 
-def _price(symbol: str, prices: Mapping[str, float]) -> float:
-    if symbol not in prices:
-        raise InputError(f"No price for {symbol}: give one for each symbol held or to be held.")
-    price = _number(f"The price of {symbol}", prices[symbol])
-    if price <= 0:
-        raise InputError(f"The price of {symbol} must be above 0, not {price:g}.")
-    return price
-
-
-def _number(what: str, value: float) -> float:
-    """Brokers' libraries give floats, Decimals and strings alike."""
+def finite_number(what: str, value: float) -> Decimal:
+    """Takes a float, a Decimal or a string, since brokers' libraries give all three."""
     try:
         if math.isfinite(number := float(value)):
-            return number
-    except (TypeError, ValueError):
+            return exact(number)
+    except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"{what} must be a finite number, not {value!r}.")
+
+
+def _price(symbol: str, prices: Mapping[str, float]) -> Decimal:
+    if symbol not in prices:
+        raise InputError(f"No price for {symbol}: give one for each symbol held or to be held.")
+    price = finite_number(f"The price of {symbol}", prices[symbol])
+    if price <= 0:
+        raise InputError(f"The price of {symbol} must be above 0, not {float(price):g}.")
+    return price

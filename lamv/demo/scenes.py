@@ -1,4 +1,4 @@
-"""What the demo's exchange plays: a synthetic market, or the last days of the user's files."""
+"""Chooses what the demo's exchange plays: a synthetic market, or the end of the user's files."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -35,13 +35,13 @@ _SYMBOLS: dict[Market, tuple[str, ...]] = {
 
 @dataclass(frozen=True)
 class Scene:
-    """Each market becomes a portfolio of the same name."""
+    """Holds what the exchange plays. Each market becomes a portfolio of the same name."""
 
     caption: str
     venues: list[Venue]
     symbols: dict[Market, tuple[str, ...]]
     start_ms: int
-    last_day: date | None  # None: the market never ends
+    last_day: date | None  # None if the market never ends
 
 
 def synthetic_scene(only: Market | None, keep_running: bool) -> Scene:
@@ -82,7 +82,10 @@ def recorded_scene(paths: Sequence[Path], market: Market | None, keep_running: b
 
 
 def _last_days(history: History, streamed: int) -> list[DayBars]:
-    """The days to warm up on and to stream, of the busiest symbols, spelled as the venue does."""
+    """Gives the days to warm up on, followed by the `streamed` days that the exchange plays.
+
+    It keeps only the symbols with the most bars, and spells them as the venue does.
+    """
     end = len(history.sessions) - (not history.last_day_closed)
     if end <= _WARM_UP_DAYS:
         raise InputError(

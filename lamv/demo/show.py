@@ -17,10 +17,12 @@ from tempfile import TemporaryDirectory
 import tomli_w
 
 from lamv.client.display import format_weights
-from lamv.client.quick_get import quick_get
+from lamv.client.stream import StreamReader
 from lamv.client.subscriber import decode, subscribe
 from lamv.client.weights import Weights
 from lamv.demo.scenes import WINDOW, Scene
+from lamv.ordering.api import Request, ask
+from lamv.ordering.output import as_table
 from replay.exchange.polygon.venue import API_KEY
 from replay.exchange.server import Exchange
 from streamer.core.calendars import DAY_MINUTES, MINUTE_MS, midnight
@@ -37,6 +39,7 @@ _SECONDS_A_DAY, _WATCHED_SECONDS_A_DAY = 5, 120
 _SETTLING_MINUTES = 10
 _POLL_SECONDS = 0.1
 _STOP_SECONDS = 30
+_INVESTED = 10_000
 
 
 def show(scene: Scene, keep_running: bool) -> None:
@@ -57,19 +60,32 @@ def show(scene: Scene, keep_running: bool) -> None:
         )
         with _daemon(config) as daemon:
             printer = _Printer(scene, redis_url, daemon)
-            while not (printer.reached(date.min) and all(v.subscribed for v in scene.venues)):
+            while not (printer.reached(date.min) and _all_subscribed(scene)):
                 printer.print_next()
             clock = exchange.run(DAY_MINUTES * 60 / seconds_a_day, _end_ms(scene))
             while not printer.reached(scene.last_day or date.max):
                 if clock.done():
                     clock.result()  # raises whatever stopped the exchange
                 printer.print_next()
+            _print_orders(scene, redis_url)
             if keep_running:
                 print("The files end here. The page stays up until Ctrl-C.", flush=True)
             while keep_running:
                 printer.print_next()
     again = Path(sys.executable).with_name("lamv")
     print(f"Done. To have time for the page: {again} demo --keep-running", file=sys.stderr)
+
+
+def _all_subscribed(scene: Scene) -> bool:
+    return all(venue.subscribed for venue in scene.venues)
+
+
+def _print_orders(scene: Scene, redis_url: str) -> None:
+    """Shows a first investment in each portfolio. Simulated days are past, so they are stale."""
+    for name in scene.symbols:
+        answer = ask(name, redis_url, Request(cash=_INVESTED, allow_stale=True))
+        print(f"$ lamv orders {name} --cash {_INVESTED} --allow-stale")
+        print(as_table(name, answer), end="\n\n", flush=True)
 
 
 def _end_ms(scene: Scene) -> int:
@@ -106,7 +122,10 @@ def _write_settings(
 
 @contextmanager
 def _daemon(config: Path) -> Iterator[subprocess.Popen[bytes]]:
-    """`lamv run`, away from the user's own Redis and key. -P keeps a strategy.py out of its way."""
+    """Runs `lamv run` without the user's own Redis and key.
+
+    Python's -P keeps a strategy.py in the user's folder from hiding our package of that name.
+    """
     environment = os.environ | {API_KEY_VARIABLE: API_KEY}
     environment.pop(REDIS_URL_VARIABLE, None)
     command = leashed(sys.executable, "-P", "-m", "lamv", "run", str(config))
@@ -137,7 +156,7 @@ class _Printer:
         return all(newest and newest >= day for newest in self._newest.values())
 
     def print_next(self) -> None:
-        """Print one message, if any comes within a moment."""
+        """Prints one message, if any comes within a moment."""
         if (code := self._daemon.poll()) is not None:
             raise LamvError(f"The demo's daemon exited with code {code}; its log above says why.")
         try:
@@ -149,10 +168,13 @@ class _Printer:
             print(format_weights(weights), end="\n\n", flush=True)
 
     def _check_portfolios(self) -> None:
-        """The daemon outlives one that fails, whose weights would be awaited for ever."""
+        """Raises if a portfolio has failed. The daemon goes on, so we would wait for ever."""
         for name in self._newest:
-            heartbeat = quick_get(self._redis_url, Keys(name).status)
-            if heartbeat and decode(heartbeat, StatusMessage).state == "failed":
+            try:
+                heartbeat, _ = StreamReader(name, self._redis_url).get_with(Keys(name).status)
+            except LamvError:  # the daemon has not yet started its Redis, or written to it
+                continue
+            if decode(heartbeat, StatusMessage).state == "failed":
                 raise LamvError(f"The demo's portfolio {name} has failed; the log above says why.")
 
     def _follow(self, name: str, redis_url: str) -> None:

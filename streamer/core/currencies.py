@@ -30,6 +30,11 @@ def currencies_of(pair: str) -> tuple[str, str] | None:
     return None
 
 
+def is_money(name: str) -> bool:
+    """Whether this is a national currency or a dollar coin, such as EUR or USDC."""
+    return name in _QUOTES and name not in ("BTC", "XBT", "ETH", "BNB")
+
+
 def mixed_quotes(pairs: Iterable[str]) -> dict[str, str]:
     """A pair for each quote currency, if there are several. All kinds of dollar count as one."""
     examples: dict[str, tuple[str, str]] = {}

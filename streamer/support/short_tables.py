@@ -13,10 +13,14 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from decimal import Decimal
+from enum import Enum
 from functools import cached_property, lru_cache
 from itertools import dropwhile
+from numbers import Real
 from pathlib import Path
 
 from streamer.support.dates import DateOrder, day_readings
@@ -187,6 +191,27 @@ def read_table(
     if needs_header or (is_workbook and len(sheets) > 1):
         raise InputError(f"{label} has no header that names {', '.join(layouts[0])}: add one.")
     return list(_rows_without_header(sheets[0], layouts[0]))
+
+
+def read_record(
+    record: Mapping[object, object], *layouts: Columns, optional: Columns, place: str
+) -> Row:
+    """Reads one object of JSON or Python as a row, with its keys as the header."""
+    header: list[_Cell] = [str(key) for key in record]
+    positions = _positions(header, layouts)
+    if not positions:
+        raise InputError(f"{place} does not name {' and '.join(layouts[0])}.")
+    line = (1, [*map(_record_cell, record.values())])
+    row = Row(_Sheet(place, [line]), line, _named_positions(header, optional) | positions)
+    row.place = place
+    return row
+
+
+def _record_cell(value: object) -> _Cell:
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        with suppress(OverflowError, ValueError):
+            return float(value)
+    return "" if value is None else str(value.value if isinstance(value, Enum) else value).strip()
 
 
 def read_bytes(path: Path) -> bytes:

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pandas as pd
 import pytest
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from lamv import InputError, Trade, Weights
 from tests.support.published import weights_of
@@ -53,17 +53,19 @@ def test_trades_reach_the_target_and_leave_nothing_to_do():
     for _ in range(200):
         weights = target(**{symbol: rng.choice([0, rng.random() / 3]) for symbol in "ABC"})
         prices = {symbol: 10 ** rng.uniform(-6, 5) for symbol in "ABCD"}
-        held = {symbol: rng.choice([0, rng.uniform(0, 1e4)]) / prices[symbol] for symbol in prices}
+        holdings = {
+            symbol: rng.choice([0, rng.uniform(0, 1e4)]) / prices[symbol] for symbol in prices
+        }
         cash = rng.uniform(1, 1e4)
-        worth = cash + sum(held[symbol] * prices[symbol] for symbol in held)
-        for trade in weights.trades(held, prices, cash):
+        worth = cash + sum(holdings[symbol] * prices[symbol] for symbol in holdings)
+        for trade in weights.trades(holdings, prices, cash):
             sign = 1 if trade.side == "buy" else -1
-            held[trade.symbol] += sign * trade.quantity
+            holdings[trade.symbol] += sign * trade.quantity
             cash -= sign * trade.value
             assert cash > -1e-6
-        shares = {symbol: held[symbol] * prices[symbol] / worth for symbol in held}
+        shares = {symbol: holdings[symbol] * prices[symbol] / worth for symbol in holdings}
         assert shares == pytest.approx(weights.weights | {"D": 0}, abs=1e-9)
-        assert weights.trades(held, prices, cash) == []
+        assert weights.trades(holdings, prices, cash) == []
 
 
 @pytest.mark.parametrize(
@@ -80,3 +82,34 @@ def test_trades_reach_the_target_and_leave_nothing_to_do():
 def test_wrong_input_is_named(holdings, prices, cash, cause):
     with pytest.raises(InputError, match=cause):
         target(A=1.0).trades(holdings, prices, cash)
+
+
+def test_buys_shrink_to_the_cash_when_small_sales_are_left_out():
+    weights = target(A=0.3, B=0.3, C=0.4)
+    # Each sale would be worth 50, and the buy 400.
+    trades = weights.trades({"A": 35, "B": 7}, PRICES, cash=300, min_value=60)
+    assert trades == [Trade("C", "buy", 150, 2)]
+
+
+def test_trades_never_overdraw():
+    rng = random.Random(2)
+    for _ in range(200):
+        weights = target(A=0.2, B=0.3, C=0.5)
+        holdings = {symbol: rng.uniform(0, 1000) / price for symbol, price in PRICES.items()}
+        cash, least = rng.uniform(0, 200), rng.uniform(0, 200)
+        for trade in weights.trades(holdings, PRICES, cash, min_value=least):
+            cash += trade.value if trade.side == "sell" else -trade.value
+            assert cash > -1e-9
+            assert trade.value > least - 1e-9
+
+
+def test_a_frozen_symbol_is_never_bought():
+    weights = replace(target(A=0.5, B=0.25), frozen=["A"])
+    assert weights.trades({"A": 1}, PRICES, cash=990) == [Trade("B", "buy", 5, 50)]
+    assert weights.trades({}, {"B": 50}, cash=1000) == [Trade("B", "buy", 5, 50)]
+
+
+def test_cash_that_is_no_decision_sells_nothing():
+    weights = target(A=0.0, B=0.0)
+    assert weights.trades({"A": 1}, PRICES) == [Trade("A", "sell", 1, 10)]
+    assert replace(weights, undecided=[weights.strategy]).trades({"A": 1}, PRICES) == []

@@ -63,6 +63,9 @@ def test_it_shows_days_of_both_venues_whatever_the_folder_and_environment_hold(t
     assert "The market is simulated" in opening
     for name in ("crypto", "stocks"):
         assert re.findall(rf"^{name}  2025-02-0(\d)", output, re.MULTILINE) == list("34567")
+        orders = output.partition(f"\n$ lamv orders {name} ")[2].partition("\n\n")[0]
+        assert "orders for the weights of 2025-02-07" in orders
+        assert "  buy  " in orders
 
 
 def test_real_files_keep_running_with_a_page_until_sigterm(tmp_path):

@@ -1,4 +1,4 @@
-"""`python -m lamv`."""
+"""Lets `python -m lamv` run the command."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`lamv.sweep`: compares settings on the same history, and returns the ranked table."""
+"""Implements `lamv.sweep`, which compares settings on the same history and ranks them."""
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,1 +1,1 @@
-"""History through the engine: file readers, backtest, report, sweep, simulated exchange."""
+"""Replays history through the engine: file readers, backtest, report and simulated exchange."""

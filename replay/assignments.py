@@ -32,7 +32,7 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, list[Any]]:
             raise InputError(f"--set takes KEY=VALUE, such as window=90, not {assignment!r}.")
         if key == "symbols" or (key.startswith("groups.") and key.endswith(".symbols")):
             parsed[key] = [words]
-        # A table is one value whatever commas it has, and so is an entry's list or quoted text.
+        # Commas do not split a file's name, a table, or the list or quoted text of a dotted key.
         elif key in LIST_SETTINGS or text.startswith(("{", "[", "'", '"') if "." in key else "{"):
             parsed[key] = [_whole(text)]
         else:
@@ -51,7 +51,7 @@ def single_values(assignments: Mapping[str, list[Any]]) -> dict[str, Any]:
 
 
 def as_settings(shared: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The changes as whole settings. A table keeps the other entries that it has in `shared`."""
+    """Turns dotted keys into whole settings. A table keeps its other entries from `shared`."""
     entries = [key for key in changes if "." in key and key.partition(".")[0] in TABLES]
     settings = {key: value for key, value in changes.items() if key not in entries}
     # A plug-in or a group must be there before one of its parts is set.
@@ -75,7 +75,10 @@ def as_settings(shared: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
 
 
 def _as_table(given: Any, key: str) -> Mapping[str, Any]:
-    """A cap for all assets, and a plug-in without parameters, are short for a table of one key."""
+    """Expands a short form into a table with this one key.
+
+    A single cap for all assets, and a plug-in without parameters, are such short forms.
+    """
     if isinstance(given, Group):
         return msgspec.structs.asdict(given)
     return given if isinstance(given, Mapping) else {} if given is None else {key: given}

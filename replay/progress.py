@@ -1,4 +1,4 @@
-"""How long work tells its caller where it is."""
+"""Lets long work tell its caller how far it has come."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar

@@ -32,9 +32,8 @@ class ReplayRequest:
     values: Mapping[str, Any]  # the portfolio's settings, except the venue and the symbols
     first_day: date | None
     last_day: date | None
-    plugins: Mapping[str, Callable[..., Any]] = field(
-        default_factory=dict
-    )  # those given as functions
+    # The plug-ins that were given as functions, and not by name.
+    plugins: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     as_published: bool = False
     revised: bool = False
     symbols: tuple[str, ...] = ()  # as they were given
@@ -113,7 +112,7 @@ class ReplayRequest:
     ) -> PortfolioSettings:
         """Completes the settings, now that the files have shown the market and the symbols.
 
-        What was given wins over those that a store has `recorded`, and `changes` over both.
+        The user's settings win over a store's `recorded` ones, and `changes` win over both.
         """
         found: dict[str, Any] = {"venue": DEFAULT_VENUE[history.market]}
         if not recorded or self.symbols:
@@ -152,7 +151,8 @@ def _configured(config: Path | None, portfolio: str | None) -> dict[str, Any]:
             raise InputError("--portfolio names a table of a settings file: add --config FILE.")
         return {}
     values = msgspec.structs.asdict(choose_portfolio(load_settings(config).portfolios, portfolio))
-    # These two defaults follow other settings, which --set may yet change.
+    # The defaults of these two depend on `paper_model`, which --set may yet change. So a default
+    # value is left out here, and filled in again later.
     chosen = {
         key: value for key in ("strategy", "follow") if (value := values.pop(key)) != PAPER_DEFAULT
     }

@@ -1,4 +1,7 @@
-"""The cheap half of a close: from fits to posteriors, risk aversion and weights."""
+"""Turns the fitted models into posteriors, a risk aversion and weights.
+
+This is the cheap half of a close. `strategy.fitting` is the expensive half.
+"""
 
 import math
 from collections.abc import Collection
@@ -35,9 +38,10 @@ def allocate(
     settings: ModelSettings,
     strategies: Collection[str] = tuple(STRATEGIES),
 ) -> Decision:
-    """The decision under settings that have the `fit_key` of those that `fitted` was made with.
+    """Decides the day's weights from models that are already fitted.
 
-    Only `strategies` are solved. The others are missing from the weights, with no warning.
+    `fitted` must have been made under settings with the same `fit_key` as these. Only `strategies`
+    are solved. The others are missing from the weights, with no warning.
     """
     among = window.taking_part
     symbols, warnings = window.symbols_of(among), list(window.warnings)
@@ -64,7 +68,7 @@ def allocate(
         )
         if len(symbols) < 2:
             warnings.append(held(EVERY_STRATEGY, "fewer than two assets take part"))
-            # The baseline of a replay of one symbol is to own it.
+            # A replay of a single symbol still needs a yardstick, which is to own that symbol.
             strategies = [EQUAL_WEIGHT] if symbols == window.symbols else []
         weights = _solve(decision, settings, strategies, warnings)
     return replace(decision, weights=weights, warnings=tuple(warnings))
@@ -127,7 +131,7 @@ def _solve(
 def _weights(
     rule: Rule, mean: Floats, covariance: Floats, aversion: float, limits: Limits
 ) -> list[float]:
-    """The weights of the K assets that take part. It raises FitError if the strategy must hold."""
+    """Returns the weights of the K assets that take part, or raises FitError if it finds none."""
     match rule:
         case "mean_variance":
             return optimal_weights(mean, covariance, aversion, limits)
@@ -138,7 +142,11 @@ def _weights(
 
 
 def _impact(window: Window) -> Floats:
-    """V is the median amount of the last 20 days; after a long halt, of those that had one."""
+    """Returns each asset's market impact for a capital of 1, sqrt(C_ii / V_i), as (N,).
+
+    V_i is the median amount traded in the last 20 days. After a long halt that median is 0, so V_i
+    is then the median of the days on which the asset did trade.
+    """
     amounts = window.amounts[-_AMOUNT_DAYS:]
     usual = np.median(amounts, axis=0)
     usual = np.where(usual > 0, usual, column_medians(amounts, amounts > 0))
@@ -146,7 +154,10 @@ def _impact(window: Window) -> Floats:
 
 
 def _risk_aversion(returns: Floats, settings: ModelSettings) -> float:
-    """λ: the equal-weight market's return, today's or the window's mean, over its variance."""
+    """Returns λ, which is the equal-weight market's return over its variance, unless it is fixed.
+
+    The setting `risk_aversion` chooses between today's return and the window's mean return.
+    """
     if not isinstance(settings.risk_aversion, str):
         return float(settings.risk_aversion)
     market = np.ascontiguousarray(returns).mean(axis=1)
@@ -156,7 +167,7 @@ def _risk_aversion(returns: Floats, settings: ModelSettings) -> float:
 
 
 def _scaled(regular: Forecast, jump: Floats) -> Forecast:
-    """Ω^ℓ = B_r^−½ Ω B_r^−½."""
+    """Rescales the regular forecast into the adjusted one, by Ω^ℓ = B_r^−½ Ω B_r^−½."""
     root = np.sqrt(jump.clip(*_JUMP_LIMITS))
     candidates = {
         name: replace(candidate, conditional=candidate.conditional / np.outer(root, root))
@@ -167,8 +178,8 @@ def _scaled(regular: Forecast, jump: Floats) -> Forecast:
 
 def _series_model(series: SeriesFit, settings: ModelSettings) -> SeriesModel:
     forecast, intraday = series.forecast, series.intraday_covariance
-    # ADCC often has DCC's estimates.
-    distinct = {it.dynamics: it for it in forecast.candidates.values()}
+    # ADCC often has the same estimates as DCC, and the two then share one posterior.
+    distinct = {candidate.dynamics: candidate for candidate in forecast.candidates.values()}
     fits = {
         dynamics: CorrelationFit(
             *dynamics,
@@ -185,7 +196,7 @@ def _series_model(series: SeriesFit, settings: ModelSettings) -> SeriesModel:
         lags=forecast.lags,
         rank=forecast.rank,
         correlation=_choose(forecast, settings),
-        fits={name: fits[it.dynamics] for name, it in forecast.candidates.items()},
+        fits={name: fits[candidate.dynamics] for name, candidate in forecast.candidates.items()},
         shocks=forecast.shocks,
     )
 
@@ -196,6 +207,6 @@ def _choose(forecast: Forecast, settings: ModelSettings) -> str:
         return next(iter(candidates))
     if settings.correlation in candidates:
         return settings.correlation
-    # BIC charges half the log of the sample's size for g.
+    # BIC charges half the log of the sample's size for ADCC's extra parameter g.
     hurdle = TIE if settings.correlation == "best" else math.log(forecast.rows) / 2
     return "adcc" if candidates["adcc"].loglik - candidates["dcc"].loglik > hurdle else "dcc"

@@ -1,6 +1,7 @@
-"""The one step of a close that looks at yesterday. The daemon, a replay and a sweep all call it.
+"""Keeps the book, which is all that one close remembers for the next.
 
-It repeats the weights of a strategy that gave none today, and it runs `managed`.
+`step` is the only part of a close that looks at yesterday. It repeats the last weights of a
+strategy that gave none today, and it runs `managed`. The daemon, a replay and a sweep all call it.
 """
 
 import math
@@ -20,22 +21,25 @@ from strategy.table import MANAGED, PAPER_STRATEGIES, STRATEGIES
 from strategy.warning import MessageWarning, held
 
 BASIS_POINT = 1e-4
-_DUST = 1e-15  # an aim that decays would otherwise trail on for years
+_DUST = 1e-15  # a smaller aim becomes 0, or one that decays would trail on for years
 
 Allocation = dict[str, float]  # each symbol's weight
 
 
 class Book(Struct, frozen=True):
-    """All that tomorrow needs of today. Each field is in the day's message, under its name."""
+    """Holds what the next close needs of this one. The day's message has the same fields."""
 
-    weights: Allocation = {}  # of the published strategy; empty until some are published
+    weights: Allocation = {}  # the published strategy's weights; empty until some are published
     strategies: dict[str, Allocation] = {}
-    aim: Allocation = {}  # empty until `managed` has begun
+    aim: Allocation = {}  # the smoothed weights that `managed` follows; empty until it has begun
     undecided: tuple[str, ...] = ()  # the strategies that have never given weights of their own
     prices: dict[str, float | None] = {}
 
     def last_weights(self, strategy: str) -> Allocation:
-        """Empty for a strategy that has none. All cash is a decision, and is not empty."""
+        """Returns the strategy's last weights, or an empty table if it has never given any.
+
+        A choice of all cash is not empty: it has a 0 for every symbol.
+        """
         return {} if strategy in self.undecided else self.strategies.get(strategy, {})
 
     def renamed(self, names: Mapping[str, str]) -> "Book":
@@ -52,11 +56,11 @@ class Book(Struct, frozen=True):
 
 
 class Entry(Struct, frozen=True):
-    """One day in the book."""
+    """Holds the book after one close, with that day's figures and warnings."""
 
     book: Book
     turnover: float
-    volatility: float | None  # a year
+    volatility: float | None  # the forecast for the published weights, annualised
     warnings: tuple[MessageWarning, ...]
 
 
@@ -67,7 +71,7 @@ def step(
     days_per_year: int,
     names: Collection[str] | None = None,
 ) -> Entry:
-    """Today's weights of all the settings' strategies, or only of those in `names`."""
+    """Moves the book on by one day, for all the strategies or only for those in `names`."""
     switched_off = () if settings.paper_model else PAPER_STRATEGIES
     own = {
         name: {}
@@ -105,9 +109,10 @@ def step(
 
 
 def opening_book(first: Decision, earlier: Iterable[Decision], names: Collection[str]) -> Book:
-    """The book before a first day. A strategy that holds on it takes an `earlier` day's weights.
+    """Builds the book that comes before the first day.
 
-    `earlier` is latest first. It is read no further than needed, since each day costs a fit.
+    A strategy that gives no weights on the first day takes those of an `earlier` day. `earlier` has
+    the latest day first. It is read no further than needed, since each day costs a fit.
     """
     wanted = {name for name in names if name in STRATEGIES and STRATEGIES[name].rule}
     found = dict(first.weights)
@@ -119,7 +124,11 @@ def opening_book(first: Decision, earlier: Iterable[Decision], names: Collection
 
 
 def _aim(decision: Decision, followed: Allocation, before: Allocation, days: float) -> Allocation:
-    """The aim stays as it was while the followed strategy has no weights. Empty is no aim."""
+    """Moves the aim 1 / `days` of the way toward the weights of the followed strategy.
+
+    The aim stays as it was while that strategy has no weights. An empty result means that `managed`
+    cannot begin yet.
+    """
     if not before:
         can_begin = followed and len(decision.taking_part) > 1
         return _over(followed, decision.symbols) if can_begin else {}
@@ -142,7 +151,7 @@ def _manage(
     holdings = dict(zip(decision.symbols, kept, strict=True))
     symbols = decision.taking_part
     if len(symbols) < 2:
-        return holdings  # the decision has a warning that says so
+        return holdings  # the decision already warns that too few assets take part
     frozen = {symbol: holdings[symbol] for symbol in decision.frozen}
     room, relaxed = room_of(settings, symbols, decision.risk, frozen, days_per_year)
     warnings += [warning for warning in relaxed if warning not in decision.warnings]
@@ -162,7 +171,10 @@ def _manage(
 
 
 def _drifted(weights: Allocation, decision: Decision) -> Allocation:
-    """h = w (1 + m) / (1 + w′(m + d)): where today's prices have taken yesterday's weights."""
+    """Returns the holdings h into which today's prices have turned yesterday's weights w.
+
+    h = w (1 + m) / (1 + w′(m + d)), where m is the change of price and d the dividend's yield.
+    """
     drift = dict(zip(decision.symbols, decision.drift.tolist(), strict=True))
     earned = dict(zip(decision.symbols, (decision.drift + decision.dividend).tolist(), strict=True))
     growth = 1 + math.fsum(weight * earned.get(name, 0.0) for name, weight in weights.items())

@@ -1,4 +1,4 @@
-"""What the end of day gives back."""
+"""Defines the decision that a close returns, and the fitted models that it carries."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from strategy.window import Window
 
 @dataclass(frozen=True, slots=True)
 class CorrelationFit:
-    """One correlation model of the K assets that take part, and what it forecasts."""
+    """Holds one correlation model of the K assets that take part, and what it forecasts."""
 
     a: float
     b: float
@@ -25,7 +25,7 @@ class CorrelationFit:
 
 @dataclass(frozen=True, slots=True)
 class SeriesModel:
-    """Everything estimated from one series of returns, regular or adjusted."""
+    """Holds everything that is estimated from one series of returns, regular or adjusted."""
 
     expected_return: Floats  # (K,)
     window_covariance: Floats  # (K, K)
@@ -47,7 +47,7 @@ class SeriesModel:
 
 @dataclass(frozen=True, slots=True)
 class Liquidity:
-    """The portfolio's three liquidity measures; None where undefined or infinite."""
+    """Holds the portfolio's three liquidity measures. An undefined or infinite one is None."""
 
     jump: float | None
     diffusion: float | None
@@ -56,15 +56,18 @@ class Liquidity:
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    """One close, before the book. A strategy missing from `weights` holds yesterday's."""
+    """Holds the result of one close, before the book has seen it.
 
-    symbols: tuple[str, ...]  # N
-    taking_part: tuple[str, ...]  # K
+    A strategy that is missing from `weights` gave none today, so the book repeats its last ones.
+    """
+
+    symbols: tuple[str, ...]  # all N symbols of the portfolio
+    taking_part: tuple[str, ...]  # the K symbols that can get a weight today
     frozen: tuple[str, ...]
     weights: dict[str, dict[str, float]]  # strategy → every symbol → weight
     caps: Floats  # (K,)
-    risk: Floats  # (K, K) C
-    drift: Floats  # (N,) these three are the window's
+    risk: Floats  # (K, K) C, the forecast from realised covariances
+    drift: Floats  # (N,) this field and the next two are copied from the Window
     dividend: Floats
     closes: Floats
     impact: Floats  # (N,) sqrt(C_ii / V_i): the square-root law, for a capital of 1
@@ -81,17 +84,17 @@ class Decision:
         return models[strategy.series]
 
     def mean_of(self, strategy: Strategy) -> Floats:
-        """(K,), or empty where it has none."""
+        """Returns the strategy's mean returns (K,), or an empty array if it has none."""
         model = self.model_of(strategy)
         return model.expected_return if model else np.empty(0)
 
     def covariance_of(self, strategy: Strategy) -> Floats:
-        """(K, K), or empty where its model could not be fitted."""
+        """Returns the strategy's covariance (K, K), or an empty array if it has no fitted model."""
         if strategy.series is None:
             return self.risk
         model = self.model_of(strategy)
         return model.covariance(strategy.covariance) if model else np.empty((0, 0))
 
     def spread(self, weights: Sequence[float]) -> dict[str, float]:
-        """The weights of those taking part, as a weight for every symbol."""
+        """Turns the weights of the assets that take part into a weight for every symbol."""
         return dict.fromkeys(self.symbols, 0.0) | dict(zip(self.taking_part, weights, strict=True))

@@ -1,7 +1,7 @@
-"""The close: a pure function of a window and the settings, safe to call from any thread.
+"""Decides a close, as a pure function of a window and the settings that any thread may call.
 
-`decide` is `allocate` after `fit`. Whoever tries many settings on the same days calls `fit` once
-for each `fit_key`, and `allocate` for each setting.
+`decide` runs `fit` and then `allocate`. A caller that tries many settings on the same days calls
+`fit` once for each `fit_key`, and `allocate` once for each setting.
 """
 
 import numpy as np
@@ -20,12 +20,12 @@ __all__ = ["Fitted", "allocate", "decide", "fit", "fit_key", "prepare"]
 
 
 def decide(window: Window, settings: ModelSettings) -> Decision:
-    """Today's targets. What goes wrong becomes a warning, never an exception."""
+    """Decides today's weights. Whatever goes wrong becomes a warning, never an exception."""
     return allocate(window, fit(window, settings), settings)
 
 
 def prepare(settings: ModelSettings, symbols: tuple[str, ...]) -> None:
-    """Import and compile what a close of these symbols needs, so that the first is on time."""
+    """Imports and compiles what a close of these symbols needs, so that the first is on time."""
     assets = len(symbols)
     noise = np.random.default_rng(0).standard_normal((100, 2))
     forecaster = Forecaster("", ("", ""), settings.margins, uses_composite(settings, assets))

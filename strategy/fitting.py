@@ -1,4 +1,8 @@
-"""The expensive half of a close: what is estimated from a window, before any preference."""
+"""Fits the paper's models to a window.
+
+This is the expensive half of a close. It does not depend on preferences such as the risk aversion
+or the caps, so a sweep can share it.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -27,7 +31,11 @@ class SeriesFit:
 
 @dataclass(frozen=True, slots=True)
 class Fitted:
-    """A series is None without the paper's model, with under two assets, or if it overflows."""
+    """Holds the fits of both series of returns, and the day's liquidity measures.
+
+    A fit is None if the paper's model is off, if fewer than two assets take part, or if the series'
+    variances overflow.
+    """
 
     regular: SeriesFit | None
     adjusted: SeriesFit | None
@@ -35,7 +43,7 @@ class Fitted:
 
 
 def fit_key(settings: ModelSettings) -> Hashable:
-    """Settings with equal keys can share the `Fitted` of the same days."""
+    """Returns a key that is equal for settings that can share the fits of the same days."""
     return (
         settings.window,
         settings.guards,
@@ -52,7 +60,7 @@ def uses_composite(settings: ModelSettings, assets: int) -> bool:
 
 
 def fit(window: Window, settings: ModelSettings) -> Fitted:
-    """Fit the regular and the adjusted returns of those who take part."""
+    """Fits the regular and the adjusted returns of the assets that take part."""
     among = window.taking_part
     symbols, today = window.symbols_of(among), window.today
 

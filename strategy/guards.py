@@ -1,7 +1,8 @@
 """Keeps one false price from fixing a weight at its cap for a whole window.
 
-The adjustment magnifies a move on little trading by up to sqrt(T), and μ is a plain mean. The
-limits lie beyond all that liquid markets have really done, crashes included.
+The liquidity adjustment magnifies a move on little trading by up to sqrt(T), and the expected
+return μ is a plain mean, so one such day can outweigh all the others. The guards' limits lie beyond
+all that liquid markets have really done, crashes included.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,9 @@ from estimators.realised import column_medians
 from strategy.day import BREAK, LARGE_MOVE, LONGEST_PAUSE, Day, Figures, Jump, reaches, usual_split
 from strategy.warning import Flag, MessageWarning
 
-_RUNAWAY = 15  # median daily volatilities between the adjusted and the regular log return
+# An adjusted log return runs away if it is more than this many median daily volatilities from the
+# regular one.
+_RUNAWAY = 15
 
 _SET_ASIDE = (
     "so its day is set aside and its weight does not follow the price. If the move was real, "
@@ -24,19 +27,19 @@ _SET_ASIDE = (
 
 
 class Finding(NamedTuple):
-    """What a guard saw. `text` also says what to do."""
+    """Describes one thing that a guard saw. Its `text` also says what to do about it."""
 
     symbol: str
-    day: date  # on which it became known
+    day: date  # the day on which it became known
     code: str
     text: str
-    before: float | None = None  # the prices, as traded
+    before: float | None = None  # this price and the next are as traded
     after: float | None = None
-    move: float | None = None  # their ratio, after listed events
+    move: float | None = None  # the ratio of the two prices, after listed events
 
 
 def remedy(symbol: str, day: date, move: float) -> str:
-    """Says how to list the move. It suggests a split only if a usual one fits."""
+    """Tells the user what to add to the list of splits. It suggests a split only if one fits."""
     where = "the file that the setting splits names (or to a replay's splits.csv)"
     confirming = f"{symbol},{day},1,1"
     if (shares := usual_split(move)) is None:
@@ -56,10 +59,10 @@ def runaway_finding(symbol: str, day: date, regular: float, adjusted: float) -> 
 
 
 class Screening:
-    """What the guards make of D consecutive days, today last, of which the window is the last W.
+    """Applies the guards to D consecutive days, of which the last W are the window.
 
-    A price from before these days is unknown, so the result does not depend on where history
-    begins. Unless it is `on`, it changes nothing.
+    Today is the last day. Prices from before these days count as unknown, so the result does not
+    depend on where history begins. If `on` is false, no day is set aside or changed.
     """
 
     def __init__(
@@ -68,8 +71,10 @@ class Screening:
         self._days, self._figures, self._symbols = days, figures, symbols
         self._first = len(days) - window
         self._flags: set[tuple[int, int, str]] = set()
-        self._first_days: dict[int, int] = {}  # of the new listings, by column
-        # All (D, N). `follows`: the price before the day is known, and is the same instrument's.
+        # For each new listing's column, the row of its first day.
+        self._first_days: dict[int, int] = {}
+        # These four masks are (D, N). `follows` is true where the price before the day is known,
+        # and belongs to the same instrument.
         self.follows: Mask = figures.pause < np.arange(len(days))[:, None]
         self.usable: Mask = figures.bars > 0
         self.set_aside: Mask = np.zeros_like(self.usable)
@@ -81,10 +86,10 @@ class Screening:
         self._on = on
 
     def credible(self, changes: Floats) -> Mask:
-        """Where these close-to-close returns (D, N) can be taken as a holder's gain or loss.
+        """Marks the close-to-close returns (D, N) that can be taken as a holder's gain or loss.
 
-        They cannot on a day that is set aside. Nor can a large one on the next day with bars,
-        since it is probably the price's way back.
+        A return on a day that is set aside cannot. Nor can a large return on the next day with
+        bars, since that is probably the price's way back.
         """
         doubtful = self.set_aside if self._on else self._days_with_breaks()
         credible = self.follows & ~doubtful
@@ -94,7 +99,7 @@ class Screening:
         return credible
 
     def _days_with_breaks(self) -> Mask:
-        """Even without guards, an unlisted split must not make the book trade."""
+        """Marks the days with a break, so that an unlisted split causes no trade without guards."""
         broken = np.zeros_like(self.usable)
         for row, day in enumerate(self._days):
             for jump in day.jumps:
@@ -105,7 +110,9 @@ class Screening:
     def warnings(self) -> list[MessageWarning]:
         today = self._days[-1].date
         return [
-            MessageWarning(it.code, it.symbol, it.text) for it in self.findings if it.day == today
+            MessageWarning(finding.code, finding.symbol, finding.text)
+            for finding in self.findings
+            if finding.day == today
         ]
 
     @property
@@ -135,7 +142,7 @@ class Screening:
 
     def _judge(self, row: int, column: int, jumps: list[Jump]) -> None:
         pause, day = self._figures.pause[row, column], self._days[row]
-        found = {it.kind: it for it in jumps}
+        found = {jump.kind: jump for jump in jumps}
         if self.follows[row, column]:
             found.pop("from_open", None)
         else:  # only the day's own prices are known
@@ -156,7 +163,9 @@ class Screening:
             moved = f"went from {jump.before:g} to {jump.after:g} across a pause"
             self._list_anew(row, column, moved, jump)
         if found:
-            self._judge_move(row, max(found.values(), key=lambda it: max(it.move, 1 / it.move)))
+            self._judge_move(
+                row, max(found.values(), key=lambda jump: max(jump.move, 1 / jump.move))
+            )
 
     def _judge_move(self, row: int, jump: Jump) -> None:
         day = self._days[row].date

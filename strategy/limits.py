@@ -1,4 +1,4 @@
-"""The limits on one day's weights: a cap for each asset, a budget, and the groups."""
+"""Defines the limits on one day's weights: a cap for each asset, a budget, and the groups."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,11 +14,12 @@ from strategy.settings import DEFAULT_CAP, Group, ModelSettings
 from strategy.solver import compiled, tolerances
 from strategy.warning import MessageWarning
 
-SLACK = 1e-9  # by which a group's sum may miss its limit, as solvers are not exact
-# Where rounding keeps a solution from the first tolerance, it counts only if it meets the second.
+SLACK = 1e-9  # how far a group's sum may miss its limit, as solvers are not exact
+# If rounding keeps the solver from the first tolerance, its solution must meet the second.
 _TOLERANCES = tolerances(1e-12) | tolerances(1e-9, "reduced_")
-# The problems come scaled, and Clarabel now and then stalls on one that it has scaled again. Its
-# scaling and shorter steps are for variances that are orders of magnitude apart.
+# The solver tries these settings in turn. The problems are already scaled, and Clarabel now and
+# then stalls on one that it has scaled again, so the first attempt turns its scaling off. The
+# second turns it on and takes shorter steps, for variances that are orders of magnitude apart.
 ATTEMPTS = (
     _TOLERANCES | {"equilibrate_enable": False},
     _TOLERANCES | {"equilibrate_enable": True, "max_step_fraction": 0.9},
@@ -28,14 +29,14 @@ ATTEMPTS = (
 
 class GroupLimit(NamedTuple):
     name: str
-    members: tuple[bool, ...]  # (K,)
+    members: tuple[bool, ...]  # (K,) whether each asset that takes part is in the group
     least: float
     most: float
 
 
 @dataclass(frozen=True)
 class Limits:
-    """The limits of the K assets that take part. They can be a key, so that work can be cached."""
+    """Holds the limits of the K assets that take part. It is hashable, so caches can use it."""
 
     cap_values: tuple[float, ...]
     budget: float = 1.0
@@ -50,7 +51,7 @@ class Limits:
         frozen: Mapping[str, float] | None = None,
         budget: float = 1.0,
     ) -> Self:
-        """The `frozen` holdings count toward their groups' sums."""
+        """Builds the limits of these symbols. `frozen` holdings use up part of their groups'."""
         limits = []
         for name, group in sorted(groups.items()):
             own = set(group.symbols)
@@ -66,13 +67,13 @@ class Limits:
 
     @cached_property
     def caps(self) -> Floats:
-        """The caps, with 0 for the members of a group that has no room left."""
+        """Returns the caps, with 0 for the members of a group that has no room left."""
         closed = np.array([group.members for group in self.groups if not group.most], np.bool_)
         return np.where(closed.any(axis=0), 0.0, self.plain_caps)
 
     @cached_property
     def group_figures(self) -> dict[str, Floats]:
-        """The groups as the problems take them. It is empty without groups."""
+        """Returns the groups as arguments for `strategy.problems`, or nothing without groups."""
         if not self.groups:
             return {}
         _, *columns = zip(*self.groups, strict=True)
@@ -94,7 +95,7 @@ class Limits:
         return replace(self, groups=tuple(group._replace(least=least) for group, least in pairs))
 
     def relaxed(self) -> tuple["Limits", list[MessageWarning]]:
-        """These limits without the minimums that cannot be met, and a warning for each of those."""
+        """Returns these limits without the minimums that cannot be met, and a warning for each."""
         if can_be_met(self):
             return self, []
         kept, warnings = [0.0] * len(self.groups), []
@@ -122,7 +123,10 @@ def can_be_met(limits: Limits) -> bool:
 
 
 def conflicting_groups(settings: ModelSettings, symbols: Sequence[str]) -> list[str]:
-    """A smallest set of groups that no weights of these symbols can meet. Empty if all can be."""
+    """Names groups that no weights can meet together, or returns nothing if all can be met.
+
+    Every named group is part of the conflict: without any one of them, the rest could be met.
+    """
     caps, needed = weight_caps(settings, symbols, len(symbols)), settings.groups
     if can_be_met(Limits.of(caps, symbols, needed)):
         return []
@@ -134,13 +138,16 @@ def conflicting_groups(settings: ModelSettings, symbols: Sequence[str]) -> list[
 
 
 def weight_caps(settings: ModelSettings, symbols: Sequence[str], assets: int) -> Floats:
-    """Each symbol's cap. `assets` is the N of the default cap, 3/N."""
+    """Returns each symbol's cap. `assets` is the N of the default cap, 3/N."""
     given, usual = settings.max_weight, min(1.0, 3 / max(assets, 1))
     table = given if isinstance(given, dict) else {DEFAULT_CAP: given or usual}
     return np.array([table.get(symbol, table.get(DEFAULT_CAP, usual)) for symbol in symbols], float)
 
 
 def total(weights: Floats | list[float]) -> float:
-    """The larger of the exact sum and a plain one, so that a budget holds however it is checked."""
+    """Adds up weights so that a budget holds however a subscriber checks it.
+
+    The result is the larger of the exact sum and the plain floating-point one.
+    """
     values = weights if isinstance(weights, list) else weights.tolist()
     return max(math.fsum(values), sum(values))

@@ -19,8 +19,10 @@ from strategy.settings import TRACKING, ModelSettings
 from strategy.solver import compiled, tolerances
 from strategy.warning import MessageWarning
 
-MARGIN = 1e-12  # inside the limits, so that they hold in whatever order the sums are taken
-_NOISE = 1e-6  # a weight this near to a bound is on it
+# The weights stay this far inside the limits, so that the limits hold in whatever order the sums
+# are taken.
+MARGIN = 1e-12
+_NOISE = 1e-6  # a weight this near to a bound is put on the bound
 _ATTEMPTS = (
     tolerances(1e-11),
     tolerances(1e-8),  # for a problem with almost no room to move
@@ -30,11 +32,11 @@ _ATTEMPTS = (
 
 @dataclass(frozen=True)
 class Room:
-    """The limits of the K assets that take part, and the volatility target."""
+    """Holds the limits of the K assets that take part, and the volatility target."""
 
     limits: Limits
     risk: Floats  # (K, K)
-    variance: float  # a day; infinite with no target
+    variance: float  # the target as a daily variance; infinite with no target
 
     def variance_of(self, weights: Floats) -> float:
         return float(weights @ self.risk @ weights)
@@ -52,7 +54,7 @@ def room_of(
     frozen: Mapping[str, float],
     days_per_year: int,
 ) -> tuple[Room, list[MessageWarning]]:
-    """The room that the `frozen` holdings leave, and a warning for each minimum that is dropped."""
+    """Returns the room that `frozen` holdings leave, and a warning for each dropped minimum."""
     budget = max(1 - math.fsum(frozen.values()) - MARGIN * any(frozen.values()), 0.0)
     caps = weight_caps(settings, symbols, len(symbols) + len(frozen))
     limits, warnings = Limits.of(caps, symbols, settings.groups, frozen, budget).relaxed()
@@ -62,7 +64,11 @@ def room_of(
 
 
 def goal_of(aim: Floats, room: Room) -> Floats:
-    """The aim, cut to the caps, scaled into the budget, fitted to the groups and to the target."""
+    """Turns the aim into the goal, which meets every limit.
+
+    The aim is cut to the caps, scaled into the budget, moved within the groups, and then scaled
+    down to the volatility target.
+    """
     limits, inside = room.limits, 1 - MARGIN
     goal = np.minimum(aim, limits.plain_caps)
     if (invested := total(goal)) > limits.budget:
@@ -75,7 +81,11 @@ def goal_of(aim: Floats, room: Room) -> Floats:
 
 
 def rebalance(holdings: Floats, goal: Floats, room: Room, cost: float, impact: Floats) -> Floats:
-    """The new weights, which meet the limits. `cost` is c / H, and `impact` (K,) is k / H."""
+    """Returns the new weights, which lie between the holdings and the goal and meet the limits.
+
+    `cost` is the cost of a unit of turnover, and `impact` (K,) is each asset's factor of market
+    impact. The caller has divided both by `holding_days`.
+    """
     # Where the target has scaled the goal below a group's minimum, the target wins.
     sums = zip(room.limits.groups, room.limits.group_sums(goal).tolist(), strict=True)
     minimums = [min(group.least, reached) for group, reached in sums]
@@ -108,7 +118,10 @@ class _Trades:
     impact: Floats
 
     def solve(self, *, targeted: bool) -> Floats:
-        """Only the assets that are off their goal are variables. A wide portfolio has few."""
+        """Solves for the new weights, under the volatility target if `targeted` is true.
+
+        Only the assets that are off their goal are variables, and a wide portfolio has few of them.
+        """
         goal, limits, free = self.goal, self.room.limits, self.unchanged != self.goal
         if not free.any():
             return goal
@@ -137,7 +150,10 @@ class _Trades:
         return weights
 
     def _group_figures(self, free: Mask) -> dict[str, Floats]:
-        """The room around the goal. The goal itself always fits, even if it is a hair outside."""
+        """Returns each group's limits as distances from its sum in the goal.
+
+        The goal itself is always allowed, even if rounding has left it a hair outside a limit.
+        """
         groups, sums = self.room.limits.group_figures, self.room.limits.group_sums(self.goal)
         return {
             "members": groups["members"][:, free],

@@ -12,10 +12,11 @@ from estimators.search import FitError
 from strategy.limits import ATTEMPTS, SLACK, Limits, total
 from strategy.solver import Compiled, compiled
 
-_TIE_BREAK = 1e-8  # of each variance, added to a singular C so that the optimum is unique
+# This share of each variance is added to a singular C, so that the optimum is unique.
+_TIE_BREAK = 1e-8
 _DUST = 1e-5
-DECIMALS = 8  # of a weight; the rest is the solver's noise
-FINE_DECIMALS = 11  # where the errors of rounding would add up to pass a group's limit
+DECIMALS = 8  # a weight keeps this many decimals; the rest is the solver's noise
+FINE_DECIMALS = 11  # used where the errors of rounding would add up to pass a group's limit
 
 
 def optimal_weights(
@@ -25,16 +26,18 @@ def optimal_weights(
     if mean.max() <= 0 and limits.keep_groups(nothing := np.zeros(len(mean))):
         return list(nothing.tolist())
     scale = np.abs(mean).max() or aversion * np.median(covariance.diagonal())
-    # The problem was compiled for a mean of 1 throughout, which is all that its linear term holds.
+    # The problem was compiled with a mean of 1 for every asset. Its linear term holds only the
+    # mean, so multiplying that term puts today's mean in.
     problem = _mean_variance(limits)
     problem = replace(problem, linear=problem.linear * (mean / scale))
     return _solve(problem, covariance * (aversion / scale), limits)
 
 
 def nearest_weights(wanted: Floats, limits: Limits) -> Floats:
-    """The weights within the limits that are nearest to these, by the sum of squares.
+    """Returns the weights within the limits that are nearest to `wanted`, by the sum of squares.
 
-    ½ |w − a|² is ½ w′w − a′w and a constant, so this is the mean-variance problem with C = I.
+    With a for `wanted`, ½ |w − a|² is ½ w′w − a′w plus a constant. So this is the mean-variance
+    problem with μ = a and C = I.
     """
     nearest = np.array(optimal_weights(wanted, np.eye(len(wanted)), 1.0, limits))
     # The solver leaves dust on an asset that is wanted at exactly 0.
@@ -51,7 +54,7 @@ def least_variance_weights(covariance: Floats, limits: Limits) -> list[float]:
 
 
 def within_budget(weights: list[float]) -> list[float]:
-    """The same weights, but for the last bits by which their sum may exceed 1."""
+    """Trims the largest weight if rounding has left the sum above 1. It changes the given list."""
     while (excess := total(weights) - 1) > 0:
         weights[weights.index(max(weights))] -= excess
     return weights
@@ -88,7 +91,7 @@ def _solve(problem: Compiled, risk: Floats, limits: Limits) -> list[float]:
 
 
 def _rounded(solution: Floats, limits: Limits, decimals: int) -> list[float]:
-    """The weights without the solver's noise. They meet the caps and the budget exactly."""
+    """Rounds away the solver's noise, so that the weights meet the caps and the budget exactly."""
     capped = np.minimum(solution.round(decimals), limits.caps)
     weights: list[float] = np.where(solution > 0, capped, 0.0).tolist()
     while (excess := total(weights) - limits.budget) > 0:

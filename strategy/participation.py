@@ -1,4 +1,4 @@
-"""Who takes part in a close, who is frozen, and what is odd about their day."""
+"""Decides which assets take part in a close and which are frozen, and warns of odd days."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _LEAST_COVERAGE = 0.9
 @dataclass(frozen=True, slots=True)
 class Participation:
     taking_part: Mask  # (N,)
-    frozen: Mask  # (N,) took part lately, and cannot be judged today
+    frozen: Mask  # (N,) the assets that took part lately, but cannot be judged today
     warnings: tuple[MessageWarning, ...]
 
 
@@ -31,13 +31,17 @@ def participation(
     settings: ModelSettings,
     outside: Collection[str],
 ) -> Participation:
-    """`figures` are of the window and its lead days. `outside` are not in today's universe."""
+    """Decides which assets take part today and which are frozen, and says why others sit out.
+
+    `figures` cover the window and its lead days. `outside` names the symbols that are not in
+    today's universe.
+    """
     window, guards = settings.window, settings.guards
     usable = screening.usable[-window:]
     member = np.array([symbol not in outside for symbol in symbols], np.bool_)
     listed = screening.usable[: len(screening.usable) - window + 1].sum(axis=0) > 0
     active = usable & (figures.moved[-window:] > 0) & ~((figures.stopped[-window:] > 0) & guards)
-    # Row k: whether the window had enough days, had it ended with its k-th.
+    # Row k says whether an asset still has enough usable days, counting the window's first k + 1.
     covered = ((~usable).cumsum(axis=0) <= (1 - _LEAST_COVERAGE) * window + 1e-9) | (not guards)
     took_part = active & covered & listed & member
     frozen = ~active[-1] & guards
@@ -50,7 +54,8 @@ def participation(
         symbol, reasons = symbols[i], []
         if not listed[i]:
             reasons.append(("warming_up", f"until it has {window} days of history"))
-        elif not (active[-1, i] or screening.set_aside[-1, i]):  # the guard has said why
+        # A guard has already said why it set the day aside.
+        elif not (active[-1, i] or screening.set_aside[-1, i]):
             reasons.append(_idle(today.bars[i] > 0, figures.moved[-1, i] > 0))
         if listed[i] and not (covered[-1, i] or frozen[i]):
             count = f"only {usable[:, i].sum()} of the window's {window} days can be used"

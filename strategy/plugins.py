@@ -1,4 +1,4 @@
-"""A user's own strategy: what it is shown, and which of its answers count."""
+"""Builds the window that a user's own strategy is shown, and checks the weights it returns."""
 
 import math
 from collections.abc import Mapping
@@ -19,21 +19,21 @@ if TYPE_CHECKING:
 
 _ROUNDING = 1e-9  # by which a sum may exceed 1
 
-Answer = dict[str, float] | str  # weights, or why there are none
+Answer = dict[str, float] | str  # a plug-in's weights, or the reason why it gave none
 
 
 @dataclass(frozen=True, eq=False)
 class PluginWindow:
-    """What a plug-in is given: read-only, ending today, with a column for each asset taking part.
+    """Holds the read-only data that a plug-in is given, with a column for each asset taking part.
 
-    `returns`, `adjusted_returns`, `amounts` and `prices` have a row for each day, oldest first. On
-    a day without usable bars the first three are 0, and the price is the one before.
+    `returns`, `adjusted_returns`, `amounts` and `prices` have a row for each day, oldest first and
+    today last. On a day without usable bars the first three are 0, and the price is the one before.
     """
 
     returns: "pd.DataFrame"  # close to close, after splits and with dividends added back
     adjusted_returns: "pd.DataFrame"
-    amounts: "pd.DataFrame"  # traded, in the quote currency
-    covariance: "pd.DataFrame"  # C: tomorrow's, from realised covariances
+    amounts: "pd.DataFrame"  # the money traded, in the quote currency
+    covariance: "pd.DataFrame"  # C, tomorrow's covariance as forecast from realised ones
     posterior: "pd.DataFrame | None"  # the paper's forecasts; None without its model
     adjusted_posterior: "pd.DataFrame | None"
     # Each day's close, on today's basis of splits. Only a window that you build yourself lacks it.
@@ -41,7 +41,7 @@ class PluginWindow:
 
 
 def plugin_window(decision: "Decision") -> PluginWindow:
-    """Its arrays are copies, so that nothing that a plug-in does reaches another strategy."""
+    """Builds a plug-in's window from copies, so that nothing it does reaches another strategy."""
     import pandas as pd
 
     window, symbols = decision.window, list(decision.taking_part)
@@ -68,7 +68,7 @@ def plugin_window(decision: "Decision") -> PluginWindow:
 
 
 def checked(returned: Any, symbols: tuple[str, ...]) -> Answer:
-    """What a plug-in returned, as plain weights of the portfolio's symbols."""
+    """Turns what a plug-in returned into plain weights, or says why it is not valid."""
     if not hasattr(returned, "items"):
         return f"it returned {type(returned).__name__}, not a mapping from symbols to weights"
     weights: dict[str, float] = {}
@@ -88,7 +88,10 @@ def checked(returned: Any, symbols: tuple[str, ...]) -> Answer:
 
 
 def with_answers(decision: "Decision", answers: Mapping[str, Answer]) -> "Decision":
-    """Weights are cut to their caps, and a symbol that sits out today gets none."""
+    """Adds the plug-ins' weights to the decision, and a warning for each that gave none.
+
+    Weights are cut to their caps, and a symbol that sits out today gets 0.
+    """
     from strategy.mean_variance import within_budget
 
     weights, warnings = dict(decision.weights), list(decision.warnings)

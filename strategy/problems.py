@@ -1,4 +1,4 @@
-"""Every portfolio problem, stated once, in cvxpy. The method page has the same equations.
+"""States every portfolio problem once, in cvxpy. docs/method.md has the same equations.
 
 Each function takes its variable, then the matrix of its quadratic term, and then its other figures
 by name. `strategy.solver` compiles them. `members` (G, K) marks the assets of each group.

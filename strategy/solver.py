@@ -21,10 +21,10 @@ from scipy.sparse import csc_array, eye_array
 from estimators.arrays import Floats, Ints
 from estimators.search import FitError
 
-Attempts = Iterable[Mapping[str, Any]]  # Clarabel's settings, each tried if the one before fails
+Attempts = Iterable[Mapping[str, Any]]  # Clarabel's settings, tried in turn until one succeeds
 
 _SOLVED = ("Solved", "AlmostSolved")
-_MOST_PARAMETERS = 2000  # in one figure; cvxpy is quicker to compile a larger one as a constant
+_MOST_PARAMETERS = 2000  # cvxpy compiles a figure with more entries than this faster as a constant
 # cvxpy numbers its objects without a lock, and the portfolios' threads share the templates.
 _compiling = threading.Lock()
 
@@ -35,9 +35,12 @@ def tolerances(tolerance: float, prefix: str = "") -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Compiled:
-    """Minimise ½ x′Px + q′x with b − Ax in the cones. x begins with the problem's own variable."""
+    """Holds a problem in Clarabel's form: minimise ½ x′Px + q′x with b − Ax in the cones.
 
-    size: int  # of that variable
+    x begins with the problem's own variable, and cvxpy's helper variables follow it.
+    """
+
+    size: int  # the length of the problem's own variable
     curvature: float  # P is this multiple of the problem's matrix; 0 where it has none
     linear: Floats  # q
     rows: csc_array  # A
@@ -45,7 +48,7 @@ class Compiled:
     cones: list[Any]
 
     def solve(self, attempts: Attempts, matrix: Floats | None = None) -> Floats:
-        """The optimal value of the problem's variable. Raises FitError if no attempt finds it."""
+        """Returns the optimal value of the variable, or raises FitError if no attempt finds it."""
         shape = (len(self.linear),) * 2
         quadratic = (
             csc_array(shape) if matrix is None else _triangle(self.curvature * matrix, shape)
@@ -64,7 +67,7 @@ class Compiled:
 
 
 def compiled(name: str, size: int, **figures: Floats | float) -> Compiled:
-    """The problem of that name in `strategy.problems`, for these figures."""
+    """Compiles the problem of that name in `strategy.problems` for these figures."""
     with _compiling:
         if any(np.size(figure) > _MOST_PARAMETERS for figure in figures.values()):
             return _data(_stated(name, size, figures), size)
@@ -108,13 +111,16 @@ def _data(problem: Any, size: int) -> Compiled:
 
 
 def _triangle(matrix: Floats, shape: tuple[int, ...]) -> csc_array:
-    """The matrix's upper triangle, in the corner of a sparse one of this shape."""
+    """Puts the matrix's upper triangle into the top left of a sparse matrix of this shape."""
     rows, columns, starts = _triangle_cells(len(matrix), shape[0])
     return csc_array((matrix[rows, columns], rows, starts), shape=shape)
 
 
 @lru_cache(maxsize=64)
 def _triangle_cells(size: int, variables: int) -> tuple[Ints, Ints, Ints]:
-    """The cells' rows and columns, column by column, and where each variable's column starts."""
+    """Returns the indices of an upper triangle in compressed sparse column form.
+
+    These are each cell's row, each cell's column, and where each variable's column starts.
+    """
     columns, rows = np.tril_indices(size)
     return rows, columns, columns.searchsorted(np.arange(variables + 1))

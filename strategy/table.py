@@ -1,4 +1,7 @@
-"""The one table of strategies. Imports no numerical library, since the settings check names."""
+"""Lists the built-in strategies.
+
+The settings check names against this table, so it imports no numerical library.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -14,7 +17,7 @@ Covariance = Literal["window", "intraday", "posterior", "realised"]
 class Strategy:
     label: str
     rule: Rule | None  # None where the book or a plug-in sets the weights
-    series: Series | None = None  # the returns whose fitted model it needs, if it is the paper's
+    series: Series | None = None  # the returns that it models; only the paper's six have this
     covariance: Covariance = "realised"
 
 
@@ -29,16 +32,18 @@ STRATEGIES = {
     MIN_VARIANCE: Strategy("minimum variance", "least_variance"),
     MANAGED: Strategy("managed", None),
 }
-PAPER_STRATEGIES = tuple(name for name, it in STRATEGIES.items() if it.series)
+PAPER_STRATEGIES = tuple(name for name, strategy in STRATEGIES.items() if strategy.series)
 PAPER_DEFAULT = "enhanced_lamv"
 
 
 def strategy_named(name: str) -> Strategy:
-    """A name that is not in the table is a plug-in's."""
+    """Looks a strategy up. A name that is not in the table is taken as a plug-in's."""
     return STRATEGIES.get(name) or Strategy(name, None)
 
 
 def twin(name: str, series: Series) -> str:
-    """Of one of the paper's strategies: that with the same covariance, on this series."""
+    """Names the paper's strategy that has the same kind of covariance, but uses this series."""
     wanted = series, STRATEGIES[name].covariance
-    return next(key for key, it in STRATEGIES.items() if (it.series, it.covariance) == wanted)
+    return next(
+        key for key, other in STRATEGIES.items() if (other.series, other.covariance) == wanted
+    )

@@ -1,6 +1,6 @@
-"""What a day's bars or fits lack, as it travels in a message.
+"""Defines the warnings and flags that a message carries about a day's bars and fits.
 
-`streamer.wire.messages` declares both again, as subscribers must not import this package.
+`streamer.wire.messages` declares both types again, as subscribers must not import this package.
 """
 
 import re
@@ -19,7 +19,7 @@ _HOLDING = re.compile(
 
 
 class MessageWarning(Struct, frozen=True):
-    """`symbol` is null where it concerns the whole portfolio."""
+    """Is one warning of a message. `symbol` is None if it concerns the whole portfolio."""
 
     code: str
     symbol: str | None
@@ -27,7 +27,7 @@ class MessageWarning(Struct, frozen=True):
 
 
 class Flag(Struct, frozen=True, order=True):
-    """A day in the window that a guard changed, or that still lacks bars."""
+    """Marks a day in the window that a guard changed, or that still lacks bars."""
 
     symbol: str
     day: date
@@ -35,7 +35,7 @@ class Flag(Struct, frozen=True, order=True):
 
 
 def held(strategy: str, cause: Exception | str) -> MessageWarning:
-    """Says that a strategy gave no weights today. `holds` reads the text back."""
+    """Builds the warning that a strategy gave no weights today. `holds` reads its text back."""
     return MessageWarning("held", None, f"{_HELD} {strategy}: {cause}.")
 
 
@@ -44,20 +44,20 @@ def plugin_held(name: str, cause: str) -> MessageWarning:
 
 
 def failures(warnings: Iterable[Any]) -> dict[str, str]:
-    """Why each strategy that failed did, read from a decision's or a message's warnings."""
+    """Maps each strategy that failed to the cause, from a decision's or a message's warnings."""
     causes = holds(warnings)
     causes.pop(EVERY_STRATEGY, None)  # too few assets are no strategy's failure
     return causes
 
 
 def holds(warnings: Iterable[Any]) -> dict[str, str]:
-    """Each strategy that these warnings say is held, or EVERY_STRATEGY, with the cause."""
+    """Maps each strategy that has a `held` warning to the cause. A key may be EVERY_STRATEGY."""
     found = (_HOLDING.fullmatch(warning.text) for warning in warnings if warning.code == "held")
     return {match["strategy"]: match["cause"] for match in found if match}
 
 
 def with_nothing_to_hold(warning: MessageWarning, undecided: Container[str]) -> MessageWarning:
-    """The warning, reworded if it says that one of these strategies keeps its previous weights."""
+    """Rewords a `held` warning about an `undecided` strategy, which has no weights to keep."""
     if not any(name in undecided for name in holds([warning])):
         return warning
     return MessageWarning(warning.code, None, warning.text.replace(_HELD, _NONE, 1))

@@ -1,4 +1,4 @@
-"""The read-only slice of the past that one decision sees, after the guards."""
+"""Builds the window: the read-only slice of the past that one decision sees, after the guards."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -18,13 +18,13 @@ from strategy.participation import participation
 from strategy.settings import ModelSettings
 from strategy.warning import Flag, MessageWarning
 
-# Days read before the window, so that no fit depends on where history begins.
+# This many days are read before the window, so that no fit depends on where history begins.
 LEAD_DAYS = 2
 
 
 @dataclass(frozen=True, slots=True)
 class Window:
-    """W days of N assets, today last. A day that an asset cannot use is all zero."""
+    """Holds W days of N assets, today last. An asset's returns are 0 on a day it cannot use."""
 
     symbols: tuple[str, ...]
     dates: tuple[date, ...]
@@ -36,8 +36,8 @@ class Window:
     risk: Floats  # (N, N) C, the forecast from realised covariances
     today: DayStatistics
     drift: Floats  # (N,) today's change of price, as the book takes it
-    dividend: Floats  # (N,) today's, as a share of the previous close
-    closes: Floats  # (N,) the last, as traded; NaN where none of the days has a bar
+    dividend: Floats  # (N,) today's dividend, as a share of the previous close
+    closes: Floats  # (N,) the last close, as traded; NaN where none of the days has a bar
     taking_part: Mask  # (N,)
     frozen: Mask  # (N,)
     warnings: tuple[MessageWarning, ...]
@@ -52,9 +52,10 @@ class Window:
         settings: ModelSettings,
         outside: Collection[str] = (),
     ) -> Self:
-        """The last of these consecutive days; up to LEAD_DAYS before the window count too.
+        """Builds the window that ends on the last of these consecutive days.
 
-        `today` belongs to the last. `outside` are the symbols that are not in today's universe.
+        Up to LEAD_DAYS before the window are read too. `today` holds the last day's statistics, and
+        `outside` names the symbols that are not in today's universe.
         """
         length = settings.window
         if len(days) < length:
@@ -69,11 +70,11 @@ class Window:
             return np.where(screening.usable & known, values, 0.0)[-length:]
 
         adjusted = inside(np.where(screening.runaway, figures.returns, figures.adjusted_returns))
-        # Where the price before the day is unknown, only the day itself has moved.
+        # Where the price before a day is unknown, the change is the day's own return.
         changes = np.where(screening.follows, figures.change, figures.returns)
         changes[screening.follows & ~screening.credible(figures.change)] = 0
         credible = screening.credible(figures.drift + figures.dividend)[-1]
-        # The later splits divide each close, which puts it on today's basis.
+        # Dividing each close by the splits that came after it puts it on today's basis.
         split_since = np.cumsum(figures.new_shares[::-1], axis=0)[::-1] - figures.new_shares
         with single_threaded_blas(), np.errstate(all="ignore"):
             risk = risk_forecast(
@@ -106,6 +107,6 @@ class Window:
 
 
 def _carried_on(values: Floats, known: Mask) -> Floats:
-    """In each column, the latest known value up to each row. It is NaN before the first."""
+    """Fills each column forward with its latest known value. Rows before the first are NaN."""
     rows = np.maximum.accumulate(np.where(known, np.arange(len(known))[:, None], -1), axis=0)
     return np.where(rows >= 0, np.take_along_axis(values, rows, axis=0), np.nan)

@@ -1,4 +1,4 @@
-"""`lamv download`."""
+"""Implements the command `lamv download`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -101,7 +101,9 @@ def _what_to_fetch(
     from streamer.venues.table import DEFAULT_VENUE, venue_named
 
     plain = portfolio_settings({"venue": venue or DEFAULT_VENUE["crypto"]}, "--")
-    candidates = {n: p for n, p in settings.portfolios.items() if venue in (None, p.venue)}
+    candidates = {
+        key: entry for key, entry in settings.portfolios.items() if venue in (None, entry.venue)
+    }
     if name or (candidates and not symbols) or len(candidates) == 1:
         chosen = choose_portfolio(settings.portfolios if name else candidates, name)
     else:

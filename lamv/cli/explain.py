@@ -1,4 +1,4 @@
-"""`lamv explain`."""
+"""Implements the command `lamv explain`."""
 
 from pathlib import Path
 from typing import Annotated

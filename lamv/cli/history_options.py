@@ -1,4 +1,4 @@
-"""The options that `lamv replay` and `lamv sweep` share, and how both open their files."""
+"""Defines the options that `lamv replay` and `lamv sweep` share, and opens their files."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager

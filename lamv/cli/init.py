@@ -1,4 +1,4 @@
-"""`lamv init`."""
+"""Implements the command `lamv init`."""
 
 import json
 import shlex

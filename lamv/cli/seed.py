@@ -62,8 +62,8 @@ def seed_from_files(
             if (symbol := stored_as.get(names.get(found, found))) is not None:
                 own = [action for action in actions if action.ticker == found]
                 seed_actions(folder, [action._replace(ticker=symbol) for action in own])
-    held = ", ".join(sorted(stored_as.values()))
-    return f"{folder} holds {held} from {sessions[0].day} to {sessions[-1].day}."
+    stored = ", ".join(sorted(stored_as.values()))
+    return f"{folder} holds {stored} from {sessions[0].day} to {sessions[-1].day}."
 
 
 def _chosen(found: Sequence[str], wanted: Sequence[str], *, strict: bool) -> tuple[str, ...]:

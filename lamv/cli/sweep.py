@@ -1,4 +1,4 @@
-"""The command `lamv sweep`, which compares settings on the same history."""
+"""Implements the command `lamv sweep`, which compares settings on the same history."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,1 +1,1 @@
-"""Why each weight of one day is what it is, from what was published."""
+"""Explains each weight of one day, from the message that was published."""

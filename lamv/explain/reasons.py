@@ -1,4 +1,4 @@
-"""What shaped each weight: its inputs, its part of the risk, and the limit that it stands at."""
+"""Works out what shaped each weight: its inputs, its share of the risk, and its limit."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -35,18 +35,18 @@ Limit = Literal[
 ]
 Reason = tuple[Limit | None, str]
 
-_NEAR = 2e-6  # of a weight to a limit, beyond the solvers' noise
+_NEAR = 2e-6  # a weight this near to a limit is at it; the solvers' noise is smaller
 
 
 class SymbolExplanation(Struct, kw_only=True):
     symbol: str
     weight: float
-    change: float | None  # from the weight published the day before
-    mean: float | None  # a day
-    volatility: float | None  # a year
-    risk_share: float | None  # of the portfolio's variance
+    change: float | None  # the weight less the one that was published the day before
+    mean: float | None  # the mean daily return that the strategy used
+    volatility: float | None  # annualised
+    risk_share: float | None  # its share of the portfolio's variance
     cap: float | None
-    followed: float | None  # these three are those of `managed`
+    followed: float | None  # this field and the next two are set only for `managed`
     aim: float | None
     goal: float | None
     limit: Limit | None
@@ -72,21 +72,23 @@ class Explanation(Struct, kw_only=True):
     previous_day: date | None
     strategy: str
     follow: str | None
-    series: Series | None  # that the means are of
-    covariance: Covariance  # that the risks are from
+    series: Series | None  # the series of returns that the means come from
+    covariance: Covariance  # the kind of covariance that the risks come from
     risk_aversion: float | None
     cash: float
     turnover: float | None
     volatility: float | None
     target_volatility: float | None
     symbols: list[SymbolExplanation]
-    warnings: list[MessageWarning]  # of the whole portfolio
+    warnings: list[MessageWarning]  # those that concern the whole portfolio
     groups: list[GroupExplanation]
 
 
 def explain_day(day: PublishedDay) -> Explanation:
     message, reasons = day.message, _Reasons(day)
-    symbols = sorted({*message.weights, *(it for it, weight in reasons.before.items() if weight)})
+    symbols = sorted(
+        {*message.weights, *(name for name, weight in reasons.before.items() if weight)}
+    )
     series = strategy_named(reasons.follow or message.strategy).series
     return Explanation(
         schema=SCHEMA,
@@ -104,7 +106,7 @@ def explain_day(day: PublishedDay) -> Explanation:
         volatility=message.volatility,
         target_volatility=reasons.target,
         symbols=[reasons.of(symbol) for symbol in symbols],
-        warnings=[it for it in message.warnings if it.symbol not in symbols],
+        warnings=[warning for warning in message.warnings if warning.symbol not in symbols],
         groups=reasons.groups,
     )
 
@@ -131,7 +133,7 @@ def _bound(groups: Iterable[GroupExplanation], symbol: str, *limits: str) -> str
 
 
 class _Reasons:
-    """Its tables are by symbol, of those that took part."""
+    """Explains one day's weights. Its tables map the symbols that took part to their figures."""
 
     def __init__(self, day: PublishedDay) -> None:
         self._day, self._message, settings = day, day.message, day.settings
@@ -151,7 +153,7 @@ class _Reasons:
             return
         risk, weights = (
             np.array(message.covariance),
-            np.array([message.weights[it] for it in symbols]),
+            np.array([message.weights[symbol] for symbol in symbols]),
         )
         self._volatilities = self._by_symbol(np.sqrt(year * risk.diagonal()))
         if (variance := weights @ risk @ weights) > 0:
@@ -184,8 +186,8 @@ class _Reasons:
             goal=self._goals.get(symbol),
             limit=limit,
             reason=reason,
-            warnings=[it for it in message.warnings if it.symbol == symbol],
-            flagged=[it for it in message.flagged if it.symbol == symbol],
+            warnings=[warning for warning in message.warnings if warning.symbol == symbol],
+            flagged=[flag for flag in message.flagged if flag.symbol == symbol],
         )
 
     def _reason(self, symbol: str, weight: float) -> Reason:
@@ -198,7 +200,9 @@ class _Reasons:
         if symbol in message.frozen and self.follow:
             return "frozen", "It cannot be judged today, so what is held of it is kept."
         if symbol not in message.symbols:
-            said = symbol in message.frozen or any(it.symbol == symbol for it in message.warnings)
+            said = symbol in message.frozen or any(
+                warning.symbol == symbol for warning in message.warnings
+            )
             return "left_out", "It takes no part today." if said else "It is outside the universe."
         if message.strategy == EQUAL_WEIGHT:
             return None, f"It has an equal share of the {len(message.symbols)} that take part."

@@ -1,4 +1,4 @@
-"""Finds a day's message, the one before it and its settings. Nothing is written."""
+"""Finds a day's message, the message before it and its settings, and writes nothing."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -54,7 +54,7 @@ class _Dated(Struct):
 
 
 def find_day(day: date | None, path: Path | None, portfolio: str | None) -> PublishedDay:
-    """With no day, the last."""
+    """Finds that day in a replay's folder or a daemon's store. With no day, it finds the last."""
     path = path.expanduser() if path else next(filter(Path.exists, _USUAL_PATHS), None)
     if path and not path.exists():
         raise InputError(
@@ -96,7 +96,7 @@ def _of_daemon(day: date | None, config: Path | None, name: str | None) -> Publi
         Path(settings.state_dir).expanduser() / "bars" / (name or next(iter(settings.portfolios)))
     )
     if config and not store.exists() and (config.parent / store).exists():
-        store = config.parent / store  # the daemon was started there
+        store = config.parent / store  # the daemon was started in the settings file's folder
     if not store.exists():
         raise InputError(
             f"No daemon has written {store}. Run this where the daemon runs, or give a replay's "

@@ -1,4 +1,4 @@
-"""An explanation as plain text for a terminal."""
+"""Writes an explanation as plain text for a terminal."""
 
 from lamv.explain.reasons import Explanation, GroupExplanation, SymbolExplanation
 from replay.report.formats import percent, signed_percent
@@ -13,49 +13,63 @@ _RISKS = {
     "realised": "C, the realised-covariance forecast",
 }
 _MEANS = {
-    "regular": "The mean is a day's, over the window.",
-    "adjusted": "The mean is a day's, of the window's liquidity-adjusted returns: nobody earns it.",
+    "regular": "The mean is the window's mean daily return.",
+    "adjusted": "The mean is the window's mean liquidity-adjusted daily return: nobody earns it.",
     None: "It uses no mean.",
 }
 
 
-def explanation_text(it: Explanation) -> str:
-    columns = ["weight", "change", *["mean"] * bool(it.series), "volatility", "risk share", "cap"]
-    columns += ["followed", "aim", "goal"] * bool(it.follow)
+def explanation_text(explanation: Explanation) -> str:
+    columns = [
+        "weight",
+        "change",
+        *["mean"] * bool(explanation.series),
+        "volatility",
+        "risk share",
+        "cap",
+    ]
+    columns += ["followed", "aim", "goal"] * bool(explanation.follow)
     rows = [
         [printable(row.symbol), *(_cell(row, name) for name in columns), row.limit or "none"]
-        for row in it.symbols
+        for row in explanation.symbols
     ]
-    rows.append(["cash", percent(it.cash), *[""] * len(columns)])
-    notes = [_note(row) for row in it.symbols]
-    notes += map(_group_note, it.groups)
-    notes += [f"Warning ({warning.code}): {warning.text}" for warning in it.warnings]
+    rows.append(["cash", percent(explanation.cash), *[""] * len(columns)])
+    notes = [_note(row) for row in explanation.symbols]
+    notes += map(_group_note, explanation.groups)
+    notes += [f"Warning ({warning.code}): {warning.text}" for warning in explanation.warnings]
     lines = table(["symbol", *columns, "limit"], rows).splitlines()
     return "\n\n".join(
-        [paragraphs(_lead(it)), "\n".join(map(str.rstrip, lines)), paragraphs(notes)]
+        [paragraphs(_lead(explanation)), "\n".join(map(str.rstrip, lines)), paragraphs(notes)]
     )
 
 
-def _lead(it: Explanation) -> list[str]:
-    title = f"{it.portfolio}, {it.day}: {strategy_named(it.strategy).label}"
-    if it.follow:
-        title += f", following {strategy_named(it.follow).label}"
+def _lead(explanation: Explanation) -> list[str]:
+    title = (
+        f"{explanation.portfolio}, {explanation.day}: {strategy_named(explanation.strategy).label}"
+    )
+    if explanation.follow:
+        title += f", following {strategy_named(explanation.follow).label}"
     figures = {
-        "turnover": it.turnover,
-        "forecast volatility": it.volatility,
-        "target": it.target_volatility,
+        "turnover": explanation.turnover,
+        "forecast volatility": explanation.volatility,
+        "target": explanation.target_volatility,
     }
     known = [f"{name} {value:.1%}" for name, value in figures.items() if value is not None]
-    if it.risk_aversion is not None:
-        known.append(f"risk aversion {it.risk_aversion:.3g}")
+    if explanation.risk_aversion is not None:
+        known.append(f"risk aversion {explanation.risk_aversion:.3g}")
+    risk = _RISKS[explanation.covariance].format(explanation.series)
     terms = [
-        _MEANS[it.series] if it.series or strategy_named(it.follow or it.strategy).rule else "",
-        f"Volatility is a year's, from {_RISKS[it.covariance].format(it.series)}.",
-        f"The change is since {it.previous_day}." if it.previous_day else "It is the first day.",
+        _MEANS[explanation.series]
+        if explanation.series or strategy_named(explanation.follow or explanation.strategy).rule
+        else "",
+        f"Volatility is annual, from {risk}.",
+        f"The change is since {explanation.previous_day}."
+        if explanation.previous_day
+        else "It is the first day.",
         "The aim is the followed weight, smoothed; the goal is the aim within the limits."
-        * bool(it.follow),
+        * bool(explanation.follow),
     ]
-    heading = [f"{title} (from {it.source})", ", ".join(known).capitalize()]
+    heading = [f"{title} (from {explanation.source})", ", ".join(known).capitalize()]
     return [*filter(None, heading), " ".join(filter(None, terms))]
 
 
@@ -73,8 +87,8 @@ def _group_note(group: GroupExplanation) -> str:
 
 
 def _note(row: SymbolExplanation) -> str:
-    notes = [row.reason, *(f"Warning ({it.code}): {it.text}" for it in row.warnings)]
+    notes = [row.reason, *(f"Warning ({warning.code}): {warning.text}" for warning in row.warnings)]
     if row.flagged:
-        days = ", ".join(f"{it.day} ({it.code})" for it in row.flagged)
+        days = ", ".join(f"{flag.day} ({flag.code})" for flag in row.flagged)
         notes.append(f"Flagged in its window: {days}.")
     return f"{row.symbol}: {' '.join(notes)}"

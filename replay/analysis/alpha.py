@@ -1,4 +1,4 @@
-"""A strategy's alpha and beta against equal weight."""
+"""Measures a strategy's alpha and beta against equal weight."""
 
 import numpy as np
 from msgspec import Struct
@@ -10,13 +10,13 @@ from replay.analysis.sharpe import FEWEST_DAYS, NEGLIGIBLE
 class AlphaBeta(Struct):
     """The regression r = alpha + beta × r_equal + e, with Newey and West's standard errors."""
 
-    alpha: float  # a year
+    alpha: float  # annualised
     alpha_error: float
     alpha_p_value: float  # two-sided
     beta: float
     beta_error: float
     r_squared: float
-    lags: int  # of the autocorrelation that the errors allow for
+    lags: int  # the lags of autocorrelation that the errors allow for
 
 
 def alpha_beta(returns: Floats, equal: Floats, days_per_year: int) -> AlphaBeta | None:

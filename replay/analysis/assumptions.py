@@ -1,4 +1,4 @@
-"""What a backtest takes for granted, said with the figures of this one."""
+"""States what a backtest takes for granted, with this replay's own settings and figures."""
 
 from replay.history import History
 from strategy.day import LONGEST_PAUSE
@@ -7,7 +7,7 @@ from streamer.settings.portfolio import PortfolioSettings
 
 def assumptions(history: History, settings: PortfolioSettings) -> list[str]:
     return [
-        "Weights decided at one close earn the next day's regular return. The paper account "
+        "Weights decided at one close earn the next day's regular return. The cost-free account "
         "trades at that very close and pays nothing, which nobody can do.",
         "The net account trades at the close of each asset's first bar of the next day, and pays "
         f"{settings.cost_bps:g} basis points on all that it buys and sells. "

@@ -1,4 +1,4 @@
-"""Faults in the data, and what they did to the accounts. They stand above the verdict."""
+"""Lists the faults in the data, and what they did to the accounts, for the top of the report."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,8 +17,8 @@ from strategy.table import strategy_named
 from streamer.core.accounts import held_through_breaks
 
 NET_BREAK = "net_break"
-_NOT_KEPT = np.empty(0)  # in place of a day's own arrays, of which a long replay has thousands
-# The gravest first. The first two come from the accounts, the others from the guards.
+_NOT_KEPT = np.empty(0)  # replaces a day's own arrays, since a long replay has thousands of days
+# The gravest kind is first. The first two come from the accounts, and the others from the guards.
 _ORDER = (
     *(NET_BREAK, "sold_after_halt", "price_break", "new_listing"),
     *("unrepaired_gap", "runaway_adjustment", "large_move"),
@@ -30,15 +30,15 @@ class DataFault(Struct):
     day: date
     code: str
     text: str  # what happened, and what to do
-    before: float | None = None  # the prices, as traded
+    before: float | None = None  # this price and the next are as traded
     after: float | None = None
-    weight: float | None = None  # the most that an account held
+    weight: float | None = None  # the largest weight that any account had in the asset
 
 
 def faults_and_notes(backtest: Backtest) -> tuple[list[DataFault], list[str]]:
-    """The faults, the gravest first, and a note on the large moves that fit no split.
+    """Returns the faults, the gravest first, and a note on the large moves that fit no split.
 
-    Those are most likely real, and among the faults they would hide the ones that matter.
+    Such moves are most likely real, and among the faults they would hide the ones that matter.
     """
     faults, real = list(_of_accounts(backtest)), []
     for symbol, day, code, text, before, after, move in _findings(backtest):
@@ -52,7 +52,10 @@ def faults_and_notes(backtest: Backtest) -> tuple[list[DataFault], list[str]]:
 
 
 def _findings(backtest: Backtest) -> Iterator[Finding]:
-    """Of all the days that a decision read or earned on, so also before the first message."""
+    """Yields what the guards find on every day that a decision read or earned on.
+
+    That includes the days of the first window, which no message of their own reports.
+    """
     decided, symbols = backtest.schedule.decided, backtest.market_days.symbols
     rows = slice(
         first_read(decided.start, backtest.settings.window),
@@ -67,8 +70,9 @@ def _findings(backtest: Backtest) -> Iterator[Finding]:
         return
     figures = Figures(*table)
     screening = Screening(days, figures, symbols, len(days), backtest.settings.guards)
-    # What runs away depends on each decision's own window, so the messages say which days did.
-    yield from (it for it in screening.findings if it.code != "runaway_adjustment")
+    # Whether an adjustment runs away depends on each decision's own window, so those days are taken
+    # from the messages' flags instead.
+    yield from (finding for finding in screening.findings if finding.code != "runaway_adjustment")
     row_of = {day.date: row for row, day in enumerate(days)}
     for flag in backtest.flags:
         if flag.code == "unrepaired_gap":
@@ -90,14 +94,14 @@ def _of_accounts(backtest: Backtest) -> Iterator[DataFault]:
     if not (sold.any() or broken.any()):
         return
     names = list(backtest.weights)
-    held, holders = np.zeros(sold.shape), np.zeros(sold.shape, int)
+    holdings, holders = np.zeros(sold.shape), np.zeros(sold.shape, int)
     for kind, (number, name) in product(ACCOUNTS, enumerate(names)):
         account = backtest.itemised(kind, name)
         own = account.most_held
-        holders[own > held], held = number, np.maximum(own, held)
+        holders[own > holdings], holdings = number, np.maximum(own, holdings)
 
     def largest(row: int, column: int) -> tuple[float, str]:
-        return float(held[row, column]), strategy_named(names[holders[row, column]]).label
+        return float(holdings[row, column]), strategy_named(names[holders[row, column]]).label
 
     for row, column in np.argwhere(sold).tolist():
         weight, holder = largest(row, column)
@@ -111,7 +115,7 @@ def _of_accounts(backtest: Backtest) -> Iterator[DataFault]:
             yield DataFault(
                 symbols[column], days[row], "sold_after_halt", text, price, price, weight
             )
-    for row, column, most in held_through_breaks(moves, held):
+    for row, column, most in held_through_breaks(moves, holdings):
         weight, holder = largest(most, column)
         symbol, size = symbols[column], float(moves.net_break[row, column])
         closed = backtest.market_days.days[backtest.earning[row]]

@@ -1,4 +1,4 @@
-"""How well each covariance forecast the next day, over a whole replay."""
+"""Summarises how well each covariance forecast the next day, over a whole replay."""
 
 import numpy as np
 from msgspec import Struct
@@ -12,18 +12,18 @@ _CALIBRATION_GROUPS = 10
 
 
 class PortfolioScore(Struct):
-    """How a forecast's own minimum-variance portfolio did. The volatilities are a year's."""
+    """Says how a forecast's own minimum-variance portfolio did, with annualised volatilities."""
 
     days: int
     volatility: float
     forecast_volatility: float
     realised_over_forecast: float  # the ratio of the two variances; 1 is right
     over_baseline: float  # the volatility over that of the baseline's portfolio, less 1
-    p_value: float  # two-sided, that the two portfolios have the same variance
+    p_value: float  # two-sided; small if its variance differs from the baseline portfolio's
 
 
 class DailyScore(Struct):
-    """One forecast against the next day's close-to-close returns."""
+    """Scores one forecast against the next day's close-to-close returns."""
 
     covariance: str
     series: str
@@ -34,7 +34,7 @@ class DailyScore(Struct):
 
 
 class ForecastScore(Struct):
-    """One forecast against the covariance of the next day's bars.
+    """Scores one forecast against the covariance of the next day's bars.
 
     The variances are those of the equal-weight portfolio of the assets that took part.
     """
@@ -81,13 +81,13 @@ def _portfolio(
     predicted: Floats, realised: Floats, baseline: Floats, days_per_year: int
 ) -> PortfolioScore:
     """Summarise the daily variances, which are NaN on the days that had no portfolio."""
-    held, both = ~np.isnan(realised), ~np.isnan(realised + baseline)
+    scored, both = ~np.isnan(realised), ~np.isnan(realised + baseline)
     with np.errstate(all="ignore"):  # a singular forecast can promise no risk at all
         return PortfolioScore(
-            days=int(held.sum()),
-            volatility=float(np.sqrt(mean(realised[held]) * days_per_year)),
-            forecast_volatility=float(np.sqrt(abs(mean(predicted[held])) * days_per_year)),
-            realised_over_forecast=float(realised[held].sum() / abs(predicted[held].sum())),
+            days=int(scored.sum()),
+            volatility=float(np.sqrt(mean(realised[scored]) * days_per_year)),
+            forecast_volatility=float(np.sqrt(abs(mean(predicted[scored])) * days_per_year)),
+            realised_over_forecast=float(realised[scored].sum() / abs(predicted[scored].sum())),
             over_baseline=float(np.sqrt(realised[both].sum() / baseline[both].sum()) - 1),
             p_value=paired_test((realised - baseline)[both]).p_value,
         )

@@ -1,4 +1,4 @@
-"""Two ways to ask whether two daily series have the same mean."""
+"""Tests in two ways whether two daily series have the same mean."""
 
 import numpy as np
 from msgspec import Struct

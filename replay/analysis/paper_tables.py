@@ -1,4 +1,4 @@
-"""The paper's Tables 1 to 3 and Figure 1, on the user's data."""
+"""Reproduces the paper's Tables 1 to 3 and Figure 1 on the user's data."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""What each portfolio earned in one account, and how LAMV compares with its rivals."""
+"""Measures what each portfolio earned in one account, and compares LAMV with its rivals."""
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
@@ -12,7 +12,7 @@ from replay.analysis.sharpe import NEGLIGIBLE, sharpe, sharpe_tests
 from strategy.table import EQUAL_WEIGHT, STRATEGIES, twin
 from streamer.core.accounts import Account
 
-# The paper's claim: each LAMV strategy against its TMV twin, and against equal weight.
+# These pairs test the paper's claim: each LAMV strategy against its TMV twin and equal weight.
 PAIRS = tuple(
     (name, rival)
     for name, strategy in STRATEGIES.items()

@@ -170,13 +170,13 @@ def _findings(best: Ranked, tries: int, spa_p: float, later_p: float) -> list[st
         return ["No setting was ever invested in the earlier period, so none can be ranked."]
     earlier, later = best.earlier, best.later
     found = "At least one setting" if spa_p <= LEVEL else "No setting"
-    held = "It beat" if later_p <= LEVEL else "It did not beat"
+    outcome = "It beat" if later_p <= LEVEL else "It did not beat"
     afterwards = (
         "In the later period it was never invested."
         if np.isnan(later.sharpe)
         else f"In the later period it ranked {best.later_rank} of {tries}, with {later.sharpe:.2f} "
-        f"against {later.equal_weight_sharpe:.2f}. {held} equal weight there by more than chance "
-        f"explains{_p(later_p)}."
+        f"against {later.equal_weight_sharpe:.2f}. {outcome} equal weight there by more than "
+        f"chance explains{_p(later_p)}."
     )
     return [
         _HEADLINES[spa_p <= LEVEL, later_p <= LEVEL],

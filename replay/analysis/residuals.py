@@ -1,4 +1,4 @@
-"""How often the tests of the fitted models' residuals reject, on windows that do not overlap."""
+"""Counts how often the tests of the models' residuals reject, on windows that do not overlap."""
 
 from collections.abc import Mapping, Sequence
 
@@ -15,7 +15,7 @@ class ResidualTests(Struct):
 
     series: str
     windows: int
-    tests: int  # of each kind
+    tests: int  # the number of tests of each kind
     lags: int
     ljung_box: float  # the share of the tests that reject at LEVEL
     arch_lm: float

@@ -1,4 +1,4 @@
-"""Sharpe ratios, and how far chance alone moves them, by the stationary bootstrap."""
+"""Computes Sharpe ratios, and bootstraps how far chance alone would move them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Everything that `summary.json` holds and the report shows."""
+"""Gathers everything that `summary.json` holds and the report shows."""
 
 from datetime import date, datetime
 from importlib.metadata import version
@@ -75,11 +75,12 @@ class Summary(Struct, kw_only=True):
     return_days: int
     data_faults: list[DataFault]
     verdict: Verdict  # on the paper's claim
-    # The next two hold the published strategy against equal weight, after costs. They are None
+    # The next two compare the published strategy with equal weight, after costs. They are None
     # where it is one of the paper's six.
     chosen_verdict: Verdict | None
     chosen_comparison: Comparison | None
     published: TearSheet | None  # None without a day of returns
+    # "paper" is the released key of the cost-free account. "net" is the account after costs.
     paper: dict[str, Performance]
     net: dict[str, Performance]
     comparisons: dict[str, list[Comparison]]  # by account
@@ -106,7 +107,7 @@ def summarise(backtest: Backtest) -> Summary:
     history, settings = backtest.history, backtest.settings
     decided, earning = backtest.decided_days, backtest.earning_days
     days_per_year, accounts = calendar_for(history.market).days_per_year, backtest.accounts
-    paper, paper_comparisons = measure(accounts["paper"], earning, days_per_year)
+    cost_free, cost_free_comparisons = measure(accounts["paper"], earning, days_per_year)
     net, net_comparisons = measure(accounts["net"], earning, days_per_year)
     liquidity = liquidity_measures(backtest.studied_days).T
     (faults, real_moves), chosen = faults_and_notes(backtest), None
@@ -130,9 +131,9 @@ def summarise(backtest: Backtest) -> Summary:
         chosen_verdict=judge_chosen(chosen, net, *grounds) if chosen else None,
         chosen_comparison=chosen,
         published=tear_sheet(backtest, net) if earning else None,
-        paper=paper,
+        paper=cost_free,
         net=net,
-        comparisons={"paper": paper_comparisons, "net": net_comparisons},
+        comparisons={"paper": cost_free_comparisons, "net": net_comparisons},
         bootstrap=Bootstrap(RESAMPLES, block_days(len(earning)), SEED),
         liquidity=dict(zip(MEASURES, map(distribution, liquidity), strict=True)),
         determinants=determinant_tests(backtest.fits, settings.window),

@@ -1,4 +1,4 @@
-"""An owner's view of the published weights, after costs.
+"""Describes the published weights as their owner would see them, after costs.
 
 It shows when they gained and lost, which assets that came from, and how much money they could take.
 """
@@ -47,7 +47,7 @@ class Drawdown(Struct):
 
 
 class Contribution(Struct):
-    """One asset's part. Over all assets, the profits less the costs are the total return."""
+    """Holds one asset's part. Over all assets, the profits less the costs are the total return."""
 
     weight: float  # on average
     profit: float  # for a start of 1, before costs

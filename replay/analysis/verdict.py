@@ -1,4 +1,4 @@
-"""The answer in plain words: did liquidity adjustment help, after costs and beyond chance?"""
+"""Says in plain words whether liquidity adjustment helped, after costs and beyond chance."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -26,7 +26,7 @@ _TIE = 0.005  # a smaller difference does not show in a Sharpe ratio of two deci
 class Verdict(Struct, kw_only=True):
     strategy: str  # the one that the answer is about
     answer: Answer
-    edge: bool  # any of its comparisons stands; chance does this with probability `level`
+    edge: bool  # whether any comparison is significant, as one is by chance at the rate `level`
     level: float
     headline: str
     details: list[str]
@@ -37,7 +37,7 @@ def label(strategy: str) -> str:
 
 
 def plain_name(strategy: str) -> str:
-    """For a reader who does not know the paper's abbreviations."""
+    """Names a strategy for a reader who does not know the paper's abbreviations."""
     kinds = {"adjusted": "liquidity-adjusted", "regular": "mean-variance", None: label(strategy)}
     return f"the {kinds[strategy_named(strategy).series]} portfolio"
 
@@ -50,9 +50,10 @@ def judge(
     shortfall: str | None,
     faults: Sequence[DataFault] = (),
 ) -> Verdict:
-    """The paper's claim, on the net account's Sharpe ratios.
+    """Judges the paper's claim by the net account's Sharpe ratios.
 
-    It is about the LAMV twin of the strategy that is published or followed, if that is the paper's.
+    If the published or followed strategy is one of the paper's, the verdict is about its LAMV twin.
+    Otherwise it is about `enhanced_lamv`.
     """
     followed = settings.follow if settings.strategy == MANAGED else settings.strategy
     strategy = twin(followed, "adjusted") if followed in PAPER_STRATEGIES else PAPER_DEFAULT
@@ -60,8 +61,8 @@ def judge(
         return _unknown(strategy, "the paper's model is off", ["It needs paper_model = true."])
     if refusal := _refusal(strategy, days, shortfall, faults):
         return refusal
-    own = [it for it in comparisons if it.strategy == strategy]
-    others = _others([it for it in comparisons if it.strategy != strategy])
+    own = [comparison for comparison in comparisons if comparison.strategy == strategy]
+    others = _others([comparison for comparison in comparisons if comparison.strategy != strategy])
     return _verdict(own, net, [others], edge=any(map(_stands, comparisons)))
 
 
@@ -72,7 +73,7 @@ def judge_chosen(
     shortfall: str | None,
     faults: Sequence[DataFault] = (),
 ) -> Verdict:
-    """A published strategy that is not one of the paper's, against equal weight after costs."""
+    """Judges a published strategy that is not the paper's against equal weight, after costs."""
     strategy = comparison.strategy
     if refusal := _refusal(strategy, days, shortfall, faults):
         return refusal
@@ -90,7 +91,7 @@ def _refusal(
             "Add history, or shorten the window (to 60 days at least)."
         )
         return _unknown(strategy, "there are too few days to judge by", [shortfall or too_few])
-    if breaks := [f"{it.symbol} on {it.day}" for it in faults if it.code == NET_BREAK]:
+    if breaks := [f"{fault.symbol} on {fault.day}" for fault in faults if fault.code == NET_BREAK]:
         advice = (
             f"List the break as a split, or confirm it as real: {', '.join(breaks[:5])}"
             f"{' and more' * (len(breaks) > 5)}. Until then the returns cannot be trusted."
@@ -142,11 +143,11 @@ def _rival(comparison: Comparison) -> str:
 
 def _answer(own: Sequence[Comparison]) -> tuple[Answer, str]:
     subject = f"After costs, {plain_name(own[0].strategy)}"
-    if all(math.isnan(it.difference) for it in own):
+    if all(math.isnan(comparison.difference) for comparison in own):
         return "unknown", f"No verdict: {plain_name(own[0].strategy)} was never invested."
-    proven = [_rival(it) for it in own if _stands(it)]
-    unproven = [_rival(it) for it in own if not _stands(it)]
-    unbeaten = [_rival(it) for it in own if not _ahead(it)]
+    proven = [_rival(comparison) for comparison in own if _stands(comparison)]
+    unproven = [_rival(comparison) for comparison in own if not _stands(comparison)]
+    unbeaten = [_rival(comparison) for comparison in own if not _ahead(comparison)]
     if not unproven:
         both = " and ".join(proven)
         return "yes", f"Yes. {subject} beat {both} by more than chance explains."
@@ -179,9 +180,9 @@ def _sentence(comparison: Comparison, net: Mapping[str, Performance]) -> str:
 
 def _others(others: Sequence[Comparison]) -> str:
     standing = [
-        f"{label(it.strategy)} beat {label(it.rival)} (p = {it.adjusted_p_value:.3f})"
-        for it in others
-        if _stands(it)
+        f"{label(other.strategy)} beat {label(other.rival)} (p = {other.adjusted_p_value:.3f})"
+        for other in others
+        if _stands(other)
     ]
     if standing:
         return f"Of the other adjusted portfolios, {' and '.join(standing)}."

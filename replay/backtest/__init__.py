@@ -1,1 +1,1 @@
-"""From history to decisions and accounts."""
+"""Turns a history into decisions and accounts."""

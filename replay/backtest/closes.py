@@ -35,7 +35,7 @@ class Close(NamedTuple):
     row: int  # the day's position among the history's sessions
     today: DayStatistics
     outside: tuple[str, ...]  # the symbols that are not in that day's universe
-    changed: Mapping[int, Day]  # by row, the days as this close saw them, if revised since
+    changed: Mapping[int, Day]  # the days that were revised later, by row, as this close saw them
 
 
 @contextmanager

@@ -38,17 +38,23 @@ from streamer.wire.messages import WeightsMessage
 
 @dataclass(frozen=True)
 class Terms:
-    """What one day is decided with, besides its bars."""
+    """Holds what one day is decided with, besides its bars."""
 
     settings: PortfolioSettings
-    outside: tuple[str, ...]
-    previous: Book | None = None  # where the book goes on from, if not from the day before
-    unanswered: dict[str, str] = field(default_factory=dict)  # see Record
-    adopted: bool = False
-    first_release: bool = False  # its message has only the fields of version 0.1
+    outside: tuple[str, ...]  # the symbols that are not in that day's universe
+    previous: Book | None = None  # the book to go on from, if that is not the day before's
+    # The plug-ins that gave the daemon no answer, with the causes.
+    unanswered: dict[str, str] = field(default_factory=dict)
+    adopted: bool = False  # True if the daemon took this day's message over from Redis
+    first_release: bool = False  # True if the message has only the fields of version 0.1
 
 
 class Conditions:
+    """Combines what the user asked for with what a store recorded, day by day.
+
+    `notes` collects what the user should be told, such as the days on which the two differ.
+    """
+
     def __init__(self, history: History, request: ReplayRequest) -> None:
         self._history, self._request = history, request
         self._store = BarStore(history.store) if history.store else None
@@ -69,7 +75,7 @@ class Conditions:
         newest = found[max(found)] if found else None
         recorded = newest.settings if newest and request.as_published else {}
         self._given = request.settings(history, recorded)
-        # The settings that the results are shown under.
+        # The results are shown under these settings.
         self.settings = self._as_recorded(newest) if newest and recorded else self._given
         # The newest record has forgotten the symbols that were removed, but older ones have not.
         removed = {*history.symbols} - {*(newest.settings["symbols"] if newest else ())}
@@ -79,7 +85,7 @@ class Conditions:
         )
         notices = stored_notices(history.store) if history.store else ()
         self.actions: list[Action] = [*splits, *history.dividends, *notices]
-        # The days as the latest close saw them. The next close mostly sees the same.
+        # This caches the days as the latest close saw them, since the next mostly sees the same.
         self._stood: dict[tuple[EngineSettings, date], ClosedDay] = {}
         path = self._given.universe if request.values.get("universe") else None
         self._universe = (
@@ -90,7 +96,7 @@ class Conditions:
 
     @property
     def published_name(self) -> str | None:
-        """The portfolio's own name, in a replay as published."""
+        """Returns the daemon's name for the portfolio in a replay as published, or else None."""
         if not (self._request.as_published and self._store):
             return None
         return (
@@ -107,7 +113,7 @@ class Conditions:
         return outside(self._universe, settings.symbols, day, present_names(settings.aliases))
 
     def terms(self, days: Sequence[date]) -> list[Terms]:
-        """Of consecutive days. It notes where they depart from what was published."""
+        """Returns the terms of consecutive days, and notes where they differ from the daemon's."""
         terms = [self._terms(day) for day in days]
         if (
             terms
@@ -125,7 +131,10 @@ class Conditions:
         return stored[1]
 
     def close(self, market_days: MarketDays, row: int, terms: Terms) -> tuple[Close, ClosedDay]:
-        """The day, and those before it, with the bars and events that its decision had."""
+        """Builds one day's task with the bars and events that its decision had at the time.
+
+        It also returns the day itself, as that decision saw it.
+        """
         first = first_read(row, terms.settings.window)
         days = market_days.days[first : row + 1]
         changed = {first + at: day for at, day in self._as_they_stood(market_days, days).items()}
@@ -136,7 +145,10 @@ class Conditions:
     def _as_they_stood(
         self, market_days: MarketDays, days: Sequence[ClosedDay]
     ) -> dict[int, ClosedDay]:
-        """Those of the days that the last one's decision saw otherwise, by their place."""
+        """Rebuilds the days whose bars or events have changed since the last of them was decided.
+
+        The result maps each such day's position in `days` to the day as that decision saw it.
+        """
         if (store := self._store) is None or self._request.revised:
             return {}
         first, today = days[0].session.day, days[-1].session.day
@@ -153,7 +165,10 @@ class Conditions:
         columns = tuple({*market_days.symbols, *present_names(market_days.settings.aliases)})
 
         def mark(session: Session) -> int:
-            """The files gave every day the revision 0, so any other number has it read again."""
+            """Returns a revision number that makes the engine read a superseded day again.
+
+            The file readers gave every day the revision 0, so any other number does that.
+            """
             return stale.get(session.day, -1) + 1
 
         def read(session: Session) -> DayBars:
@@ -166,7 +181,7 @@ class Conditions:
                 return bars
             # A symbol that was added later is only in the newest file.
             old = read_day(store.superseded_path(session.day, revisions.get(session.day, 0)))
-            for column in (at for at, it in enumerate(columns) if it in old.symbols):
+            for column in (at for at, symbol in enumerate(columns) if symbol in old.symbols):
                 bars.values[..., column] = old.values[..., old.symbols.index(columns[column])]
             added = tuple(gap for gap in bars.gaps if gap.symbol not in old.symbols)
             return replace(bars, gaps=old.gaps + added)
@@ -200,9 +215,10 @@ class Conditions:
         return self._universe is not None and self.outside(self._given, day) != record.outside
 
     def _has_other_universe(self, record: Record, day: date) -> bool:
-        """Whether the given universe replaces the recorded one. An edit of the daemon's does not.
+        """Says whether the given universe replaces the one that was recorded for this day.
 
-        A record of version 0.2 has only the file's base name, so the file is taken to be the same.
+        It does not if it is the daemon's own file, edited since. A record of version 0.2 has only
+        the file's base name, so its file is taken to be the given one.
         """
         if self._request.as_published or not self._universe_differs(record, day):
             return False
@@ -210,14 +226,17 @@ class Conditions:
         return self._request.revised or record.universe_file not in (None, given)
 
     def _before_records(self, day: date) -> bool:
-        """Whether version 0.1 decided it."""
+        """Says whether this day was decided by version 0.1, which kept no records."""
         origin = self._history.origin
         began = origin.first_decision if origin and origin.format == 1 else date.max
         return began <= day < self._first_recorded
 
     def _book_before(self, day: date, terms: Terms) -> Book | None:
-        """The book starts anew on a later first day, unless the days are to be as published."""
-        earlier = [it for it in self._records if it < day]
+        """Returns the book for a replay that starts after the daemon's first day.
+
+        A replay as published goes on from the daemon's book. Any other gets None, and starts anew.
+        """
+        earlier = [recorded for recorded in self._records if recorded < day]
         if not (self._request.as_published and earlier) or terms.previous:
             return terms.previous if self._request.as_published else None
         return book_of(msgspec.json.decode(self.message(max(earlier)), type=WeightsMessage))
@@ -226,7 +245,7 @@ class Conditions:
         key = msgspec.json.encode(record.settings)
         if key not in self._recorded_settings:
             given, plugins = self._given, record.settings.get("plugins", {})
-            # A record names a plug-in, but not where it lies now.
+            # A record names a plug-in but not its folder, which the given settings supply.
             here = {
                 name: Plugin.of(entry)
                 ._replace(target=Plugin.of(given.plugins.get(name, entry)).target)
@@ -248,16 +267,19 @@ class Conditions:
     def _listed(self) -> list[Split]:
         path = self._given.splits
         if not path or (self._records and not Path(path).exists()):
-            return []  # the store has what the daemon read of it
+            return []  # the store's records hold the splits that the daemon read from the file
         splits = read_splits(Path(path).expanduser(), self._given.spelling)
-        for symbol in sorted({it.ticker for it in splits} - {*self._given.sources}):
+        for symbol in sorted({split.ticker for split in splits} - {*self._given.sources}):
             self.notes.append(f"{path} lists a split of {symbol}, which matches no symbol.")
         return splits
 
     def _note_universe(self) -> None:
         if self._universe is not None:
             names = present_names(self._given.aliases)
-            listed, path = {names.get(it, it) for it in self._universe}, self._given.universe
+            listed, path = (
+                {names.get(symbol, symbol) for symbol in self._universe},
+                self._given.universe,
+            )
             if absent := sorted({*self._given.symbols} - listed):
                 self.notes.append(f"{path} does not list {some_of(absent)}, which never take part.")
             if absent := sorted(listed - {*self._given.symbols}):
@@ -283,7 +305,9 @@ class Conditions:
             )
 
     def _note_departures(self, days: Sequence[date], terms: Sequence[Terms]) -> None:
-        if old := [day for day, it in zip(days, terms, strict=True) if it.first_release]:
+        if old := [
+            day for day, its_terms in zip(days, terms, strict=True) if its_terms.first_release
+        ]:
             self.notes.append(
                 f"The days from {old[0]} to {old[-1]} were decided before settings were recorded. "
                 "They take the given settings, without guards, as version 0.1 would."

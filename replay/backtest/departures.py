@@ -11,7 +11,7 @@ import msgspec
 from streamer.core.calendars import Session
 from streamer.storage.published import Published
 
-_OLDER_TOLERANCE = 1e-5  # of a weight; another version's solvers may end elsewhere by this much
+_OLDER_TOLERANCE = 1e-5  # another version's solvers may give a weight that differs by this much
 _NAMED = 5
 
 

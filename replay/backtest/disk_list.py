@@ -1,4 +1,4 @@
-"""A list in a temporary file, so that a replay's memory hardly grows with its days."""
+"""Keeps a list in a temporary file, so that a replay's memory hardly grows with its days."""
 
 import pickle
 import tempfile
@@ -15,7 +15,7 @@ _Item = TypeVar("_Item")
 
 
 class DiskList(Sequence[_Item]):
-    """Each look at an item reads a new copy of it. A slice is a view, and reads nothing."""
+    """Is a list on disk. Each look at an item reads a new copy, and a slice reads nothing."""
 
     def __init__(self) -> None:
         self._file = _File()

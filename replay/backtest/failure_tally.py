@@ -17,7 +17,7 @@ class FailureTally:
         self._first: dict[str, tuple[date, str]] = {}
         self._plugins: set[str] = set()
         self._culprit: str | None = None  # the first failed strategy that was chosen or followed
-        self._gave_weights = False  # on some day, all those that were chosen or followed did
+        self._gave_weights = False  # whether all those strategies gave weights on at least one day
 
     def add(self, day: date, decision: Decision, settings: ModelSettings) -> None:
         self._days += 1
@@ -30,7 +30,7 @@ class FailureTally:
         self._gave_weights |= {*settings.relied_on} - {MANAGED} <= decision.weights.keys()
 
     def require_weights(self) -> None:
-        """Raises an error if the chosen or followed strategy never gave weights, as it failed."""
+        """Raises an error if the chosen or followed strategy failed, and never gave weights."""
         if self._culprit and not self._gave_weights:
             error = InputError if self._culprit in self._plugins else LamvError
             raise error(f"{self._sentence(self._culprit)} It never gave weights.")

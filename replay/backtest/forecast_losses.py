@@ -18,7 +18,9 @@ from replay.backtest.market_days import MarketDays
 from strategy.day import Figures
 from strategy.decision import Decision
 
-DECAY = 0.94  # of the baseline, an exponentially weighted mean of the days' realised covariances
+# The daily decay of the baseline, which is an exponentially weighted mean of the days' realised
+# covariances.
+DECAY = 0.94
 SERIES = ("regular", "adjusted")
 KINDS = ("window", "intraday", "conditional", "posterior")
 FORECASTS = (
@@ -31,8 +33,8 @@ FORECASTS = (
 class ScoredDay(NamedTuple):
     """The scores of one decision. Both arrays have a row for each forecast."""
 
-    row: int  # of the deciding day, among the history's sessions
-    columns: tuple[int, ...]  # of the assets that took part
+    row: int  # the deciding day's position among the history's sessions
+    columns: tuple[int, ...]  # the positions of the assets that took part
     on_returns: Floats  # the five numbers of `Forecasts.on_returns`
     on_bars: Floats  # QLIKE, and the equal-weight portfolio's predicted and realised variance
 

@@ -1,4 +1,4 @@
-"""The combinations of settings that a sweep tries.
+"""Builds and checks the combinations of settings that a sweep tries.
 
 A combination maps each varied key to one value. A key is a setting, or with a dot one entry of a
 setting that is a table, as `replay.assignments` describes.
@@ -45,9 +45,11 @@ def checked_grid(request: ReplayRequest, changes: Sequence[Mapping[str, Any]]) -
     """
     keys = list(changes[0])
     if fixed := [key for key in keys if key not in _VARIABLE and not _is_entry(key)]:
-        request.check({fixed[0]: changes[0][fixed[0]]})  # names a misspelt setting as such
+        # This raises the better message if the setting is misspelt.
+        request.check({fixed[0]: changes[0][fixed[0]]})
         raise InputError(f"A sweep cannot vary {fixed[0]}: give it one value.")
-    as_settings(request.values, changes[0])  # names a plug-in that does not exist
+    # This raises an error for a plug-in that does not exist.
+    as_settings(request.values, changes[0])
     owners = {key: MANAGED for key in _MANAGED_ONLY if key in keys}
     owners |= {key: _plugin_of(key) for key in keys if key.startswith("plugins.")}
     if owners:
@@ -70,7 +72,7 @@ def _is_entry(key: str) -> bool:
 
 
 def _plugin_of(key: str) -> str:
-    """The NAME of `plugins.NAME.PARAMETER`, which may have dots of its own."""
+    """Returns the NAME of `plugins.NAME.PARAMETER`, which may have dots of its own."""
     name, _, parameter = key.removeprefix("plugins.").rpartition(".")
     if not (name and parameter):
         raise InputError(f"A sweep varies a plug-in's parameter, as in {key}.days, and not {key}.")
@@ -78,7 +80,7 @@ def _plugin_of(key: str) -> str:
 
 
 def _distinct(options: Iterable[Any]) -> list[Any]:
-    """A value may be a table, which cannot be hashed."""
+    """Drops repeated values without a set, since a value may be a table and cannot be hashed."""
     kept: list[Any] = []
     for option in options:
         if option not in kept:

@@ -1,4 +1,4 @@
-"""One pass of the bars through the engine, keeping what is left of each day once they are gone."""
+"""Passes the bars through the engine once, and keeps each day's summary in place of its bars."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class MarketDays:
     settings: EngineSettings
     actions: Sequence[Action]
     days: Sequence[ClosedDay]  # one for each session of the history
-    finished: int  # how many of them are whole: all, or all but the last
+    finished: int  # the number of whole days, which is all of them or all but the last
 
     @property
     def symbols(self) -> tuple[str, ...]:
@@ -35,7 +35,7 @@ def run_engine(
     actions: Sequence[Action],
     progress: Progress,
 ) -> dict[EngineSettings, MarketDays]:
-    """The bars are read once, however many engines take them."""
+    """Runs the history through an engine for each of these settings, reading the bars once."""
     engines = {settings: Engine(settings, actions) for settings in wanted}
     closed = {settings: DiskList[ClosedDay]() for settings in engines}
     needed = {name for own in engines for name in (*own.symbols, *present_names(own.aliases))}

@@ -1,4 +1,4 @@
-"""A replay from history to messages and accounts."""
+"""Runs a replay, from its history to its messages and accounts."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -40,12 +40,12 @@ from streamer.wire.messages import Flag, WeightsMessage
 
 # A plug-in that always hangs would otherwise cost its time limit on each of thousands of days.
 PLUGIN_PATIENCE = 3
-ACCOUNTS = ("paper", "net")
+ACCOUNTS = ("paper", "net")  # "paper" is the released key of the cost-free account
 _ADDED_FIELDS = ("aim", "turnover", "volatility", "frozen", "flagged", "undecided", "prices")
 
 
 class EarlierSettings(msgspec.Struct):
-    """The settings of a run of days, in a replay as published, where they were not the newest."""
+    """Holds the settings of a run of days on which a daemon did not yet have its newest ones."""
 
     first_day: date
     last_day: date
@@ -54,14 +54,14 @@ class EarlierSettings(msgspec.Struct):
 
 @dataclass
 class Backtest:
-    """Of a decision it keeps the message, the weights and a few numbers for the report."""
+    """Collects a replay's results: each decision's message, weights and figures for the report."""
 
     name: str
     history: History
     settings: PortfolioSettings
     market_days: MarketDays
     schedule: Schedule
-    notes: list[str]  # on the settings and the files that they name
+    notes: list[str]  # remarks for the user on the settings and the files that they name
     weights: dict[str, Floats]  # strategy → (decisions, N)
     published: Floats  # (decisions, N) each message's `weights`
     frozen: Mask  # (decisions, N) each message's `frozen`
@@ -71,8 +71,9 @@ class Backtest:
     messages: DiskList[bytes] = field(default_factory=DiskList)
     fits: list[FitRecord] = field(default_factory=list)
     warnings: WarningTally = field(default_factory=WarningTally)
-    flags: set[Flag] = field(default_factory=set)  # of all messages
-    # The first days, before the published strategy had any weights. They never go to Redis.
+    flags: set[Flag] = field(default_factory=set)  # the flags of all messages
+    # This counts the first days, on which the published strategy had no weights yet. Their messages
+    # never go to Redis.
     days_without_weights: int = 0
     earlier_settings: list[EarlierSettings] = field(default_factory=list)
 
@@ -86,7 +87,7 @@ class Backtest:
 
     @property
     def studied_days(self) -> Sequence[ClosedDay]:
-        """The whole days up to the last decision."""
+        """Returns the whole days up to the last decision."""
         return self.market_days.days[: self.schedule.decided.stop]
 
     @property
@@ -99,14 +100,14 @@ class Backtest:
 
     @cached_property
     def accounts(self) -> dict[str, dict[str, Account]]:
-        """paper and net → strategy → its account over the earning days."""
+        """Holds each strategy's account over the earning days, by kind of account and by name."""
         return {
             kind: {name: self.itemised(kind, name).totals() for name in self.weights}
             for kind in ACCOUNTS
         }
 
     def itemised(self, kind: str = "net", strategy: str | None = None) -> ItemisedAccount:
-        """By default that of the published weights."""
+        """Returns an account with each asset's part, by default for the published weights."""
         moves, days = self.market_days.moves[self.earning], len(self.earning)
         weights = (self.published if strategy is None else self.weights[strategy])[:days]
         if kind == "paper":
@@ -144,7 +145,7 @@ def run_backtest(
 ) -> Backtest:
     conditions = Conditions(history, request)
     settings, name = conditions.settings, conditions.published_name or name
-    # As published, the days are the daemon's own, whatever its window has become since.
+    # A replay as published starts where the daemon did, even if its window has changed since.
     window = history.origin.window if request.as_published and history.origin else settings.window
     last_day = min(filter(None, (request.last_day, conditions.last_published)), default=None)
     plan = schedule(history, window, request.first_day, last_day)
@@ -157,11 +158,13 @@ def run_backtest(
     symbols = {names.get(name, name) for day in terms for name in day.settings.symbols}
     symbols.update(settings.symbols)
     shown = msgspec.structs.replace(settings, symbols=tuple(sorted(symbols)), aliases=aliases)
-    engines = [shown.engine, *(it.settings.engine for it in terms)]
+    engines = [shown.engine, *(day_terms.settings.engine for day_terms in terms)]
     by_engine = run_engine(history, engines, conditions.actions, progress)
     market_days, shape = by_engine[shown.engine], (len(terms), len(shown.symbols))
     strategies = dict.fromkeys(
-        it for day in (shown, *(t.settings for t in terms)) for it in day.strategies
+        name
+        for day_settings in (shown, *(day_terms.settings for day_terms in terms))
+        for name in day_settings.strategies
     )
     weights = {strategy: np.zeros(shape) for strategy in strategies}
     backtest = Backtest(
@@ -181,7 +184,9 @@ def run_backtest(
     departures = Departures(history.store) if request.as_published and history.store else None
     run = _Run(backtest, conditions, by_engine, request, workers, progress, departures)
     with single_threaded_blas():  # idle threads would spin on the workers' cores
-        for _, days in groupby(zip(plan.decided, terms, strict=True), lambda it: it[1].settings):
+        for _, days in groupby(
+            zip(plan.decided, terms, strict=True), lambda pair: pair[1].settings
+        ):
             run.decide(dict(days))
     run.failures.require_weights()
     backtest.notes += [*run.failures.notes(), *(departures.notes() if departures else ())]
@@ -268,7 +273,9 @@ class _Run:
 
 def _as_first_released(message: WeightsMessage) -> bytes:
     fields = {
-        key: it for key, it in msgspec.structs.asdict(message).items() if key not in _ADDED_FIELDS
+        key: value
+        for key, value in msgspec.structs.asdict(message).items()
+        if key not in _ADDED_FIELDS
     }
     fields["strategies"] = {name: message.strategies[name] for name in PAPER_STRATEGIES}
     return msgspec.json.encode(fields)

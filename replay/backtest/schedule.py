@@ -1,4 +1,4 @@
-"""Which days a replay decides."""
+"""Chooses the days that a replay decides."""
 
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
@@ -12,19 +12,21 @@ from streamer.support.errors import InputError
 
 @dataclass(frozen=True)
 class Schedule:
-    """Days are indices into the history's sessions."""
+    """Names the days of a replay by their positions among the history's sessions."""
 
     decided: range
-    earlier: range  # where a hold on the first day looks for weights, latest first
-    shortfall: str | None  # why nothing is decided
+    # The days before, latest first, whose weights stand in if a strategy gives none on the first
+    # day.
+    earlier: range
+    shortfall: str | None  # why nothing is decided, or None if something is
 
     def earning(self, history: History) -> range:
-        """The days on which the decisions earn: each next day, if it is whole."""
+        """Returns the days on which the decisions earn: the day after each, if that is whole."""
         return range(self.decided.start + 1, min(self.decided.stop + 1, whole_days(history)))
 
 
 def whole_days(history: History) -> int:
-    """All days, or all but an unfinished last one."""
+    """Counts the history's days, without the last one if that is unfinished."""
     return max(len(history.sessions) - (not history.last_day_closed), 0)
 
 

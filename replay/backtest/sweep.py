@@ -41,7 +41,7 @@ _PLUGIN_SETS_AT_ONCE = 8
 
 @dataclass(frozen=True)
 class Trial:
-    """The net accounts of one combination's strategy, and of equal weight under it."""
+    """Holds the net accounts of one combination's strategy, and of equal weight beside it."""
 
     changes: dict[str, Any]  # the settings that are varied
     settings: PortfolioSettings
@@ -51,7 +51,7 @@ class Trial:
 
 
 class Sweep:
-    """All settings are tried on the same days: those that the longest window can decide."""
+    """Tries all settings on the same days, which are those that the longest window can decide."""
 
     def __init__(
         self, history: History, request: ReplayRequest, changes: Sequence[dict[str, Any]]

@@ -14,8 +14,8 @@ class WarningKind(Struct):
     days: int
     first_day: date
     last_day: date
-    symbols: dict[str, int]  # the days on which it named each
-    example: str  # the first
+    symbols: dict[str, int]  # for each symbol, the number of days on which a warning named it
+    example: str  # the text of the first such warning
 
 
 class WarningTally:
@@ -34,7 +34,7 @@ class WarningTally:
                 counts[symbol] = counts.get(symbol, 0) + 1
 
     def summary(self) -> list[WarningKind]:
-        """The most frequent first."""
+        """Returns the kinds of warning, the most frequent first."""
         for kind in self._kinds.values():
             kind.symbols = dict(sorted(kind.symbols.items()))
         return sorted(self._kinds.values(), key=lambda kind: (-kind.days, kind.code))

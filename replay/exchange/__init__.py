@@ -1,1 +1,1 @@
-"""A simulated exchange that speaks the venues' protocols on a fast clock."""
+"""Simulates an exchange that speaks the venues' protocols on a fast clock."""

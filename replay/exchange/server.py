@@ -1,4 +1,4 @@
-"""The simulated exchange's server and clock, which run in a thread of their own."""
+"""Runs the simulated exchange's server and clock in a thread of their own."""
 
 import asyncio
 import math
@@ -38,7 +38,7 @@ class Request(NamedTuple):
 
 
 class Exchange:
-    """Serves the venues on one port while its `with` block lasts. The clock starts held.
+    """Serves the venues on one port while its `with` block lasts. The clock starts stopped.
 
     The clock never outruns the stream: where frames cannot be sent fast enough, it slows down.
     """
@@ -83,7 +83,7 @@ class Exchange:
 
     @property
     def settings(self) -> dict[str, dict[str, Any]]:
-        """The tables of a settings file that point a daemon here."""
+        """Returns the tables of a settings file that point a daemon at this exchange."""
         tables: dict[str, dict[str, Any]] = {}
         for venue in self._venues:
             addresses = venue.addresses(f"{self._host}:{self.port}")
@@ -92,12 +92,12 @@ class Exchange:
         return tables
 
     def run(self, speed: float, until_ms: int = sys.maxsize) -> Future[None]:
-        """Run at so many times real time. The future is done once the clock holds at `until_ms`."""
+        """Runs the clock at `speed` times real time. The future is done at `until_ms`."""
         self.hold()
         return asyncio.run_coroutine_threadsafe(self._run(speed, until_ms), self._loop)
 
     def run_until(self, until_ms: int, speed: float = math.inf) -> None:
-        """Returns with the clock held there and every earlier frame sent."""
+        """Runs the clock to `until_ms` and stops it, and returns once every frame is sent."""
         self.run(speed, until_ms).result()
 
     def hold(self) -> None:

@@ -1,4 +1,4 @@
-"""A seeded market with volatility clustering, changing correlation and uneven volume."""
+"""Makes up a seeded market with volatility clustering, changing correlation and uneven volume."""
 
 from collections.abc import Iterable, Iterator
 from datetime import date
@@ -23,7 +23,7 @@ _MINUTE_AMOUNT = 500_000.0
 def synthetic_days(
     market: Market, symbols: Iterable[str], first_day: date, days: int, seed: int
 ) -> Iterator[DayBars]:
-    """`days` sessions from `first_day` on, with a bar in every minute.
+    """Yields `days` sessions from `first_day` on, with a bar in every minute.
 
     Asking for more days does not change the earlier ones.
     """
@@ -37,7 +37,7 @@ def synthetic_days(
 
 
 class _Simulation:
-    """One common factor with wandering loadings, and a GARCH(1,1) variance for each asset."""
+    """Simulates one common factor with wandering loadings, and a GARCH(1,1) for each asset."""
 
     def __init__(self, market: Market, width: int, rng: np.random.Generator) -> None:
         self._rng = rng
@@ -45,13 +45,13 @@ class _Simulation:
         self._usual_volatility = _DAILY_VOLATILITY[market] * rng.uniform(0.8, 1.4, width)
         self._usual_amount = _MINUTE_AMOUNT * rng.lognormal(0, 0.7, width)
         self._first_price = self._price = rng.uniform(20, 400, width).round(2)
-        self._variance = np.ones(width)  # in units of the usual one
+        self._variance = np.ones(width)  # as a multiple of the usual variance
         self._coupling = np.zeros(width)
 
     def next_day(self, minutes: int) -> Floats:
-        """(6, minutes, N), in the order of `streamer.core.bars.FIELDS`."""
+        """Returns the next day's bars (6, minutes, N), in the order of `core.bars.FIELDS`."""
         rng, width = self._rng, len(self._price)
-        # Busy at both ends of the day, with a mean square of one.
+        # Trading is busy at both ends of the day. The activity has a mean square of one.
         activity = 1 + 0.8 * np.linspace(-1, 1, minutes)[:, None] ** 2
         activity /= np.sqrt(np.mean(activity**2))
         shocks = self._shocks(minutes) * activity
@@ -70,7 +70,7 @@ class _Simulation:
         return values
 
     def _shocks(self, minutes: int) -> Floats:
-        """(minutes, N) of unit variance. The correlations wander between about 0.1 and 0.7."""
+        """Draws shocks (minutes, N) of unit variance, with correlations of about 0.1 to 0.7."""
         rng, width = self._rng, len(self._price)
         self._coupling = 0.95 * self._coupling + rng.normal(0, 0.25) + rng.normal(0, 0.1, width)
         shared = 1 / (1 + np.exp(0.6 - self._coupling))

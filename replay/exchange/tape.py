@@ -1,4 +1,4 @@
-"""The market that a simulated venue plays back, read no further than the clock has come."""
+"""Holds the market that a simulated venue plays back, read only as far as the clock has come."""
 
 import sys
 from collections import deque
@@ -25,14 +25,14 @@ class TapeDay:
     symbols: tuple[str, ...]
     values: Floats  # (6, T, N), NaN where there is no bar
     previous_close: Floats  # (N,), NaN before a symbol's listing
-    bars_before: Ints  # (N,) on all earlier days
+    bars_before: Ints  # (N,) each symbol's number of bars on all earlier days
 
     @property
     def traded(self) -> Mask:
         return present(self.values)
 
     def last_prices(self) -> Floats:
-        """(T + 1, N): the last price at the start of each minute, and at the close."""
+        """Returns the last prices (T + 1, N) at the start of each minute, and at the close."""
         closes = np.vstack([self.previous_close, self.values[CLOSE]])
         rows = np.where(np.isnan(closes), 0, np.arange(len(closes))[:, None])
         return np.take_along_axis(closes, np.maximum.accumulate(rows), axis=0)
@@ -51,7 +51,7 @@ class Tape:
         self._bars = np.zeros(len(self.symbols), np.int64)
 
     def between(self, start: int, end: int) -> list[TapeDay]:
-        """The days whose session overlaps these minutes."""
+        """Returns the days whose session overlaps these minutes."""
         while not self._days or self._days[-1].session.end < end:
             if (bars := next(self._unread, None)) is None:
                 break
@@ -68,7 +68,7 @@ class Tape:
 def synthetic_tape(
     market: Market, symbols: Iterable[str], today: date, history_days: int, seed: int
 ) -> Tape:
-    """An endless synthetic market that has run for so many sessions before `today`."""
+    """Builds an endless synthetic market that began `history_days` sessions before `today`."""
     calendar = calendar_for(market)
     first = calendar.shift(calendar.at(midnight(today)), -history_days)
     days = synthetic_days(market, symbols, first.day, sys.maxsize, seed)

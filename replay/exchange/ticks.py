@@ -13,7 +13,7 @@ _EDGE_EVERY = 7
 
 
 def completed(bars: Floats) -> Floats:
-    """Bars that trades can produce: with an open, and a range that holds the mean price.
+    """Gives each bar an open, and a range that holds its mean price, so that trades can make it.
 
     The model reads neither high nor low, so inventing or widening them changes no weight.
     """
@@ -30,7 +30,7 @@ def completed(bars: Floats) -> Floats:
 
 
 def split(bars: Floats) -> tuple[Floats, Floats]:
-    """The prices and sizes, each (4, ...), of trades at the open, high, low and close.
+    """Returns the prices and sizes, each (4, ...), of trades at the open, high, low and close.
 
     Sizes start equal, and then lean toward the high or the low until the amount is met.
     """
@@ -48,7 +48,7 @@ def split(bars: Floats) -> tuple[Floats, Floats]:
 
 
 def stamps(start: int, shape: tuple[int, ...]) -> Ints:
-    """Times in ms, (K, T, N), for K successive trades in each of the T minutes from `start`."""
+    """Draws times in ms (K, T, N) for K successive trades in each of T minutes from `start`."""
     count, minutes, _ = shape
     slot = MINUTE_MS // count
     offsets = np.random.default_rng(start).integers(0, slot, shape)
@@ -59,7 +59,11 @@ def stamps(start: int, shape: tuple[int, ...]) -> Ints:
 
 
 def combine(prices: Floats, sizes: Floats, counted: Mask, priced: Mask) -> Floats:
-    """The bars of successive trades (K, ...). `priced` ones set prices; with none, all is NaN."""
+    """Builds bars from successive trades (K, ...).
+
+    The `counted` trades add to the volume, and the `priced` ones set prices. A bar without a priced
+    trade is all NaN.
+    """
     eligible = np.where(priced, prices, np.nan)
     first = priced.argmax(axis=0, keepdims=True)
     last = len(prices) - 1 - priced[::-1].argmax(axis=0, keepdims=True)

@@ -1,4 +1,4 @@
-"""What the simulated venues have in common: a clock, websocket links and a timeline."""
+"""Holds what the simulated venues have in common: a clock, websocket links and a timeline."""
 
 import asyncio
 import time
@@ -27,7 +27,7 @@ class Event(NamedTuple):
 
 
 def events_between(events: list[Event], start_ms: int, end_ms: int) -> list[Event]:
-    """Of sorted events, those from `start_ms` up to, but not including, `end_ms`."""
+    """Picks the sorted events from `start_ms` up to, but not including, `end_ms`."""
     sent = attrgetter("sent_ms")
     return events[bisect_left(events, start_ms, key=sent) : bisect_left(events, end_ms, key=sent)]
 
@@ -42,7 +42,7 @@ def json_reply(value: Any, status: int = 200) -> web.Response:
 
 
 class Budget:
-    """What was spent in the last so many real seconds, however fast the venue's clock runs."""
+    """Counts what was spent in the last `seconds` of real time, whatever the venue's clock does."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
@@ -68,7 +68,7 @@ class Link:
         self._transport = request.transport
 
     async def send(self, frames: list[str]) -> None:
-        """A reader that falls too far behind is cut off."""
+        """Sends the frames, and cuts off a reader that falls too far behind."""
         try:
             async with asyncio.timeout(_SLOW_READER_SECONDS):
                 for frame in frames:
@@ -95,10 +95,10 @@ class Link:
 
 
 class Network:
-    """What lies between the venues and their clients. This one is perfect."""
+    """Carries frames and requests between venues and clients. Tests subclass it to add faults."""
 
     async def deliver(self, link: Link, frames: list[str]) -> None:
-        """Called for every link at every step of the clock, with that step's market data."""
+        """Delivers one step's market data. The clock calls it for every link at every step."""
         await link.send(frames)
 
     async def answer(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -121,15 +121,16 @@ class Venue(ABC):
 
     @abstractmethod
     def addresses(self, authority: str) -> dict[str, str]:
-        """The venue's table in a settings file, for a server at HOST:PORT."""
+        """Returns the venue's table in a settings file, for a server at HOST:PORT."""
 
     @abstractmethod
     def frames(self, link: Link, start_ms: int, end_ms: int) -> list[str]:
-        """What this link is sent while the clock moves from one time to the other."""
+        """Returns what this link is sent while the clock moves from one time to the other."""
 
     async def advance(self, end_ms: int, network: Network) -> None:
         start_ms, self.now_ms = self.now_ms, end_ms
-        # Composed before any wait, so that one who subscribes meanwhile gets nothing older.
+        # The frames are composed before any wait, so that a client that subscribes meanwhile gets
+        # nothing older than its subscription.
         due = [(link, self.frames(link, start_ms, end_ms)) for link in self.links]
         for link, frames in due:
             await network.deliver(link, frames)

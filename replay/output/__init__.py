@@ -1,1 +1,1 @@
-"""Where a replay's results go: tables, files and Redis."""
+"""Turns a replay's results into tables, and sends them to files and to Redis."""

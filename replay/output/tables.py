@@ -1,4 +1,4 @@
-"""A replay's results as tables, and tables as CSV."""
+"""Turns a replay's results into tables, and tables into CSV."""
 
 from collections.abc import Iterator
 from datetime import date

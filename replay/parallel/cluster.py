@@ -1,4 +1,4 @@
-"""A Dask cluster as the executor of a replay's closes."""
+"""Runs a replay's closes on a Dask cluster."""
 
 import logging
 import operator
@@ -22,7 +22,7 @@ _POLL_SECONDS = 1
 
 @contextmanager
 def connect(address: str, work: bytes) -> Iterator["Cluster"]:
-    """The cluster, with the pickled function that its workers will run."""
+    """Connects to the cluster, and sends it the pickled function that its workers will run."""
     try:
         import distributed
     except ImportError:
@@ -50,7 +50,7 @@ def connect(address: str, work: bytes) -> Iterator["Cluster"]:
 
 
 class Cluster:
-    """The scheduler sees only bytes and standard functions, so it needs no lamv itself."""
+    """Sends tasks to Dask as bytes and standard functions, so the scheduler needs no lamv."""
 
     def __init__(self, client: Any, address: str, work: bytes) -> None:
         self._client, self._address = client, address
@@ -60,7 +60,8 @@ class Cluster:
             log.warning("The Dask scheduler at %s has no worker yet. Waiting for one.", address)
         while not self._count_threads():
             time.sleep(_POLL_SECONDS / 10)
-        # A task, not scattered data: the scheduler can make it again when a worker is lost.
+        # The work is a task and not scattered data, so that the scheduler can make it again when a
+        # worker is lost.
         payload = pickle.dumps(ClusterWork(work, version("lamv")))
         self._work = client.submit(pickle.loads, payload, pure=False)
         self.result(self._executor.submit(callable, self._work))

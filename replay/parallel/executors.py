@@ -31,7 +31,7 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 
 @dataclass(frozen=True)
 class Workers:
-    jobs: int | None = None  # None: as many cores as the work is worth
+    jobs: int | None = None  # None takes as many cores as the work is worth
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
@@ -60,7 +60,10 @@ class _Pool(Protocol):
 def run_tasks(
     work: Callable[[_Task], _Result], tasks: Sequence[_Task], workers: Workers
 ) -> Iterator[Iterator[_Result]]:
-    """The results in order. `work` is sent once to each worker; leaving the block stops them."""
+    """Yields an iterator of the tasks' results, in order.
+
+    `work` is sent once to each worker. Leaving the `with` block stops the workers.
+    """
     with ExitStack() as stack:
         if workers.scheduler is not None and tasks:
             cluster = stack.enter_context(connect(workers.scheduler, pickle.dumps(work)))
@@ -79,9 +82,10 @@ def run_tasks(
 def _begin_here(
     work: Callable[[_Task], _Result], tasks: Sequence[_Task], jobs: int | None
 ) -> tuple[list[_Result], int]:
-    """The first results, and the number of processes for the rest, this one among them.
+    """Runs the first tasks in this process, and chooses how many processes the rest deserve.
 
-    The first task compiles the kernels for all workers, and the next ones are timed.
+    It returns their results and that number, which counts this process too. The first task compiles
+    the kernels for all workers, and the next ones are timed.
     """
     done = [work(task) for task in tasks[:1]]
     if jobs is not None:
@@ -96,7 +100,7 @@ def _begin_here(
 def _in_order(
     pool: _Pool, tasks: Sequence[Any], work_here: Callable[[Any], Any] | None = None
 ) -> Iterator[Any]:
-    """Runs only a little ahead, so that results cannot pile up.
+    """Yields the results in order, and runs only a little ahead so that they cannot pile up.
 
     With `work_here`, this process takes the next task itself whenever it would have to wait.
     """
@@ -116,7 +120,7 @@ def _in_order(
 
 
 class _Processes:
-    """loky starts fresh interpreters without running the user's script again."""
+    """Runs tasks in local processes, which loky starts without running the user's script again."""
 
     def __init__(self, work: bytes, size: int) -> None:
         self.size = size
@@ -155,11 +159,11 @@ def _explained_loss() -> Iterator[None]:
 
 @contextmanager
 def _interrupts_deferred() -> Iterator[None]:
-    """Workers inherit the mask, so Ctrl-C reaches only the parent, even while they start."""
+    """Blocks Ctrl-C while workers start. They inherit the block, so it reaches only the parent."""
     if os.name != "posix":
         yield
         return
-    # Started later, by the first worker's launch, the tracker would lift the mask again.
+    # The resource tracker unblocks the signal when it starts, so it must start before the block.
     resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:

@@ -1,4 +1,4 @@
-"""What runs inside a worker. It imports nothing heavy, so that workers start side by side."""
+"""Runs inside a worker. It imports nothing heavy, so that workers start side by side."""
 
 import gc
 import os
@@ -33,7 +33,7 @@ def run(task: Any) -> Any:
 
 @dataclass(frozen=True)
 class ClusterWork:
-    """The function as a cluster's workers hold it, with the version of lamv that sent it."""
+    """Holds the function that a cluster's workers run, with the version of lamv that sent it."""
 
     pickled: bytes
     sender: str

@@ -1,4 +1,4 @@
-"""The pieces from which plotly figures are built, as the plain data that plotly.js takes."""
+"""Builds the pieces of plotly figures, as the plain data that plotly.js takes."""
 
 import base64
 import html

@@ -1,4 +1,4 @@
-"""Pictures of the published weights beside equal weight, after costs."""
+"""Draws the published weights beside equal weight, after costs."""
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,7 @@ def published_charts(backtest: Backtest, summary: Summary) -> dict[str, Views]:
 
 
 def _groups(backtest: Backtest) -> Views:
-    """Each group's published weight, between its limits."""
+    """Draws each group's published weight between its limits."""
     views = {}
     for name, group in backtest.settings.groups.items():
         weight = backtest.published[:, np.isin(backtest.settings.symbols, group.symbols)].sum(

@@ -1,4 +1,4 @@
-"""Pictures of all the strategies, of liquidity and of the forecasts."""
+"""Draws the charts of all the strategies, of liquidity and of the forecasts."""
 
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date

@@ -1,4 +1,4 @@
-"""A sweep's chart: each setting's Sharpe ratio in the two periods, best first."""
+"""Draws a sweep's chart: each setting's Sharpe ratio in the two periods, best first."""
 
 import numpy as np
 

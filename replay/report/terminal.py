@@ -1,4 +1,4 @@
-"""Results as plain text for stdout."""
+"""Writes results as plain text for a terminal."""
 
 import textwrap
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ def replay_text(summary: Summary) -> str:
     shown = {name: summary.net[name] for name in summary.strategies}
     terms = "tmv is traditional mean-variance, lamv its liquidity-adjusted twin. "
     header = (
-        *("strategy", "paper Sharpe", "net Sharpe", "95% interval"),
+        *("strategy", "before costs", "net Sharpe", "95% interval"),
         *("return", "drawdown", "turnover", "invested"),
     )
     rows = [
@@ -43,17 +43,17 @@ def replay_text(summary: Summary) -> str:
     lead = (
         f"Decisions: {summary.decisions}, from {summary.first_decision} to "
         f"{summary.last_decision}. {terms * summary.settings.paper_model}"
-        "The paper Sharpe ratio is before costs; all else pays "
-        f"{summary.settings.cost_bps:g} bps. The return is a year's, the turnover a day's."
+        "The column 'before costs' is the cost-free account's Sharpe ratio; all else pays "
+        f"{summary.settings.cost_bps:g} bps. The return is annual, and the turnover daily."
     )
     parts = [*_faults(summary), paragraphs([lead]), table(header, rows)]
-    # A plug-in has reasons of its own, and so has `managed` where it follows one.
+    # The note on staying in cash does not apply to a plug-in, nor to `managed` following one.
     plugins = summary.settings.plugins
     own = {*plugins, *[MANAGED] * (summary.settings.follow in plugins)}
     if any(net.invested == 0 for name, net in shown.items() if name not in own):
         parts.append(paragraphs([_ALL_CASH if len(summary.coverage) > 1 else ONE_SYMBOL]))
-    for it in filter(None, (summary.chosen_verdict, verdict)):
-        parts.append(paragraphs([it.headline, *it.details]))
+    for judged in filter(None, (summary.chosen_verdict, verdict)):
+        parts.append(paragraphs([judged.headline, *judged.details]))
     if summary.warnings:
         kinds = ", ".join(f"{kind.code} {kind.days}" for kind in summary.warnings)
         parts.append(paragraphs([f"Days with a warning: {kinds}."]))
@@ -61,7 +61,7 @@ def replay_text(summary: Summary) -> str:
 
 
 def _faults(summary: Summary) -> list[str]:
-    lines = [f"{it.code}: {it.text}" for it in summary.data_faults[:_FAULTS_SHOWN]]
+    lines = [f"{fault.code}: {fault.text}" for fault in summary.data_faults[:_FAULTS_SHOWN]]
     if more := len(summary.data_faults[_FAULTS_SHOWN:]):
         lines.append(f"And {more} more, which the report lists.")
     return [paragraphs(["Data faults:", *lines])] if lines else []
@@ -71,12 +71,12 @@ def sweep_text(summary: SweepSummary) -> str:
     header = ("setting", "earlier Sharpe", "later Sharpe", "later rank", "later return")
     rows = [
         (
-            setting_name(it.settings),
-            *(number(score.sharpe, ".3f") for score in (it.earlier, it.later)),
-            str(it.later_rank),
-            percent(it.later.annual_return),
+            setting_name(entry.settings),
+            *(number(score.sharpe, ".3f") for score in (entry.earlier, entry.later)),
+            str(entry.later_rank),
+            percent(entry.later.annual_return),
         )
-        for it in summary.ranking
+        for entry in summary.ranking
     ]
     lead = (
         f"After costs, best first. Ranked on {summary.earlier.first_day} to "
@@ -87,7 +87,7 @@ def sweep_text(summary: SweepSummary) -> str:
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """The first column is set left, the others right."""
+    """Lays out a table, with the first column aligned left and the others right."""
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
@@ -96,5 +96,5 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def paragraphs(texts: Sequence[str]) -> str:
-    lines = (textwrap.fill(printable(it), _WIDTH, break_on_hyphens=False) for it in texts)
+    lines = (textwrap.fill(printable(text), _WIDTH, break_on_hyphens=False) for text in texts)
     return "\n".join(lines)

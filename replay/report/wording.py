@@ -1,4 +1,4 @@
-"""What was tested, in words for someone who has not read the paper."""
+"""Says what was tested, in words for someone who has not read the paper."""
 
 from typing import Any
 

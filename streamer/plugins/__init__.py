@@ -1,1 +1,1 @@
-"""Runs users' strategies, so that none can stop or delay the others."""
+"""Runs users' strategies apart from the daemon, so that a faulty one cannot stop a close."""

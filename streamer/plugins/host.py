@@ -1,4 +1,4 @@
-"""The process in which one plug-in runs: pickles in on stdin, and out on stdout."""
+"""Runs one plug-in in a process of its own, which reads and writes pickles on stdin and stdout."""
 
 import importlib
 import importlib.util
@@ -27,17 +27,17 @@ _TRACE_LENGTH = 10_000
 def ask(
     function: Function, parameters: dict[str, Any], window: PluginWindow, symbols: tuple[str, ...]
 ) -> tuple[Answer, str]:
-    """The plug-in's answer, and its traceback if it raised."""
+    """Calls the plug-in, and returns its answer with the traceback of any error that it raised."""
     try:
         return checked(function(window, **deepcopy(parameters)), symbols), ""
-    except BaseException as error:  # sys.exit() too
+    except BaseException as error:  # this also catches a plug-in that calls sys.exit()
         own_frames = error.__traceback__ and error.__traceback__.tb_next
         trace = traceback.format_exception(type(error), error, own_frames)
         return f"it raised {_describe(error)}", "".join(trace).rstrip()[-_TRACE_LENGTH:]
 
 
 def misfit(function: Function, parameters: Iterable[str]) -> str | None:
-    """Why the function cannot take a window and these parameters, if it cannot."""
+    """Says why the function cannot take a window and these parameters, or None if it can."""
     try:
         inspect.signature(function).bind(None, **dict.fromkeys(parameters))
     except TypeError as error:
@@ -54,7 +54,8 @@ def _describe(error: BaseException) -> str:
 def _load(folder: str, module: str, function: str) -> Function:
     sys.path.append(str(Path(folder).absolute()))
     path = Path(folder, f"{module}.py")
-    # By its place, since a name such as strategy.py is also that of one of our packages.
+    # A name such as strategy.py is also that of one of our packages, so such a file is loaded by
+    # its path.
     if module in sys.modules and path.exists():
         spec = importlib.util.spec_from_file_location(f"plugin_{module}", path)
         assert spec and spec.loader
@@ -88,7 +89,8 @@ def main() -> None:
         pickle.dump(value, replies)
         replies.flush()
 
-    importlib.import_module("pandas")  # now, and not in the time that the first answer has
+    # Imported now, so that it does not use up the time for the first answer.
+    importlib.import_module("pandas")
     try:
         function = _load(*sys.argv[1:4])
     except BaseException as error:

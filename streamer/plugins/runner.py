@@ -1,7 +1,7 @@
-"""Asks all of a portfolio's plug-ins at once, and waits for them no longer than it may.
+"""Asks all of a portfolio's plug-ins at once, and waits at most `plugin_seconds` for them.
 
-One that the settings name runs in a process of its own, which can be killed. A function that
-`lamv.replay` is given runs on a thread, where a debugger and a closure work as they should.
+A plug-in that the settings name runs in a process of its own, which can be killed. A function that
+is passed to `lamv.replay` runs on a thread, where a debugger and a closure work as they should.
 """
 
 import logging
@@ -32,7 +32,10 @@ _LOAD_SECONDS = 120
 
 
 class PluginRunner:
-    """After `patience` timeouts in a row a plug-in is not asked again; None never gives up."""
+    """Runs a portfolio's plug-ins.
+
+    After `patience` timeouts in a row a plug-in is not asked again. With None it is always asked.
+    """
 
     def __init__(
         self,
@@ -49,10 +52,10 @@ class PluginRunner:
             if name not in self._functions
         }
         self._timeouts: Counter[str] = Counter()
-        self._traced: set[str] = set()  # those whose first traceback has been logged
+        self._traced: set[str] = set()  # the plug-ins whose first traceback has been logged
 
     def check(self) -> None:
-        """Wait until all are imported. Raises InputError for one that cannot be."""
+        """Waits until all plug-ins are imported, and raises InputError for one that cannot be."""
         for name, plugin in self._plugins.items():
             host = self._hosts.get(name)
             if (
@@ -69,9 +72,10 @@ class PluginRunner:
     def answer(
         self, decision: Decision, known: Mapping[str, str] | None = None
     ) -> tuple[Decision, dict[str, str]]:
-        """The decision with their weights, and why any gave no answer at all.
+        """Returns the decision with the plug-ins' weights, and why any gave no answer at all.
 
-        Those in `known` are not asked: on this day they gave none, for that reason.
+        `known` maps the plug-ins that are known to have given no answer on this day to the cause.
+        They are not asked again, so that a replay repeats what the daemon saw.
         """
         if len(decision.taking_part) < 2 or not self._plugins:
             return decision, {}
@@ -136,7 +140,8 @@ class _Host:
             ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},  # as under the command
+            # The `lamv` command has the same default.
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
         )
         self._loaded = _on_thread(self._reply)
 
@@ -153,14 +158,15 @@ class _Host:
 
     def ask(self, *request: object) -> tuple[Answer, str]:
         assert self._process.stdin
-        pickle.dump(request, self._process.stdin, protocol=5)  # which keeps arrays read-only
+        pickle.dump(request, self._process.stdin, protocol=5)  # protocol 5 keeps arrays read-only
         self._process.stdin.flush()
         return self._reply()
 
     def close(self) -> None:
         self._process.kill()
         self._process.wait()
-        # On a thread, since a child of the plug-in may keep a pipe, and so its reader, waiting.
+        # A child process of the plug-in may keep a pipe open, and closing it would then block. So
+        # the pipes are closed on a thread.
         _on_thread(self._close_pipes)
 
     def _close_pipes(self) -> None:
@@ -173,7 +179,10 @@ class _Host:
 
 
 def _on_thread(call: Callable[[], Any]) -> Future[Any]:
-    """An executor's thread would keep Python from exiting while a plug-in hangs."""
+    """Runs the call on a daemon thread.
+
+    An executor's thread would keep Python from exiting while a plug-in hangs.
+    """
     future: Future[Any] = Future()
 
     def run() -> None:

@@ -1,1 +1,1 @@
-"""The settings: their types, how they are read, and their checks."""
+"""Defines the settings, reads them from their file, and checks them."""

@@ -8,13 +8,16 @@ from streamer.settings.portfolio import PortfolioSettings
 
 
 def cautions(settings: PortfolioSettings) -> dict[str, str]:
-    """A text for each topic. A daemon shows them as problems, and a replay as warnings."""
+    """Returns a text for each topic. A daemon shows them as problems, and a replay as warnings."""
     found = {"quotes": _mixed_quotes(settings), "unmanaged": _without_effect(settings)}
     return {topic: text for topic, text in found.items() if text}
 
 
 def stray_aliases(settings: PortfolioSettings) -> list[str]:
-    """These are no problem in a daemon's status, since portfolios may share a file of aliases."""
+    """Describes the aliases that match no symbol.
+
+    A daemon's status does not list these as problems, since portfolios may share a file of aliases.
+    """
     names = present_names(settings.aliases)
     return [
         f"The alias from {old} to {new} matches no symbol, and is not applied. Check its spelling."

@@ -13,7 +13,7 @@ _EXAMPLE = '{ symbols = ["AAPL", "MSFT"], max = 0.3 }'
 
 
 def checked_groups(given: object, prefix: str) -> dict[str, Group]:
-    """The groups, each checked by itself."""
+    """Reads the groups, and checks each by itself. `check_groups_apply` checks them together."""
     if not isinstance(given, Mapping | None):
         raise InputError(f"{prefix}groups must be a table, such as {{ tech = {_EXAMPLE} }}.")
     groups = {}
@@ -35,7 +35,10 @@ def checked_groups(given: object, prefix: str) -> dict[str, Group]:
 def spelled_groups(
     groups: Mapping[str, Group], spell: Callable[[str, str], str]
 ) -> dict[str, Group]:
-    """`spell` takes a symbol and the setting that names it, and gives the portfolio's spelling."""
+    """Writes the groups' symbols as the portfolio spells them.
+
+    `spell` takes a symbol and the name of the setting that lists it, and returns the spelling.
+    """
     return {
         name: replace(
             group, symbols=tuple(sorted({spell(word, f"groups.{name}") for word in group.symbols}))
@@ -55,7 +58,8 @@ def check_groups_apply(settings: ModelSettings, symbols: tuple[str, ...], prefix
         )
     if not (symbols and any(group.min for group in settings.groups.values())):
         return  # all cash meets every maximum
-    from strategy.limits import conflicting_groups  # brings the numerical libraries
+    # Imported late, as it loads the numerical libraries.
+    from strategy.limits import conflicting_groups
 
     if names := conflicting_groups(settings, symbols):
         raise InputError(

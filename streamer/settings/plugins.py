@@ -10,7 +10,7 @@ from strategy.settings import FUNCTION
 from strategy.table import STRATEGIES
 from streamer.support.errors import InputError
 
-Entry = str | dict[str, Any]  # as the settings have it
+Entry = str | dict[str, Any]  # one plug-in as the settings write it
 
 _NAME = re.compile(r"\w[\w.-]{0,63}")
 _TARGET = re.compile(r"(?P<folder>.*[/\\])?(?P<module>[^/\\:]+?)(\.py)?:(?P<function>[^:]+)")
@@ -28,12 +28,12 @@ class Plugin(NamedTuple):
 
     @property
     def entry(self) -> Entry:
-        """The shortest form that the settings can have it in."""
+        """Returns the shortest form in which the settings can write this plug-in."""
         return {FUNCTION: self.target, **self.parameters} if self.parameters else self.target
 
     @property
     def parts(self) -> tuple[str, str, str]:
-        """The folder, which may be empty, the module and the function."""
+        """Returns the target's folder, which may be empty, its module and its function."""
         found = _TARGET.fullmatch(self.target)
         assert found, "the settings have checked it"
         return found["folder"] or "", found["module"], found["function"]
@@ -70,7 +70,7 @@ def checked_plugins(given: object, prefix: str) -> dict[str, Entry]:
 
 
 def _check_parameter(name: str, value: object) -> None:
-    """A store records the parameters as JSON, and its replay must get the same values back."""
+    """Refuses a value that JSON cannot hold, since a store records the parameters as JSON."""
     try:
         json.dumps(value, allow_nan=False)
     except (TypeError, ValueError):
@@ -81,7 +81,7 @@ def _check_parameter(name: str, value: object) -> None:
 
 
 def located(entry: Any, folder: Path) -> Any:
-    """The entry with this folder in front of its module, if the module lies there."""
+    """Puts this folder in front of the entry's module, if the module lies there."""
     if isinstance(entry, dict) and FUNCTION in entry:
         return entry | {FUNCTION: located(entry[FUNCTION], folder)}
     if not is_target(entry):

@@ -1,4 +1,4 @@
-"""One portfolio's settings: their types, their checks, and its market's defaults."""
+"""Defines and checks one portfolio's settings, and fills in its market's defaults."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -24,12 +24,13 @@ if TYPE_CHECKING:
     from streamer.core.engine import EngineSettings
 
 DAYS_PER_SYMBOL = 3
-# No message depends on these. What the file of splits held is recorded by itself.
+# A day's record leaves these settings out. No message depends on the first four, and the splits
+# that the file listed are recorded separately.
 _OPERATIONAL = ("venue", "grace_seconds", "provisional_minutes", "plugin_seconds", "splits")
 
 
 class PortfolioSettings(ModelSettings, frozen=True, kw_only=True):
-    """Build it with `portfolio_settings`, which knows each market's defaults."""
+    """Holds one portfolio's settings. Build it with `portfolio_settings`, which adds defaults."""
 
     venue: str
     symbols: tuple[str, ...] = ()  # sorted; empty only in a replay, which then takes all it finds
@@ -38,7 +39,7 @@ class PortfolioSettings(ModelSettings, frozen=True, kw_only=True):
     bar_minutes: Literal[1, 2, 3, 5, 6, 10, 15, 30] = 1  # in a replay only
     provisional_minutes: Annotated[int, Meta(ge=0, le=1440)] = 0
     plugin_seconds: Annotated[float, Meta(gt=0, le=3600)] = 10.0
-    splits: str | None = None  # a file, like the next
+    splits: str | None = None  # this and `universe` are the paths of files
     universe: str | None = None
     aliases: tuple[Alias, ...] = ()
 
@@ -48,43 +49,52 @@ class PortfolioSettings(ModelSettings, frozen=True, kw_only=True):
 
     @property
     def sources(self) -> tuple[str, ...]:
-        """The symbols whose bars it needs: its own, and their former names."""
+        """Names the symbols whose bars the portfolio needs: its own, and their former names."""
         former = [old for old, new in present_names(self.aliases).items() if new in self.symbols]
         return tuple(sorted({*self.symbols, *former}))
 
     @property
     def engine(self) -> "EngineSettings":
-        from streamer.core.engine import EngineSettings  # brings the numerical libraries
+        # Imported late, as it loads the numerical libraries.
+        from streamer.core.engine import EngineSettings
 
         shaping = self.amount_floor, self.guards, self.bar_minutes, self.aliases
         return EngineSettings(self.market, self.symbols, *shaping)
 
     def shaping(self) -> dict[str, Any]:
-        """Those that shape a message, as JSON has them, and wherever their files lie."""
+        """Returns the settings that shape a message, as JSON values for a day's record.
+
+        The folders of files and plug-ins are left out, so that moving them changes no record.
+        """
         values = msgspec.json.decode(msgspec.json.encode(self))
         values["plugins"] = {
             name: Plugin.of(entry).without_folder().entry
             for name, entry in values["plugins"].items()
         }
-        if not self.groups:  # as in the records of the versions that had none
+        if not self.groups:  # records from before there were groups must still compare equal
             del values["groups"]
         values["universe"] = self.universe and Path(self.universe).name
         return {key: value for key, value in values.items() if key not in _OPERATIONAL}
 
     def spelling(self, symbol: str) -> str:
-        """A symbol from a user's list as this portfolio writes it, if it has it."""
+        """Spells a symbol from a user's list as this portfolio does. An unknown one is kept."""
         known = self.sources
         if symbol in known:
             return symbol
         spell = venue_named(self.venue).spell
         plain = _plain(spell(symbol))
-        alike = [it for it in known if spell(it) == spell(symbol)]
-        alike = alike or [it for it in known if self.market == "crypto" and _plain(it) == plain]
+        alike = [name for name in known if spell(name) == spell(symbol)]
+        alike = alike or [
+            name for name in known if self.market == "crypto" and _plain(name) == plain
+        ]
         return alike[0] if len(alike) == 1 else symbol
 
 
 def portfolio_settings(values: Mapping[str, Any], prefix: str = "") -> PortfolioSettings:
-    """One portfolio's settings, with its market's defaults. Symbols are sorted, not respelled."""
+    """Checks one portfolio's settings and adds its market's defaults.
+
+    The symbols are sorted, but their spelling is left as it is.
+    """
     check_keys(values, PortfolioSettings.__struct_fields__, prefix)
     market = venue_named(values.get("venue"), f"{prefix}venue").market
     defaults = {"window": DEFAULT_WINDOW[market], "cost_bps": DEFAULT_COST_BPS[market]}
@@ -111,12 +121,14 @@ def portfolio_settings(values: Mapping[str, Any], prefix: str = "") -> Portfolio
 
 
 def live_portfolio(values: Mapping[str, Any], name: str, folder: Path) -> PortfolioSettings:
-    """`folder` is that of the settings file."""
+    """Checks a portfolio of a settings file. `folder` is where that file lies."""
     prefix = f"portfolios.{name}."
     check_keys(values, PortfolioSettings.__struct_fields__, prefix)
     venue = venue_named(values.get("venue"), f"{prefix}venue")
     listed = build(
-        PortfolioSettings, {it: values[it] for it in ("venue", "symbols") if it in values}, prefix
+        PortfolioSettings,
+        {key: values[key] for key in ("venue", "symbols") if key in values},
+        prefix,
     )
     values = {**_beside(values, folder), "symbols": venue.symbols(listed.symbols)}
     values["aliases"] = [
@@ -132,7 +144,7 @@ def live_portfolio(values: Mapping[str, Any], name: str, folder: Path) -> Portfo
 
 
 def _beside(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A file is looked for beside the settings, and then where lamv is run."""
+    """Finds the files that the settings name: beside the settings, or else where lamv is run."""
 
     def locate(given: Any) -> Any:
         if not (isinstance(given, str) and given):
@@ -140,31 +152,31 @@ def _beside(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         path = Path(given).expanduser()
         return str(path if path.exists() and not (folder / path).exists() else folder / path)
 
-    found = {it: locate(values[it]) for it in ("splits", "universe", "aliases") if it in values}
+    found = {key: locate(values[key]) for key in ("splits", "universe", "aliases") if key in values}
     if isinstance(plugins := values.get("plugins"), dict):
         found["plugins"] = {name: located(entry, folder) for name, entry in plugins.items()}
     return {**values, **found}
 
 
 def _aliases(given: Any, prefix: str) -> Sequence[Alias]:
-    """From a file's name, or from a list of [old, new, date] or of tables with those keys."""
+    """Reads aliases from a named file, or from a list of [old, new, date] or of such tables."""
     if isinstance(given, str):
         aliases = read_aliases(Path(given).expanduser())
     else:
         try:
             rows = [
-                [it[key] for key in ("old", "new", "date")] if isinstance(it, dict) else it
-                for it in given
+                [entry[key] for key in ("old", "new", "date")] if isinstance(entry, dict) else entry
+                for entry in given
             ]
-            aliases = [Alias(*msgspec.convert(tuple(it), tuple[str, str, date])) for it in rows]
+            aliases = [Alias(*msgspec.convert(tuple(row), tuple[str, str, date])) for row in rows]
         except (TypeError, KeyError, msgspec.ValidationError):
             raise InputError(
                 f"{prefix}aliases must be a file of old,new,date, or a list such as "
                 f'[["FB", "META", 2022-06-09]], not {given!r}.'
             ) from None
-    aliases = sorted(set(aliases), key=lambda it: (it.day, it))
+    aliases = sorted(set(aliases), key=lambda alias: (alias.day, alias))
     for at, (old, new, _) in enumerate(aliases):
-        if old == new or any(old == it.old or new in it[:2] for it in aliases[:at]):
+        if old == new or any(old == earlier.old or new in earlier[:2] for earlier in aliases[:at]):
             raise InputError(
                 f"{prefix}aliases cannot rename {old} to {new}: each name can be taken once and "
                 "given up once, in that order."
@@ -185,7 +197,7 @@ def _check_strategies(settings: PortfolioSettings, prefix: str) -> None:
 
 
 def _with_symbols_spelled(settings: PortfolioSettings, prefix: str) -> PortfolioSettings:
-    """The caps and the groups, with their symbols written as the portfolio writes them."""
+    """Rewrites the symbols in the caps and the groups as the portfolio spells them."""
     if not settings.symbols:
         return settings
     names, caps = present_names(settings.aliases), settings.max_weight

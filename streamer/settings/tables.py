@@ -1,4 +1,4 @@
-"""Every setting, with its default and its limits. Imports no numerical library."""
+"""Defines the tables of a settings file. This module imports no numerical library."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -34,12 +34,12 @@ class Settings(Struct, frozen=True, kw_only=True):
     def open_feed(
         self, venue: str, symbols: tuple[str, ...], attempts: int | None = None
     ) -> "Feed":
-        """The venue's feed, not yet connected. Close `feed.history` when done."""
+        """Builds the venue's feed without connecting it. Close `feed.history` when done."""
         settings = self.of_venue(venue)
         feed = venue_named(venue).open(settings, symbols, FeedStatus(venue), attempts)
         feed.history.allow_failing_for(settings.repair_seconds)
         return feed
 
     def of_venue(self, venue: str) -> VenueSettings:
-        """The defaults, for a member of a family that the file does not mention."""
+        """Returns the venue's settings, or its defaults if the file does not mention it."""
         return self.venues.get(venue) or build(venue_named(venue).settings, {}, "")

@@ -38,7 +38,9 @@ def test_the_result_holds_what_the_files_hold(bars, tmp_path):
         result.returns_of("equal")
     assert result.performance.loc["intraday_lamv", "total_return"] == net["total_return"]
     result.summary["data_faults"].append({"text": "<b>"})
-    assert all(it in result._repr_html_() for it in ("<th>sortino</th>", "&lt;b&gt;", "No verdict"))
+    assert all(
+        text in result._repr_html_() for text in ("<th>sortino</th>", "&lt;b&gt;", "No verdict")
+    )
 
 
 def test_too_little_history_gives_empty_weights_a_warning_and_no_files(

@@ -19,8 +19,8 @@ def minutes():
         for op, day in ((">=", "2019-02-01"), ("<", "2019-04-02"))
     ]
     tables = {
-        it: pd.read_parquet(market_data("binance-2", f"{it}.parquet"), filters=span)
-        for it in SYMBOLS
+        symbol: pd.read_parquet(market_data("binance-2", f"{symbol}.parquet"), filters=span)
+        for symbol in SYMBOLS
     }
     return {
         symbol: table[table.volume > 0].set_index("open_time") for symbol, table in tables.items()
@@ -42,8 +42,10 @@ def test_the_days_and_the_risk_agree_at_288_bars_a_day(minutes, tmp_path, alread
     result = lamv.replay(tmp_path, out=tmp_path / "out", **options)
 
     bars = [merged(minutes[symbol]) for symbol in SYMBOLS]
-    r = np.column_stack([it.close.ffill().pct_change().fillna(0) for it in bars]).reshape(60, T, 2)
-    amounts = np.column_stack([it.quote_volume for it in bars]).reshape(60, T, 2)
+    r = np.column_stack([table.close.ffill().pct_change().fillna(0) for table in bars]).reshape(
+        60, T, 2
+    )
+    amounts = np.column_stack([table.quote_volume for table in bars]).reshape(60, T, 2)
     assert (amounts == 0).any()  # the exchange was down on 2019-03-12
     x = np.divide(np.abs(r), amounts, out=np.zeros_like(r), where=amounts > 0)
     adjusted = np.sqrt(x / x.mean(axis=1, keepdims=True)) * r
@@ -55,7 +57,7 @@ def test_the_days_and_the_risk_agree_at_288_bars_a_day(minutes, tmp_path, alread
     sums = np.apply_along_axis(np.convolve, 1, r, np.ones(3))
     realised = np.einsum("dti,dtj->dij", sums, sums) / 3
     decay = [2.0 ** (-np.arange(60)[::-1] / half_life) for half_life in (1, 5, 25, 125)]
-    risk = np.mean([np.average(realised, axis=0, weights=it) for it in decay], axis=0)
+    risk = np.mean([np.average(realised, axis=0, weights=weights) for weights in decay], axis=0)
     message = json.loads((tmp_path / "out" / "weights.jsonl").read_text())
     np.testing.assert_allclose(message["covariance"], risk, rtol=1e-10)
     assert result.summary["settings"]["bar_minutes"] == 5

@@ -37,11 +37,11 @@ def test_real_bars_give_the_expected_figures_and_weights_on_every_listed_day(nam
         json.dumps(
             {
                 "day": str(day.session.day),
-                "strategies": it.weights,
-                "risk_aversion": it.risk_aversion,
+                "strategies": decision.weights,
+                "risk_aversion": decision.risk_aversion,
             }
         )
-        for day, it in zip(closed.values(), decided_here(days, settings, closes), strict=True)
+        for day, decision in zip(closed.values(), decided_here(days, settings, closes), strict=True)
     ]
     assert len(lines) == len(listed) >= 14
     (tmp_path / "weights.jsonl").write_text("\n".join(lines))

@@ -26,7 +26,11 @@ def twin(name="crypto"):
 
 
 def codes(backtest, day, symbol):
-    return {it["code"] for it in backtest.by_day[day]["warnings"] if it["symbol"] == symbol}
+    return {
+        warning["code"]
+        for warning in backtest.by_day[day]["warnings"]
+        if warning["symbol"] == symbol
+    }
 
 
 def mean(backtest, column):
@@ -35,7 +39,9 @@ def mean(backtest, column):
 
 
 def returns(backtest):
-    return np.array([it.returns for kind in backtest.accounts.values() for it in kind.values()])
+    return np.array(
+        [account.returns for kind in backtest.accounts.values() for account in kind.values()]
+    )
 
 
 def never_held(backtest, column):
@@ -81,12 +87,14 @@ def test_a_reused_ticker_is_a_new_listing(name, pause, factor):
     ours = replayed(Market(name).rescale(D, FAULT, factor).pause(D, FAULT - pause, pause))
     assert codes(ours, FAULT, "DDD") == {"new_listing", "warming_up"}
     assert never_held(ours, D)
-    assert [it["code"] for it in ours.by_day[FAULT + 3]["flagged"]] == ["new_listing"]
+    assert [flag["code"] for flag in ours.by_day[FAULT + 3]["flagged"]] == ["new_listing"]
 
 
 def test_a_sale_in_a_long_halt_is_reported_and_a_break_after_it_withholds_the_verdict():
     market = Market("stocks", days=FAULT + 14).pause(A, FAULT, 12).rescale(A, FAULT + 12, 0.1)
-    faults = {it.code: it for it in data_faults(replayed(market, FAULT - 2, paper_model=False))}
+    faults = {
+        fault.code: fault for fault in data_faults(replayed(market, FAULT - 2, paper_model=False))
+    }
     assert list(faults) == ["net_break", "sold_after_halt", "new_listing"]
     assert faults["sold_after_halt"].day == market.date(FAULT + 10)
     assert faults["sold_after_halt"].weight >= 0.24
@@ -108,7 +116,7 @@ def test_one_bad_print_leaves_the_mean_near_the_twins(factor, volume, expected):
     change = (instead - day.adjusted_returns[D]) / 60
     assert mean(ours, D) == pytest.approx(mean(twin(), D) + change, abs=1e-9)
     assert not ours.weights["enhanced_lamv"][:, D].any()
-    assert {it.code for it in data_faults(ours)} == expected
+    assert {fault.code for fault in data_faults(ours)} == expected
 
 
 def test_without_guards_the_same_print_stays_in_the_mean():

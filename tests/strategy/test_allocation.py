@@ -109,7 +109,7 @@ def test_caps_by_symbol_bind_every_strategy_but_equal_weight(fitted):
     assert list(weights.pop("equal_weight").values()) == [0.2] * 5
     assert list(weights["min_variance"].values()) == [0.05, 0, 0.15, 0.15, 0.15]
     assert (
-        np.array([list(it.values()) for it in weights.values()]).max(axis=0)
+        np.array([list(allocation.values()) for allocation in weights.values()]).max(axis=0)
         == [0.05, 0, 0.15, 0.15, 0.15]
     ).all()
 

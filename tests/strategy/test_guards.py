@@ -18,7 +18,7 @@ def warned(closed, day):
 
 def flags(market, closed, day):
     dates = [bars.session.day for bars in market.days]
-    return [(dates.index(it.day) - FAULT, it.code) for it in window_on(closed, day).flagged]
+    return [(dates.index(flag.day) - FAULT, flag.code) for flag in window_on(closed, day).flagged]
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,7 @@ def test_a_new_listing_waits_a_window_to_the_day(pause, factor, new):
     closed = market.closed()
     assert ("new_listing" in warned(closed, FAULT)) == new
     # A pause over the window's first day and its lead days also has it wait.
-    before, at = (window_on(closed, FAULT + WINDOW - it) for it in (2, 1))
+    before, at = (window_on(closed, FAULT + WINDOW - back) for back in (2, 1))
     assert (before.taking_part[D], at.taking_part[D]) == (not new and pause < 3, True)
     assert not (new and window_on(closed, FAULT).returns[:-1, D].any())
 
@@ -209,4 +209,4 @@ def test_a_close_does_not_depend_on_what_lies_before_its_lead_days(seed):
 def test_a_false_open_stays_set_aside_when_the_price_before_it_has_left_the_window(name):
     closed = Market(name).pause(D, 8, 2).false_open(D, 10, 0.01).closed()
     window = window_on(closed, 10 + WINDOW - 1)
-    assert (window.returns[0, D], [it.code for it in window.flagged]) == (0, ["price_break"])
+    assert (window.returns[0, D], [flag.code for flag in window.flagged]) == (0, ["price_break"])

@@ -19,7 +19,7 @@ def test_a_flat_price_or_a_day_without_trades_sits_out():
     market.days[FAULT].values[CLOSE, :, B] = market.days[FAULT - 1].values[CLOSE, -1, B]
     closed = market.closed()
     assert standing(closed, FAULT) == ("FFTT", [("no_trades", "AAA"), ("no_trades", "BBB")])
-    assert [it.text for it in window_on(closed, FAULT).warnings] == [
+    assert [warning.text for warning in window_on(closed, FAULT).warnings] == [
         "AAA is left out today: it did not trade.",
         "BBB is left out today: its price never moved.",
     ]
@@ -30,7 +30,9 @@ def test_a_flat_price_or_a_day_without_trades_sits_out():
 def test_a_late_listing_has_no_influence_at_all():
     settings = ModelSettings(window=WINDOW)
     late, wild = Market().pause(D, 0, 20), Market().pause(D, 0, 20).rescale(D, 40, 2, 0.5)
-    first, second = (decide(window_on(it.closed(), FAULT), settings) for it in (late, wild))
+    first, second = (
+        decide(window_on(history.closed(), FAULT), settings) for history in (late, wild)
+    )
     assert_valid(first)
     assert (first.taking_part, first.frozen) == (SYMBOLS[:3], ())
     assert codes(first) == [("warming_up", "DDD")]

@@ -1,1 +1,1 @@
-"""The simulated Alpaca: its market data API, its clock, and its stream of bars."""
+"""Simulates Alpaca's market data API, its clock, and its stream of bars."""

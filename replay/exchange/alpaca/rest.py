@@ -1,4 +1,4 @@
-"""Alpaca's REST API: minute bars, the clock and corporate actions, as a plan sees them."""
+"""Simulates Alpaca's REST API for minute bars, the clock and corporate actions, within a plan."""
 
 import base64
 import math
@@ -62,7 +62,7 @@ class AlpacaRest:
         keys = [request.headers.get(f"APCA-API-{name}") for name in ("KEY-ID", "SECRET-KEY")]
         if keys != [KEY_ID, SECRET_KEY]:
             return json_reply({"message": "forbidden."}, 403)
-        if endpoint is _clock:  # on another host, with a quota of its own
+        if endpoint is _clock:  # the real clock is on another host, with a quota of its own
             return json_reply(_clock(request.query, now_ms))
         if time.time() >= self._reset:
             self._reset, self._used = int(time.time()) + self._quota_seconds, 0
@@ -125,7 +125,7 @@ class AlpacaRest:
         return Bars.joined(parts).between(start, end)
 
     def _actions(self, query: Mapping[str, str], now_ms: int) -> dict[str, Any]:
-        """They are chosen by the day on which they are processed, not by their ex-date."""
+        """Lists corporate actions by the day on which they are processed, not by their ex-date."""
         rows: list[tuple[str, str, date, date, dict[str, Any]]] = []
         for split in self._market.splits:
             kind = "forward_split" if split.split_to > split.split_from else "reverse_split"

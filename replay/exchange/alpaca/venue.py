@@ -1,4 +1,4 @@
-"""The simulated Alpaca and its stream."""
+"""Simulates Alpaca and its stream."""
 
 import asyncio
 from collections.abc import Sequence
@@ -49,9 +49,11 @@ class _Command(msgspec.Struct):
 
 
 class Alpaca(Venue):
-    """One account. The "basic" plan is free: its SIP data is 15 minutes old, on `feeds` too.
+    """Simulates one Alpaca account.
 
-    One closing print in thirteen is reported `late_seconds` late. The quota counts real seconds.
+    The "basic" plan is the free one, whose SIP data is 15 minutes old. `feeds` names the streams
+    that the account may use. One closing print in thirteen is reported `late_seconds` late. The
+    quota of requests counts real seconds.
     """
 
     name = "alpaca"
@@ -78,7 +80,7 @@ class Alpaca(Venue):
         self._feeds = feeds or ("iex", "delayed_sip", *(() if free else ("sip",)))
         self._symbol_limit = symbol_limit or (30 if free else 100_000)
         self._authenticated: Link | None = None
-        self._feed = ""  # of that link
+        self._feed = ""  # the feed that the authenticated link asked for
 
     def routes(self) -> list[web.RouteDef]:
         endpoints = self.rest.endpoints.items()
@@ -131,16 +133,22 @@ class Alpaca(Venue):
             return await self._authenticate(link, feed, command)
         if link is not self._authenticated:
             return await _fail(link, 401)
-        if not all(s == "*" or SYMBOL.fullmatch(s) for s in command.bars + command.updated):
+        if not all(
+            symbol == "*" or SYMBOL.fullmatch(symbol) for symbol in command.bars + command.updated
+        ):
             return await _fail(link, 400)
-        named = {f"bars.{s}" for s in command.bars} | {f"updatedBars.{s}" for s in command.updated}
+        named = {f"bars.{symbol}" for symbol in command.bars}
+        named |= {f"updatedBars.{symbol}" for symbol in command.updated}
         topics = link.topics | named if command.action == "subscribe" else link.topics - named
         pairs = sorted(topic.split(".", 1) for topic in topics)
         if len({symbol for _, symbol in pairs}) > self._symbol_limit:
             return await _fail(link, 405)
         link.topics = topics
-        lists = {channel: [s for c, s in pairs if c == channel] for channel in _CHANNELS}
-        return await _tell(link, T="subscription", **{c: it for c, it in lists.items() if it})
+        lists = {
+            channel: [symbol for own, symbol in pairs if own == channel] for channel in _CHANNELS
+        }
+        subscribed = {channel: symbols for channel, symbols in lists.items() if symbols}
+        return await _tell(link, T="subscription", **subscribed)
 
     async def _authenticate(self, link: Link, feed: str, command: _Command) -> None:
         if link is self._authenticated:
@@ -149,7 +157,7 @@ class Alpaca(Venue):
             await _fail(link, 402, hang_up=True)
         elif feed not in self._feeds:
             await _fail(link, 409, hang_up=True)
-        elif self._authenticated in self.links:  # it is the newer one that is refused
+        elif self._authenticated in self.links:  # Alpaca refuses the newer of two connections
             await _fail(link, 406, hang_up=True)
         else:
             self._authenticated, self._feed = link, feed
@@ -158,7 +166,7 @@ class Alpaca(Venue):
 
 @lru_cache(maxsize=4)
 def _day_events(day: StockDay, feed: str) -> list[Event]:
-    """Each bar just after its minute, and again, whole, at the half minute after a late print."""
+    """Sends each bar just after its minute, and again at the half minute after a late print."""
     ends_ms = (day.start + 1 + np.arange(day.values.shape[1]))[:, None] * MINUTE_MS
     first, complete_ms = day.bars_at(ends_ms), day.prints.reported_ms.max(axis=0)
     half = MINUTE_MS // 2

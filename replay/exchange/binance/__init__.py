@@ -1,1 +1,1 @@
-"""Binance spot: the combined stream, REST and the archive."""
+"""Simulates Binance spot: the combined stream, REST and the archive."""

@@ -1,4 +1,4 @@
-"""Binance's archive of minute klines: a zip for each day and month, and its checksum."""
+"""Simulates Binance's archive of minute klines: a zip for each day and month, and its checksum."""
 
 import hashlib
 import io
@@ -20,7 +20,8 @@ _MICROSECONDS_FROM = date(2025, 1, 1)
 _UPLOAD_MINUTE = 6 * 60
 _BYTES_KEPT = 64 << 20
 
-# Files are kept, by name and bars: each is needed again for its checksum, and by other exchanges.
+# Each zip is cached under its name and a hash of its bars, since it is needed again for its
+# checksum, and by other simulated exchanges.
 _made: dict[tuple[str, bytes], bytes] = {}
 
 
@@ -42,7 +43,7 @@ def archive_reply(tape: Tape, request: web.Request, now_ms: int) -> web.Response
 
 
 def _period(period: str, text: str) -> tuple[date, date, date]:
-    """A file's first day, the day after its last, and the day on which it appears."""
+    """Returns a file's first day, the day after its last, and the day on which it appears."""
     if period == "daily":
         first = date.fromisoformat(text)
         return first, first + timedelta(1), first + timedelta(1)

@@ -1,4 +1,4 @@
-"""A tape as Binance reports it: aggregate trades and klines."""
+"""Turns a tape into aggregate trades and klines, as Binance reports them."""
 
 from functools import lru_cache
 
@@ -30,7 +30,7 @@ def _trades(day: TapeDay) -> tuple[Ints, Floats, Floats]:
 
 @lru_cache(maxsize=4)
 def agg_trades(day: TapeDay) -> list[Event]:
-    """The day's frames in order of time. Each symbol's ids rise by one, across days too."""
+    """Returns the day's frames in order of time. Each symbol's ids rise by one, across days too."""
     events = []
     for column, symbol in enumerate(day.symbols):
         topic, traded = f"{symbol.lower()}@aggTrade", day.traded[:, column]
@@ -45,7 +45,7 @@ def agg_trades(day: TapeDay) -> list[Event]:
 
 
 def klines(tape: Tape, symbol: str, start: int, end: int, now_ms: int) -> Bars:
-    """The candles of these minutes. The newest may be still open, and nothing marks it."""
+    """Returns the candles of these minutes. The newest may still be open, and nothing marks it."""
     end = min(end, now_ms // MINUTE_MS + 1)
     column = tape.symbols.index(symbol)
     days = tape.between(start, end)
@@ -53,7 +53,10 @@ def klines(tape: Tape, symbol: str, start: int, end: int, now_ms: int) -> Bars:
 
 
 def _candles(day: TapeDay, column: int, now_ms: int) -> Bars:
-    """A tradeless minute is flat at the last close. If no symbol traded, it has no row."""
+    """Builds one symbol's candles. A minute without trades is flat at the last close.
+
+    A minute in which no symbol traded is an outage, and has no candle.
+    """
     values = day.values[:, :, column].copy()
     row = now_ms // MINUTE_MS - day.session.start
     if 0 <= row < day.session.minutes:
@@ -67,7 +70,7 @@ def _candles(day: TapeDay, column: int, now_ms: int) -> Bars:
 
 
 def by_day(bars: Bars) -> Bars:
-    """Each day's minute candles as one."""
+    """Merges each day's minute candles into one."""
     days, firsts = np.unique(bars.minutes // DAY_MINUTES, return_index=True)
     rows = [
         (day[OPEN, 0], day[HIGH].max(), day[LOW].min(), day[CLOSE, -1], *day[VOLUME:].sum(axis=1))

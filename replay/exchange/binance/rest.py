@@ -1,4 +1,4 @@
-"""Binance's REST API: the clock, the symbols and klines, within a weight budget."""
+"""Simulates Binance's REST API for the clock, the symbols and klines, within a weight budget."""
 
 import math
 import time
@@ -24,7 +24,7 @@ Query = Mapping[str, str]
 
 
 class _BadRequestError(Exception):
-    """Its arguments are Binance's code and message."""
+    """Refuses a request. Its arguments are Binance's error code and message."""
 
 
 class Rest:
@@ -46,7 +46,7 @@ class Rest:
         return reply
 
     def _refusal(self, weight: int) -> web.Response | None:
-        """429 over the budget, and 418 for a client that does not back off."""
+        """Answers 429 to a request over the budget, and 418 to a client that does not back off."""
         if (ban := self._banned_until - time.monotonic()) > 0:
             return too_many_requests(418, ban)
         if self._weight.used() + weight <= self._weight_limit:
@@ -84,7 +84,7 @@ class Rest:
         return symbol
 
     def _klines(self, query: Query, now_ms: int) -> Bars:
-        """The oldest rows from startTime if it is given, otherwise the newest up to endTime."""
+        """Returns the oldest rows from startTime if it is given, or else the newest to endTime."""
         symbol = self._known(query.get("symbol", ""))
         if query.get("interval") != "1m":
             raise _BadRequestError(-1120, "Invalid interval.")

@@ -1,4 +1,4 @@
-"""The simulated Binance and its combined stream."""
+"""Simulates Binance and its combined stream."""
 
 import asyncio
 import itertools
@@ -25,7 +25,11 @@ class _Command(msgspec.Struct):
 
 
 class Binance(Venue):
-    """Pings and rate limits count real seconds. The 24-hour cut follows the venue's clock."""
+    """Simulates Binance.
+
+    Pings and rate limits count real seconds. A connection is cut after 24 hours of the venue's own
+    clock.
+    """
 
     name = "binance"
 

@@ -1,1 +1,1 @@
-"""Polygon's US stocks: the stream of trades and minute aggregates, and REST."""
+"""Simulates Polygon's US stocks: the stream of trades and minute aggregates, and REST."""

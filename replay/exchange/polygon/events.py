@@ -1,4 +1,4 @@
-"""A day of Polygon's stream: trades (T) and minute aggregates (AM)."""
+"""Builds a day of Polygon's stream: trades (T) and minute aggregates (AM)."""
 
 from functools import lru_cache
 
@@ -13,13 +13,13 @@ from streamer.core.calendars import DAY_MINUTES, MINUTE_MS
 
 _FORM_T, _SWEEP, _OFFICIAL_CLOSE, _OFFICIAL_OPEN, _ODD_LOT = 12, 14, 15, 16, 37
 _FINRA, _FACILITY = 4, 202
-_EXCHANGES = (11, 12, 8, 19, _FINRA, 11)  # of a bar's six prints
+_EXCHANGES = (11, 12, 8, 19, _FINRA, 11)  # the exchange of each of a bar's six prints
 _SWEEPING = HIGH + 1
 
 
 @lru_cache(maxsize=4)
 def day_events(day: StockDay, channel: str) -> list[Event]:
-    """One channel's events in the order in which they are sent."""
+    """Returns one channel's events in the order in which they are sent."""
     build = _trades if channel == "T" else _aggregates
     columns = range(len(day.tape_day.symbols))
     return sorted(event for column in columns for event in build(day, column))
@@ -45,7 +45,7 @@ def _trades(day: StockDay, column: int) -> list[Event]:
 
 
 def _official_open_and_close(day: StockDay, column: int) -> list[Event]:
-    """Prints that repeat an auction, and so count for nothing."""
+    """Builds the prints that repeat an auction's price, which a client must not count."""
     symbol, session = day.tape_day.symbols[column], day.tape_day.session
     repeats = (
         (_OFFICIAL_OPEN, session.start + 1, day.tape_day.values[OPEN, 0, column]),
@@ -81,7 +81,7 @@ def _trade(
 
 
 def _aggregates(day: StockDay, column: int) -> list[Event]:
-    """Each bar as its minute ends, and again, whole, once a late print has changed it."""
+    """Sends each bar as its minute ends, and again, whole, once a late print has changed it."""
     ends_ms = (day.start + 1 + np.arange(day.values.shape[1])) * MINUTE_MS
     final = day.values[:, :, column]
     complete_ms = day.prints.reported_ms[:, :, column].max(axis=0)

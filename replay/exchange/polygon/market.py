@@ -1,4 +1,4 @@
-"""A tape as the US stock market prints it: with extended hours, odd lots and late reports."""
+"""Prints a tape as the US stock market would, with extended hours, odd lots and late reports."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ OFF_EXCHANGE = 4  # the print that sets the close
 
 @dataclass(frozen=True)
 class Prints:
-    """Each array is (6, M, N). A print that never happens has a NaN price."""
+    """Holds a day's prints as arrays (6, M, N). A print that never happens has a NaN price."""
 
     prices: Floats
     sizes: Floats
@@ -41,7 +41,7 @@ class StockMarket:
     late_ms: int  # how long after the trade some off-exchange prints are reported
 
     def days(self, start_ms: int, end_ms: int) -> list["StockDay"]:
-        """The days that report anything between these times."""
+        """Returns the days that report anything between these times."""
         start = (start_ms - self.late_ms) // MINUTE_MS - AFTER_HOURS_MINUTES - 1
         end = end_ms // MINUTE_MS + PRE_MARKET_MINUTES + 1
         return [
@@ -50,7 +50,7 @@ class StockMarket:
         ]
 
     def _opening_basis(self, day: TapeDay) -> tuple[float, ...]:
-        """What each symbol's last close is multiplied by, for a split on this day."""
+        """Returns the factor by which this day's splits multiply each symbol's last close."""
         today = [split for split in self.splits if split.execution_date == day.session.day]
         return tuple(price_factor(today, symbol) for symbol in day.symbols)
 
@@ -61,7 +61,7 @@ def price_factor(splits: Sequence[Split], symbol: str) -> float:
 
 @dataclass(frozen=True)
 class StockDay:
-    """One day's M minutes, from 04:00 in New York until four hours after the close."""
+    """Holds one day's M minutes, from 04:00 in New York until four hours after the close."""
 
     tape_day: TapeDay
     basis: tuple[float, ...]
@@ -77,16 +77,20 @@ class StockDay:
 
     @cached_property
     def values(self) -> Floats:
-        """(6, M, N): the bars once every print is in."""
+        """Returns the bars (6, M, N) as they are once every print is in."""
         day = self.tape_day
         before = _extended_hours(day.previous_close * self.basis, PRE_MARKET_MINUTES)
         after = _extended_hours(day.last_prices()[-1], AFTER_HOURS_MINUTES)
-        # Reversed, so that the minutes on either side of the session have a bar.
+        # The morning is reversed, so that the minutes on either side of the session have a bar.
         return np.concatenate([before[:, ::-1], day.values, after], axis=1)
 
     @cached_property
     def prints(self) -> Prints:
-        """The odd lots lie as far above the mean price as below it, and outside the range."""
+        """Splits each bar into six prints, of which two are odd lots.
+
+        The odd lots lie outside the bar's range, one as far above the mean price as the other is
+        below it.
+        """
         bars = self.values.copy()
         vwap = bars[AMOUNT] / bars[VOLUME]
         lot = np.minimum(bars[VOLUME] / 8, _ODD_LOT).round(DECIMALS)
@@ -108,12 +112,18 @@ class StockDay:
         return Prints(prices, sizes, traded_ms, reported_ms)
 
     def _late(self) -> Mask:
-        """(M, N). One of them is the first symbol's last regular minute."""
+        """Marks the minutes (M, N) whose closing print is late.
+
+        One of them is always the first symbol's last regular minute.
+        """
         rows, columns = np.indices(self.values.shape[1:])
         return (rows + columns - self.regular.stop + 1) % _LATE_EVERY == 0
 
     def bars_at(self, now_ms: int | Ints) -> Floats:
-        """(6, M, N): the bars from what is reported before a time, or a time (M, 1) for each."""
+        """Builds the bars (6, M, N) from the prints that were reported before `now_ms`.
+
+        `now_ms` is one time, or an array (M, 1) with a time for each minute.
+        """
         if np.all(now_ms >= (self.start + self.values.shape[1]) * MINUTE_MS + self.late_ms):
             return self.values
         prints = self.prints
@@ -123,7 +133,7 @@ class StockDay:
 
 
 def _extended_hours(last_price: Floats, minutes: int) -> Floats:
-    """A few flat bars a little off the last price, so that a client which uses them goes wrong."""
+    """Makes a few flat bars a little off the last price, so that a client using them goes wrong."""
     price = (last_price * 1.002).round(DECIMALS)
     volume = np.where(np.isnan(price), np.nan, _EXTENDED_SHARES)
     bar = np.stack([price, price, price, price, volume, price * volume])

@@ -1,4 +1,4 @@
-"""What each of Polygon's plans may see."""
+"""Lists what each of Polygon's plans may see."""
 
 from dataclasses import dataclass
 from typing import Literal

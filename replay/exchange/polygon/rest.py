@@ -1,4 +1,4 @@
-"""Polygon's REST API: minute aggregates, the clock, splits and dividends, as a plan sees them."""
+"""Simulates Polygon's REST API for aggregates, the clock, splits and dividends, within a plan."""
 
 import base64
 from collections.abc import Callable
@@ -115,7 +115,7 @@ class Rest:
         return Bars.joined(parts).between(-(-start_ms // MINUTE_MS), end_ms // MINUTE_MS + 1)
 
     def _factor(self, ticker: str, day: date, today: date) -> float:
-        """What puts a price of that day on today's basis."""
+        """Returns the factor that puts a price of that day on today's basis of splits."""
         since = [split for split in self._market.splits if day < split.execution_date <= today]
         return price_factor(since, ticker)
 
@@ -181,7 +181,7 @@ def _results(bars: Bars) -> list[Reply]:
 
 
 def _query(request: web.Request) -> dict[str, str]:
-    """A cursor carries the first page's parameters."""
+    """Returns the request's parameters, with those of the first page that a cursor carries."""
     cursor = base64.urlsafe_b64decode(request.query.get("cursor", "")).decode()
     given = {name: text for name, text in request.query.items() if name not in ("cursor", "apiKey")}
     return given | dict(parse_qsl(cursor))
@@ -201,7 +201,7 @@ def _midnight_ms(day: date) -> int:
 
 
 def _bound_ms(text: str, last: bool) -> int:
-    """Both bounds are inclusive, and a date is a whole day in New York."""
+    """Reads a bound as epoch ms. Bounds are inclusive, and a date is a whole day in New York."""
     if text.isdecimal():
         return int(text)
     day = date.fromisoformat(text)

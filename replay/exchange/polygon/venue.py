@@ -1,4 +1,4 @@
-"""The simulated Polygon and its stream."""
+"""Simulates Polygon and its stream."""
 
 import asyncio
 from collections.abc import Sequence
@@ -27,10 +27,11 @@ class _Command(msgspec.Struct):
 
 
 class Polygon(Venue):
-    """One account on one plan. The stream's host is the one that fits the plan.
+    """Simulates one Polygon account on one plan.
 
-    With `realtime_host` it is the real-time one, which refuses a delayed plan. One closing print
-    in thirteen is reported `late_seconds` late. The rate limit counts `limit_seconds` of real time.
+    The stream acts as the host that fits the plan. With `realtime_host` it acts as the real-time
+    host, which refuses a delayed plan. One closing print in thirteen is reported `late_seconds`
+    late. The rate limit counts `limit_seconds` of real time.
     """
 
     name = "polygon"
@@ -79,7 +80,7 @@ class Polygon(Venue):
         ]
 
     async def evict(self) -> None:
-        """What another connection of the same account does to the present one."""
+        """Drops the present connection, as a second connection of the same account would."""
         link, self._authenticated = self._authenticated, None
         if link in self.links:
             await _refuse(link, "max_connections", "Maximum number of connections exceeded.")
@@ -129,7 +130,10 @@ class Polygon(Venue):
             await _tell(link, ("auth_success", "authenticated"))
 
     def _subscribe(self, link: Link, topic: str) -> tuple[str, str] | None:
-        """An unknown channel or a repeat gets no answer. An unknown ticker is acknowledged."""
+        """Subscribes to one topic, and returns the status to answer with.
+
+        An unknown channel or a repeat gets no answer. An unknown ticker is acknowledged.
+        """
         channel = topic.partition(".")[0]
         if channel not in _CHANNELS or topic in link.topics:
             return None

@@ -1,1 +1,1 @@
-"""Simulated spot exchanges that are polled for candles."""
+"""Simulates the spot exchanges that are polled for candles."""

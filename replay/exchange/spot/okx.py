@@ -18,7 +18,10 @@ _LONGEST_SEARCH_MINUTES = 3000
 
 
 class Okx(SpotVenue):
-    """`history_page` is the most candles that its history route sends; until 2025 that was 100."""
+    """Simulates OKX. `history_page` is the most candles that its history route sends at once.
+
+    The real exchange sent 100 until 2025.
+    """
 
     name = "ccxt:okx"
 

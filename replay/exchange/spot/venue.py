@@ -1,4 +1,4 @@
-"""What the polled exchanges share. Their tapes spell symbols as BTC/USD."""
+"""Holds what the simulated polled exchanges share. Their tapes spell symbols as BTC/USD."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
@@ -31,7 +31,7 @@ class SpotVenue(Venue):
 
     @abstractmethod
     def endpoints(self) -> dict[str, Endpoint]:
-        """Each route's function, which gets the query together with the path's parameters."""
+        """Maps each route to a function that takes the query and the path's parameters."""
 
     @abstractmethod
     def too_many_requests(self) -> web.Response: ...
@@ -51,7 +51,7 @@ class SpotVenue(Venue):
         return []
 
     def pairs(self) -> list[list[str]]:
-        """The base and the quote of each listed symbol."""
+        """Returns the base and the quote of each listed symbol."""
         return [symbol.split("/") for symbol in self.tape.symbols if symbol not in self.delisted]
 
     def symbol_of(self, market: str, spell: Callable[[str, str], str]) -> str | None:
@@ -61,7 +61,7 @@ class SpotVenue(Venue):
         return self._seen_ms(symbol) // MINUTE_MS
 
     def candles(self, symbol: str, start: int, end: int) -> Bars:
-        """The candles, with the open one, and flat ones without volume for quiet minutes."""
+        """Returns the candles, the open one included. A quiet minute is flat, with no volume."""
         return klines(self.tape, symbol, start, end, self._seen_ms(symbol))
 
     def _seen_ms(self, symbol: str) -> int:
@@ -78,6 +78,6 @@ class SpotVenue(Venue):
 
 
 def decimal_rows(bars: Bars) -> list[tuple[int, list[str]]]:
-    """Each candle's minute, and its values as text that loses no digit."""
+    """Returns each candle's minute, and its values as text that loses no digit."""
     rows = zip(bars.minutes.tolist(), bars.values.T.tolist(), strict=True)
     return [(minute, list(map(repr, values))) for minute, values in rows]

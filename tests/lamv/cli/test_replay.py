@@ -84,7 +84,7 @@ def test_too_little_history_is_no_error(bars, tmp_path):
 )
 def test_a_wrong_flag_gets_one_plain_message_before_any_file_is_read(bars, flags, words):
     result = call_lamv(
-        "replay", bars, *(str(it).replace("{port}", str(free_port())) for it in flags)
+        "replay", bars, *(str(flag).replace("{port}", str(free_port())) for flag in flags)
     )
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert words in result.stderr

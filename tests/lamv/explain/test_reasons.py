@@ -30,14 +30,14 @@ def explained(strategy, weights, settings=None, before=None, **changes):
 
 
 def limits(*arguments, **changes):
-    return [it.limit for it in explained(*arguments, **changes).symbols]
+    return [row.limit for row in explained(*arguments, **changes).symbols]
 
 
 def test_the_figures_by_hand():
     flag = Flag("B", weights_of(1).day, "price_break")
     warnings = [MessageWarning("dust_minute", "B", "Dust."), MessageWarning("other", None, "All.")]
     before = {"A": 0.1, "B": 0.5, "GONE\x1b": 0.2}
-    it = explained(
+    explanation = explained(
         "enhanced_lamv",
         (0.5, 0.25, 0),
         {"max_weight": 0.5},
@@ -45,18 +45,18 @@ def test_the_figures_by_hand():
         warnings=warnings,
         flagged=[flag],
     )
-    a, b, c, gone = it.symbols
+    a, b, c, gone = explanation.symbols
     assert (a.mean, a.volatility, a.cap) == pytest.approx((2e-3, 0.02 * 365**0.5, 0.5))
     assert [a.risk_share, b.risk_share, c.risk_share] == pytest.approx([6 / 7, 1 / 7, 0])
-    assert [row.change for row in it.symbols] == pytest.approx([0.4, -0.25, 0, -0.2])
-    assert [row.limit for row in it.symbols] == ["cap", None, "long_only", "removed"]
-    assert (b.warnings, b.flagged, it.warnings, gone.mean) == (
+    assert [row.change for row in explanation.symbols] == pytest.approx([0.4, -0.25, 0, -0.2])
+    assert [row.limit for row in explanation.symbols] == ["cap", None, "long_only", "removed"]
+    assert (b.warnings, b.flagged, explanation.warnings, gone.mean) == (
         warnings[:1],
         [flag],
         warnings[1:],
         None,
     )
-    text = explanation_text(it)
+    text = explanation_text(explanation)
     assert "A 50.0% +40.0% +0.200% 38.2% 85.7% 50.0% cap" in " ".join(text.split())
     assert all(words in text for words in ("nobody earns", "Dust.", "All.", "2025-03-01"))
     assert "\x1b" not in text
@@ -84,7 +84,7 @@ def test_what_binds_the_managed_portfolio():
     assert limits("managed", (0.4, 0.35, 0.1, 0.05), aim=aim, frozen=["D"]) == [
         *("cost", "cost", None, "frozen")
     ]
-    free = [it * 0.5 / 0.9 for it in (0.5, 0.3, 0.1)]
+    free = [weight * 0.5 / 0.9 for weight in (0.5, 0.3, 0.1)]
     assert limits("managed", (*free, 0.5), aim=aim, frozen=["D"])[:3] == ["budget"] * 3
     # The aim's variance is 1.4e-4, so this target halves it.
     calm = {"target_volatility": (1.4e-4 * 365) ** 0.5 / 2}
@@ -101,10 +101,10 @@ def test_the_command_reads_a_released_replay_and_refuses_wrong_input_plainly(tmp
     (out := tmp_path / "lamv-replay").mkdir()
     assert "has no weights.jsonl" in call_lamv("explain", "last").stderr
     days = [json.loads(frozen_messages("weights")[0]), msgspec.to_builtins(weights_of(8))]
-    (out / "weights.jsonl").write_text("".join(f"{json.dumps(it)}\n" for it in days))
+    (out / "weights.jsonl").write_text("".join(f"{json.dumps(day)}\n" for day in days))
     (out / "summary.json").write_text('{"market": "crypto", "settings": {"max_weight": null}}')
     first = json.loads(call_lamv("explain", days[0]["day"], "--json").stdout)
-    assert {it["symbol"]: it["weight"] for it in first["symbols"]} == days[0]["weights"]
+    assert {row["symbol"]: row["weight"] for row in first["symbols"]} == days[0]["weights"]
     assert first["previous_day"] is None
     assert f"since {days[0]['day']}" in " ".join(call_lamv("explain", "last", out).stdout.split())
 

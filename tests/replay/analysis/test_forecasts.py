@@ -24,7 +24,9 @@ def test_qlike_is_least_for_the_truth_and_undefined_for_a_singular_forecast():
 
 def test_a_forecast_is_scored_on_the_next_day_and_sees_none_of_it():
     backtest = backtest_of(history_of(market_days(70)[:61]))
-    scores = {(it.covariance, it.series): it for it in score_forecasts(backtest.forecasts)}
+    scores = {
+        (score.covariance, score.series): score for score in score_forecasts(backtest.forecasts)
+    }
     *past, realised = (day.statistics.covariance for day in backtest.market_days.days)
     forecasts = {
         ("posterior", "adjusted"): np.array(json.loads(backtest.messages[0])["covariance"]),

@@ -19,16 +19,25 @@ def records(decisions):
 
 
 def test_table_1_caps_at_ten_and_counts_what_is_undefined():
-    it = distribution(np.array([0.1, 0.9, 1.0, 250.0, np.nan]))
-    assert (it.days, it.undefined, it.mean, it.median, it.max) == (4, 1, 3.0, 0.95, 10)
-    assert (it.at_cap, it.at_least_one, it.at_most_a_tenth) == (1, 2, 1)
-    assert np.flatnonzero(it.histogram).tolist() == [0, 3, 4, 39]
+    found = distribution(np.array([0.1, 0.9, 1.0, 250.0, np.nan]))
+    assert (found.days, found.undefined, found.mean, found.median, found.max) == (
+        4,
+        1,
+        3.0,
+        0.95,
+        10,
+    )
+    assert (found.at_cap, found.at_least_one, found.at_most_a_tenth) == (1, 2, 1)
+    assert np.flatnonzero(found.histogram).tolist() == [0, 3, 4, 39]
 
 
 def test_table_2_is_students_one_sided_test_of_the_determinants(decisions):
-    rows = {(it.covariance, it.model): it for it in determinant_tests(records(decisions), 2)}
+    rows = {(row.covariance, row.model): row for row in determinant_tests(records(decisions), 2)}
     regular, adjusted = np.linalg.det(
-        [[it.regular.chosen.posterior, it.adjusted.chosen.posterior] for it in decisions]
+        [
+            [decision.regular.chosen.posterior, decision.adjusted.chosen.posterior]
+            for decision in decisions
+        ]
     ).T
     expected, row = (
         stats.ttest_ind(regular, adjusted, alternative="less"),
@@ -47,6 +56,6 @@ def test_determinants_too_small_for_a_float_give_the_same_test(decisions):
 
 def test_table_3_has_the_papers_rows(decisions):
     rows = coefficient_tests(records(decisions), 2)
-    assert [it.coefficient for it in rows] == ["a", "b", "a+b", "a", "b", "g", "a+b+g"]
-    fits = [it.adjusted.fits["adcc"] for it in decisions]
-    assert rows[-1].adjusted == pytest.approx(np.mean([it.a + it.b + it.g for it in fits]))
+    assert [row.coefficient for row in rows] == ["a", "b", "a+b", "a", "b", "g", "a+b+g"]
+    fits = [decision.adjusted.fits["adcc"] for decision in decisions]
+    assert rows[-1].adjusted == pytest.approx(np.mean([fit.a + fit.b + fit.g for fit in fits]))

@@ -16,13 +16,13 @@ def account(returns, turnover):
 
 def test_figures_of_four_days_worked_by_hand():
     accounts = dict.fromkeys(PORTFOLIOS, account([-0.2, 0.5, -0.1, 0.25], 0.5))
-    it = measure(accounts, DAYS, days_per_year=8)[0]["enhanced_lamv"]
-    assert it.annual_return == pytest.approx(1.35**2 - 1)
-    assert it.worst_drawdown == pytest.approx(-0.2)  # from the starting value
-    assert it.volatility == pytest.approx(np.sqrt(0.311875 / 3 * 8))
-    assert (it.turnover, it.invested) == (0.5, 0.75)
-    assert 1.35 * (1 - 0.5 * it.break_even_bps / 1e4) ** 4 == pytest.approx(1)
-    years = {year: (part.days, part.total_return) for year, part in it.by_year.items()}
+    figures = measure(accounts, DAYS, days_per_year=8)[0]["enhanced_lamv"]
+    assert figures.annual_return == pytest.approx(1.35**2 - 1)
+    assert figures.worst_drawdown == pytest.approx(-0.2)  # from the starting value
+    assert figures.volatility == pytest.approx(np.sqrt(0.311875 / 3 * 8))
+    assert (figures.turnover, figures.invested) == (0.5, 0.75)
+    assert 1.35 * (1 - 0.5 * figures.break_even_bps / 1e4) ** 4 == pytest.approx(1)
+    years = {year: (part.days, part.total_return) for year, part in figures.by_year.items()}
     assert years == {2023: (2, pytest.approx(0.2)), 2024: (2, pytest.approx(0.125))}
 
 

@@ -18,9 +18,11 @@ def test_the_later_period_has_no_say_in_the_ranking():
     returns[3] = 0
     equal, *accounts = map(account_with, returns)
     settings = portfolio_settings({"venue": "binance"})
-    trials = [Trial({"tau": n}, settings, it, equal, []) for n, it in enumerate(accounts, 1)]
+    trials = [
+        Trial({"tau": n}, settings, account, equal, []) for n, account in enumerate(accounts, 1)
+    ]
     summary = rank(trials, DAYS, 200)
-    places = [(it.settings["tau"], it.rank, it.later_rank) for it in summary.ranking]
+    places = [(entry.settings["tau"], entry.rank, entry.later_rank) for entry in summary.ranking]
     assert places == [(1, 1, 2), (2, 2, 1), (3, 3, 3)]
     assert summary.spa_p_value < 0.01
     assert summary.later_p_value > 0.9

@@ -59,7 +59,7 @@ def test_a_degenerate_pair_gets_no_p_value_and_changes_no_other(scale, odd_days,
     returns = np.random.default_rng(4).normal(0, 0.01, (300, 4)) + np.array([0.004, 0, 0, 0])
     returns[:, 2] = scale * returns[:, 3]
     returns[np.arange(odd_days) * 90, 2] += by
-    alone, both = (sharpe_tests(returns, it, 365, 499) for it in ([(0, 1)], [(0, 1), (2, 3)]))
+    alone, both = (sharpe_tests(returns, pairs, 365, 499) for pairs in ([(0, 1)], [(0, 1), (2, 3)]))
     assert alone.adjusted_p_values[0] == both.adjusted_p_values[0] < 0.01
     assert alone.adjusted_p_behind[0] == both.adjusted_p_behind[0]
     assert np.isnan([both.p_values[1], both.adjusted_p_values[1]]).all()

@@ -42,7 +42,7 @@ def test_the_ratios_the_tail_and_the_months_are_empyricals(days):
     assert ours.cvar_95 == pytest.approx(empyrical.conditional_value_at_risk(returns))
     assert ours.total_return == pytest.approx(empyrical.cum_returns_final(series))
     months = empyrical.aggregate_returns(series, "monthly")
-    expected = {f"{year}-{month:02}": it for (year, month), it in months.items()}
+    expected = {f"{year}-{month:02}": earned for (year, month), earned in months.items()}
     assert monthly_returns(returns, DAYS[:days]) == pytest.approx(expected)
 
 
@@ -62,7 +62,7 @@ def test_drawdowns_and_worst_days_by_hand():
     ]
     worst = worst_days(returns, np.arange(8.0), DAYS[1:9])
     assert worst[0] == WorstDay(DAYS[5], pytest.approx(-1 / 3), 4)
-    assert [it.day.day for it in worst] == [6, 5, 9, 2]
+    assert [entry.day.day for entry in worst] == [6, 5, 9, 2]
 
 
 def test_contributions_by_hand():
@@ -84,10 +84,10 @@ def test_contributions_add_up_with_halts_dividends_impact_and_ruin(capital):
     moves = moves_of(first, last, 0.01 * (rng.random((50, 4)) > 0.9), traded)
     account = net_account(rng.dirichlet(np.ones(5), 50)[:, :4], moves, 10, 1e-5, capital)
     parts = contributions(account)
-    assert sum(it.profit - it.cost for it in parts) == pytest.approx(
+    assert sum(part.profit - part.cost for part in parts) == pytest.approx(
         np.prod(1 + account.returns) - 1
     )
-    assert sum(it.risk for it in parts) == pytest.approx(
+    assert sum(part.risk for part in parts) == pytest.approx(
         np.nan if capital == 1e15 else 1, nan_ok=True
     )
 

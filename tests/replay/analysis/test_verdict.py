@@ -20,7 +20,9 @@ def quicker(monkeypatch):
 
 
 def verdict_on(returns, published="enhanced_lamv"):
-    accounts = {name: account_with(it) for name, it in zip(PORTFOLIOS, returns.T, strict=True)}
+    accounts = {
+        name: account_with(daily) for name, daily in zip(PORTFOLIOS, returns.T, strict=True)
+    }
     net, comparisons = performance.measure(accounts, [*map(day, range(len(returns)))], 365)
     return judge(ModelSettings(strategy=published), net, comparisons, len(returns), None)
 

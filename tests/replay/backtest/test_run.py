@@ -80,7 +80,7 @@ def test_weights_earn_the_day_after_their_decision():
     backtest = backtest_of(history_of(days), first_day=day(62), last_day=day(63))
     assert backtest.earning_days == [day(63), day(64)]
     closes = np.array([bars.values[CLOSE, -1] for bars in days[62:65]])
-    weights = [list(json.loads(it)["weights"].values()) for it in backtest.messages]
+    weights = [list(json.loads(message)["weights"].values()) for message in backtest.messages]
     earned = (weights * (closes[1:] / closes[:-1] - 1)).sum(axis=1)
     assert earned.all()
     assert backtest.accounts["paper"]["enhanced_lamv"].returns == pytest.approx(earned)

@@ -23,7 +23,9 @@ def test_bars_go_by_symbol_with_inclusive_bounds_and_the_free_plan_is_delayed():
         rest = fetch_json(exchange, f"{path}&page_token={quote(first['next_page_token'])}", KEYS)[1]
         assert fetch_json(exchange, f"{BARS}&symbols=BF/B", KEYS)[0] == 400
         assert fetch_json(exchange, path)[0] == 403
-    minutes = [{s: [b["t"][15] for b in it] for s, it in p["bars"].items()} for p in (first, rest)]
+    minutes = [
+        {s: [b["t"][15] for b in bars] for s, bars in p["bars"].items()} for p in (first, rest)
+    ]
     assert minutes == [{"AAPL": ["0", "1", "2"], "MSFT": ["0"]}, {"MSFT": ["1", "2"]}]
     assert rest["next_page_token"] is None
 
@@ -36,7 +38,7 @@ def test_the_stream_refuses_the_newer_connection_and_sends_late_trades_as_whole_
     with served(at(15), Alpaca(stocks(1), "plus")) as exchange:
         url = f"ws://127.0.0.1:{exchange.port}/v2/sip"
         with connect(url) as first, connect(url) as second:
-            assert [json.loads(it.recv(30))[0]["msg"] for it in (first, second)] == [
+            assert [json.loads(socket.recv(30))[0]["msg"] for socket in (first, second)] == [
                 "connected"
             ] * 2
             assert say(first, action="subscribe", bars=["AAPL"])["code"] == 401

@@ -65,7 +65,7 @@ def test_with_a_speed_each_days_minutes_come_before_its_weights_and_take_their_t
     messages = heard(redis_server, backtest, speed=60_000)
     assert time.monotonic() - start >= 2 * 390 * 60 / 60_000
     one_day = [(KEYS.intraday, minute) for minute in range(1, 391)] + [(KEYS.weights, None)]
-    assert [(channel, it.get("minutes")) for channel, it in messages] == 2 * one_day
+    assert [(channel, message.get("minutes")) for channel, message in messages] == 2 * one_day
 
 
 @pytest.mark.parametrize("speed", [None, 1e9])
@@ -74,6 +74,6 @@ def test_an_unfinished_day_is_published_up_to_its_last_bar(redis_server, speed):
     values = np.where(np.arange(1440)[:, None] < 12, whole.values, np.nan)
     history = history_of([DayBars(whole.session, whole.symbols, values)], last_day_closed=False)
     messages = heard(redis_server, backtest_of(history), speed)
-    assert [(it["day"], it["minutes"]) for _, it in messages] == [
+    assert [(message["day"], message["minutes"]) for _, message in messages] == [
         (str(day(0)), minute) for minute in range(1, 13)
     ]

@@ -50,8 +50,11 @@ def test_little_work_or_one_job_stays_in_this_process(workers):
 
 def test_a_killed_worker_gives_a_plain_message():
     tasks = ["0", *["__import__('os')._exit(9)"] * 2]
-    with pytest.raises(LamvError, match="smaller --jobs"), run_tasks(eval, tasks, Workers(2)) as it:
-        list(it)
+    with (
+        pytest.raises(LamvError, match="smaller --jobs"),
+        run_tasks(eval, tasks, Workers(2)) as results,
+    ):
+        list(results)
 
 
 def blocks_ctrl_c(process):
@@ -68,7 +71,7 @@ def test_workers_end_with_their_parent(interrupt):
             children = psutil.Process(run.pid).children()
             assert len(children) >= 2
             if sys.platform == "linux":
-                workers = [it for it in children if "popen_loky" in " ".join(it.cmdline())]
+                workers = [child for child in children if "popen_loky" in " ".join(child.cmdline())]
                 assert [blocks_ctrl_c(worker) for worker in workers] == [True, True]
             if interrupt:
                 os.killpg(run.pid, signal.SIGINT)

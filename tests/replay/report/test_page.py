@@ -49,9 +49,9 @@ def test_the_page_draws_offline_at_any_width_and_keeps_hostile_symbols_as_text(r
         assert len(charts) == 15
         assert all(chart.evaluate(DRAWN) for chart in charts)
         parts = ("#faults", "#tested", "#verdict", '[data-chart="curve"]')
-        faults, tested, verdict, curve = (page.locator(it).bounding_box() for it in parts)
+        faults, tested, verdict, curve = (page.locator(part).bounding_box() for part in parts)
         assert faults["y"] < tested["y"] < verdict["y"]
-        assert max(it["y"] + it["height"] for it in (verdict, curve)) <= 900
+        assert max(box["y"] + box["height"] for box in (verdict, curve)) <= 900
 
         fault = summary.data_faults[0]
         assert (fault.symbol, fault.day) == (SYMBOLS[1], day(80))
@@ -66,7 +66,7 @@ def test_the_page_draws_offline_at_any_width_and_keeps_hostile_symbols_as_text(r
         sharpe = shown(summary.net["managed"].sharpe, ".2f")
         assert page.locator("#net .featured td").first.inner_text() == sharpe
         assert sharpe in page.locator(".tile strong").all_inner_texts()
-        months = [shown(it, "+.1%") for it in sheet.by_month.values()]
+        months = [shown(earned, "+.1%") for earned in sheet.by_month.values()]
         assert page.locator(".heat").all_inner_texts() == months
         ends = page.locator('[data-chart="curve"]').evaluate("it => it._fullData[0].y.at(-1)")
         assert ends == pytest.approx(1 + sheet.performance.total_return)
@@ -102,9 +102,11 @@ def test_the_summary_has_the_published_weights_figures(report):
     _, summary, backtest = report
     sheet, parts = summary.published, summary.published.contributions.values()
     assert (sheet.strategy, sheet.performance) == ("managed", summary.net["managed"])
-    assert sum(it.profit - it.cost for it in parts) == pytest.approx(sheet.performance.total_return)
+    assert sum(part.profit - part.cost for part in parts) == pytest.approx(
+        sheet.performance.total_return
+    )
     assert 0 < sheet.forecast_volatility <= 0.3
-    at_capital = next(it for it in sheet.capacity if it.capital == 1e5)
+    at_capital = next(point for point in sheet.capacity if point.capital == 1e5)
     assert at_capital.sharpe == pytest.approx(sheet.performance.sharpe)
     assert at_capital.equal_weight_sharpe == pytest.approx(summary.net["equal_weight"].sharpe)
 
@@ -122,7 +124,9 @@ def test_without_the_papers_model_its_six_are_no_results(strategy):
     backtest.weights["my.signal"] = np.full_like(backtest.published, 0.1)
     page, terminal = text_of(backtest), replay_text(summarise(backtest))
     assert not re.search("TMV|LAMV|_tmv|_lamv", page + terminal)
-    assert all(it in page for it in ("5-minute bars", "my.signal", "were not run", "realised (C)"))
+    assert all(
+        text in page for text in ("5-minute bars", "my.signal", "were not run", "realised (C)")
+    )
 
 
 def test_with_no_decision_the_page_says_why_and_shows_no_performance():

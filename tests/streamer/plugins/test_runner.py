@@ -46,7 +46,9 @@ def decision(market):
 def answered(decision, function, **settings):
     runner = PluginRunner(settings_with({"p": "a:b"}, **settings), {"p": function})
     result, _ = runner.answer(decision)
-    return result.weights.get("p"), [it.text for it in result.warnings if it.code == "held"]
+    return result.weights.get("p"), [
+        warning.text for warning in result.warnings if warning.code == "held"
+    ]
 
 
 def test_the_window_ends_today_covers_those_taking_part_and_cannot_be_changed(market, decision):

@@ -40,7 +40,7 @@ def step(name: str) -> Iterator[None]:
 
 
 class Installation:
-    """An environment, and a user whose folder has a strategy.py."""
+    """Runs commands in a fresh environment, as a user whose own folder has a strategy.py."""
 
     def __init__(self, folder: Path) -> None:
         self.bin, self.home = folder / "venv" / "bin", folder / "home"

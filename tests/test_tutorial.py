@@ -1,4 +1,4 @@
-"""Runs the commands of docs/tutorial.md in order, with two coins and free ports."""
+"""Runs the commands of docs/tutorial.md in order, with two coins, fewer days and free ports."""
 
 import os
 import re
@@ -22,6 +22,7 @@ from tests.support.running import running
 TEXT = (ROOT / "docs" / "tutorial.md").read_text()
 LINES = "".join(re.findall(r"```sh\n(.*?)```", TEXT, re.DOTALL)).splitlines()
 INSTALL = ["make install", "mkdir -p out/tutorial", ". .venv/bin/activate", "cd out/tutorial"]
+SHORTCUTS = {"download": ["--from=2024-12-03"], "replay": ["--jobs=1"]}
 
 
 def shrink_settings(path):
@@ -58,7 +59,7 @@ def test_the_tutorial_leads_to_a_filled_account(tmp_path, monkeypatch):
                 status = (command, *arguments)
                 wait_until(lambda status=status: call_lamv(*status).stdout.startswith("Ready"))
             else:
-                done = call_lamv(command, *arguments, *["--jobs=1"] * (command == "replay"))
+                done = call_lamv(command, *arguments, *SHORTCUTS.get(command, ()))
                 assert done.returncode == 0, done.stdout + done.stderr
                 outputs.setdefault(command, []).append(done.stdout)
                 if command == "init":

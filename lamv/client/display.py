@@ -94,11 +94,12 @@ def _profit(profit: ProfitReport) -> Iterator[str]:
         (f"on {profit.through}", own.last_day, equal.last_day),
         (f"since {profit.since}", own.total, equal.total),
     ]
-    heading = "paper profit"
-    for period, earned, rival in periods:
-        if earned is not None:
-            yield f"  {heading:<12} {earned:+z.2%} {period} (equal weight {rival:+z.2%})"
-            heading = ""
+    lines = [
+        f"  {'':<12} {earned:+z.2%} {period} (equal weight {rival:+z.2%})"
+        for period, earned, rival in periods
+        if earned is not None
+    ]
+    yield from ["  tracked profit", *lines] if lines else ()
     if profit.traded_on:
         trades = _largest(profit.trades, "+.1%") or "none of note"
         yield f"  last trades  {profit.traded_on}: {trades}"

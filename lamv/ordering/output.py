@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 
 import msgspec
 
@@ -42,7 +43,7 @@ def as_json(result: Orders) -> str:
     fields = msgspec.to_builtins(result)
     for entry, order in zip(fields["orders"], result.orders, strict=True):
         entry["value"] = _value(order)
-    return msgspec.json.encode(fields).decode()
+    return json.dumps(fields)  # in ASCII, so that no encoding of stdout can damage it
 
 
 def as_csv(result: Orders) -> str:

@@ -1,6 +1,7 @@
 """Turns holdings or prices into rows, whether they are a file, JSON, or an object of Python."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ SYMBOL_HEADINGS = (
     *("ticker", "ticker symbol", "stock symbol", "asset", "coin", "token", "pair", "instrument"),
     *("financial instrument", "stock", "code", "currency", "ccy"),
 )
+# A comment, or the fence of a Markdown block that JSON was copied from.
+_REMARK = re.compile(r"(?m)^[ \t]*(//|#|```).*$")
 # Keys under which a reply may wrap its rows.
 _WRAPPERS = ("positions", "holdings", "balances", "prices")
 # Each of these keys of a ccxt balance maps every coin to an amount.
@@ -51,6 +54,7 @@ def rows_of(source: Source, what: str, layouts: Sequence[Columns], optional: Col
         text = decoded(content).strip()
         if not text:  # more likely a failed export than an empty account
             raise InputError(f"{label} is empty: it should list the {what}.")
+        text = _REMARK.sub("", text).strip()
         if not text.startswith(("{", "[")) or len(content) > MOST_BYTES:
             return read_table(content, *layouts, optional=optional, label=label)
         parsed = _parse_json(text, label)

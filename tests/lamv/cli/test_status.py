@@ -33,7 +33,8 @@ def test_a_ready_daemon_is_found_through_its_settings(tmp_path, monkeypatch):
         "  next close   2025-03-09 00:00 UTC",
         "  weights of   2025-03-07",
         "  volatility   28.4% a year forecast",
-        "  paper profit -0.50% today so far (equal weight +1.00%)",
+        "  tracked profit",
+        "               -0.50% today so far (equal weight +1.00%)",
         "               +2.00% on 2025-03-07 (equal weight +0.00%)",
         "               +1.49% since 2025-03-06 (equal weight +1.00%)",
         "  last trades  2025-03-08: ETHUSDT -12.5%, BTCUSDT +2.0%",
@@ -54,10 +55,10 @@ def test_flagged_days_show_but_leave_it_ready_and_provisional_weights_end_with_t
         later = call_lamv("status", "--url", url).stdout
     assert done.stdout.startswith("Ready, but with flagged days in crypto.")
     assert "  provisional  2025-03-08 00:29 UTC: A 40.0%\n  flagged (price_break): A" in done.stdout
-    assert all(it in done.stdout for it in ("on 2025-02-10", "flagged: 2 more"))
+    assert all(text in done.stdout for text in ("on 2025-02-10", "flagged: 2 more"))
     assert "\x1b" not in done.stdout
     assert later.startswith("Ready.")
-    assert not any(it in later for it in ("flagged", "provisional"))
+    assert not any(text in later for text in ("flagged", "provisional"))
 
 
 def test_one_that_is_not_ready_says_why_and_exits_with_1():

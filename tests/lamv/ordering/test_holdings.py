@@ -48,6 +48,7 @@ def read(source, message=COINS, instruments=None, cash_is_given=False):
         CCXT,
         json.dumps(CCXT),
         '{"holdings": {"BTC": 1.5, "USDC": 9}, "cash": 1200}',
+        '```json\n// my account\n{"BTC": 1.5, "USDT": 1200, "USDC": 9}\n```',
         "BTC,1\nBTC,0.5\nUSDT,1200\nUSDC,9\n",
         "Coin;Total;Available;In Order\nBTC;1,5;1;0,5\nUSDT;1.200,0;1.200,0;0\nUSDC;9;9;0\n",
         "asset,free,locked\nBTC,1,0.5\nUSDT,1200,0\nUSDC,9,0\nETHBTC,0,0\n",

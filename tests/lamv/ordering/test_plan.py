@@ -89,6 +89,11 @@ def test_a_split_moves_no_other_symbol_whichever_side_of_it_the_numbers_are(
         assert "not known whether a split is due for A" in "".join(answer.cautions)
 
 
+def test_a_deposit_on_the_day_of_a_split_buys_the_others_at_their_weights():
+    holdings = FOLLOWED | {"A": 800, "cash": 14_000}
+    assert changes(STOCKS, holdings, SPLIT_OF_A, prices={"A": 2.5}) == {"B": 60, "C": 10}
+
+
 @pytest.mark.parametrize(("price", "is_left"), [(12, True), (11.9, False), (8.3, True)])
 def test_a_large_move_is_left(price, is_left):
     answer = answer_to(STOCKS, cash=10_000, prices={"A": price})

@@ -101,6 +101,8 @@ class Listener:
     async def _compare(self, symbol: str, streamed: Bars) -> Verdict | None:
         """None while REST may not have all of the minute yet."""
         minute, history = int(streamed.minutes[0]), self._feed.history
+        # The bar's age is taken now, as it lacks the late trades that arrive during the request.
+        age = self._feed.clock.now_ms // MINUTE_MS - minute
         fetched = await self._from_rest(symbol, minute, minute + 1)
         what = f"The minute of {symbol} at {utc(minute)}"
         if not len(fetched):
@@ -116,7 +118,6 @@ class Listener:
                 "belong to one market. If they do, please report it, with `lamv check --save FILE`."
             )
             # Without trade ids, REST's bar may still be growing, so ask again while there is time.
-            age = self._feed.clock.newest_ms // MINUTE_MS - minute
             is_final = self._feed.proves_minutes or age > self._feed.slack_minutes
             return self._mismatch if is_final else None
         if unreadable := self._feed.status.malformed_frames:

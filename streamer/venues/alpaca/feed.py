@@ -17,7 +17,7 @@ from streamer.venues.alpaca.frames import (
     decode_frame,
 )
 from streamer.venues.alpaca.history import KEYS_REFUSED, AlpacaHistory, api_keys
-from streamer.venues.alpaca.venue import AlpacaSettings
+from streamer.venues.alpaca.settings import AlpacaSettings
 from streamer.venues.feed import Feed, Reconnect
 from streamer.venues.open_days import Trust
 from streamer.venues.rest import quoted

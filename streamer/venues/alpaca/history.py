@@ -21,7 +21,7 @@ from streamer.support.secrets import key_from
 from streamer.venues.actions import ActionFiles
 from streamer.venues.alpaca.actions import TYPES, Listed, actions_of
 from streamer.venues.alpaca.frames import MinuteBar, Moment
-from streamer.venues.alpaca.venue import KEY_VARIABLES, AlpacaSettings
+from streamer.venues.alpaca.settings import KEY_VARIABLES, AlpacaSettings
 from streamer.venues.clock import FEED_DELAY_MS
 from streamer.venues.history import VenueHistory
 from streamer.venues.rate_limit import RateLimit

@@ -1,31 +1,15 @@
-"""Alpaca's settings, and its entry in the table of venues."""
+"""Alpaca's entry in the table of venues."""
 
 import re
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 from streamer.core.markets import DEFAULT_STOCKS
-from streamer.support.urls import check_url
+from streamer.venues.alpaca.settings import KEY_VARIABLES, AlpacaSettings
 from streamer.venues.status import FeedStatus
-from streamer.venues.venue import SOCKET, WEB, Seconds, Venue, VenueSettings
+from streamer.venues.venue import Venue
 
 if TYPE_CHECKING:
     from streamer.venues.feed import Feed
-
-KEY_VARIABLES = ("APCA_API_KEY_ID", "APCA_API_SECRET_KEY")
-
-
-class AlpacaSettings(VenueSettings, frozen=True, kw_only=True):
-    rest_url: str = "https://data.alpaca.markets"
-    ws_url: str = "wss://stream.data.alpaca.markets"
-    trading_url: str = "https://paper-api.alpaca.markets"  # for its clock
-    feed: Literal["sip", "iex"] = "sip"
-    settle_seconds: Seconds = 900
-
-    def check(self, prefix: str) -> None:
-        super().check(prefix)
-        check_url(f"{prefix}trading_url", self.trading_url, WEB)
-        if self.ws_url:
-            check_url(f"{prefix}ws_url", self.ws_url, SOCKET)
 
 
 def _spell(symbol: str) -> str:

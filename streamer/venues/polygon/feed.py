@@ -13,13 +13,14 @@ from streamer.venues.open_days import Trust
 from streamer.venues.polygon.conditions import allowed_updates
 from streamer.venues.polygon.frames import MinuteAggregate, Status, Trade, decode_frame
 from streamer.venues.polygon.history import KEY_REFUSED, PolygonHistory, api_key
-from streamer.venues.polygon.venue import PolygonSettings
+from streamer.venues.polygon.settings import PolygonSettings
 from streamer.venues.rest import quoted
 
 log = logging.getLogger(__name__)
 
 _CLOCK_POLL_SECONDS = 20
 _DUPLICATE_MEMORY_MINUTES = 30
+_PLAUSIBLE_LEAD_MS = 60 * MINUTE_MS  # a trade further ahead of the clock must have its time checked
 _REFUSED_WAIT_SECONDS = 3600
 _EVICTED_WAIT_SECONDS = 120
 _FROM_REST = "Daily weights come from REST meanwhile."
@@ -72,7 +73,10 @@ class PolygonFeed(Feed):
 
     def _on_trade(self, column: int, trade: Trade) -> None:
         time_ms, size = trade.time_ms, trade.size
-        if self._channel != "T" or (time_ms >= self._checkpoint_ms and not self._reach(time_ms)):
+        if self._channel != "T":
+            return
+        moves_time = time_ms >= self._checkpoint_ms and not self._may_predate_connection(trade)
+        if moves_time and not self._reach(time_ms):
             return
         seen = self._seen_in(time_ms // MINUTE_MS)
         source = (column, trade.exchange, trade.facility, trade.id or trade.sequence)
@@ -83,6 +87,15 @@ class PolygonFeed(Feed):
         seen.add(identity)
         updates = allowed_updates(trade.conditions)
         self._batch.extend((column, time_ms, trade.sequence, trade.price, size, updates))
+
+    def _may_predate_connection(self, trade: Trade) -> bool:
+        """Whether this first trade after a break may be a late report of an off-exchange trade.
+
+        Its time would make the minutes since then count as heard in full, which they were not.
+        """
+        if self._unbroken_from is not None or not trade.facility:
+            return False
+        return trade.time_ms < self.clock.newest_ms + _PLAUSIBLE_LEAD_MS
 
     def _seen_in(self, minute: int) -> set[int]:
         if minute not in self._seen:

@@ -19,7 +19,7 @@ from streamer.support.secrets import key_from
 from streamer.venues.actions import ActionFiles, plain_word
 from streamer.venues.history import VenueHistory
 from streamer.venues.polygon.frames import Price, Shares, Stamp
-from streamer.venues.polygon.venue import API_KEY_VARIABLE, PolygonSettings
+from streamer.venues.polygon.settings import API_KEY_VARIABLE, PolygonSettings
 from streamer.venues.rate_limit import RateLimit
 from streamer.venues.rest import RefusalError, RestClient, VenueError, quoted
 from streamer.venues.status import FeedStatus

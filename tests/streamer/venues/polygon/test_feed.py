@@ -7,6 +7,7 @@ import pytest
 from aiohttp import web
 
 from streamer.venues.connection import stay_connected
+from streamer.venues.open_days import Trust
 from streamer.venues.polygon.frames import Trade, decode_frame
 from tests.support.data import market_data
 from tests.support.live import at, eventually, followed_feed, market, settings_for
@@ -64,6 +65,12 @@ def test_captured_frames_parse_to_the_right_values():
         ("BMBL", 13.485, 5, (37,)),
         ("AAPL", 297.845, 40, None),
     ]
+
+
+def test_a_late_report_that_comes_first_seals_no_minute_from_before_the_connection():
+    day, _ = play([print_at(0, trfi=202)], [print_at(2)], [print_at(4)])
+    assert day.trust[:5, 0].tolist() == [0, 0, 0, Trust.SEALED, 0]
+    assert len(day.builder.bars(0)) == 3
 
 
 def test_duplicates_fractions_and_late_prints():

@@ -34,6 +34,9 @@ def check(
             help="Write what was asked and answered, without secrets, for a bug report.",
         ),
     ] = None,
+    notify: Annotated[
+        bool, Option("--notify", help="Also send a test notification to LAMV_NOTIFY_URLS.")
+    ] = False,
 ) -> None:
     """Try everything that the daemon needs, and change nothing.
 
@@ -72,7 +75,7 @@ def check(
 
     report = Report(show)
     with closing(Capture(save, versions)) as capture:
-        tasks.run(run_checks(settings, seconds, report, capture))
+        tasks.run(run_checks(settings, seconds, report, capture, notify))
     if as_json:
         print(json.dumps({"ok": report.ok, "checks": msgspec.to_builtins(report.findings)}))
     else:

@@ -2,6 +2,7 @@
 
 from streamer.check import machine
 from streamer.check.capture import Capture
+from streamer.check.notifications import check_notifications
 from streamer.check.plugins import check_plugins
 from streamer.check.redis_server import check_redis
 from streamer.check.report import Report
@@ -9,12 +10,16 @@ from streamer.check.venue import VenueChecks
 from streamer.settings.tables import Settings
 
 
-async def run_checks(settings: Settings, seconds: float, report: Report, capture: Capture) -> None:
+async def run_checks(
+    settings: Settings, seconds: float, report: Report, capture: Capture, notify: bool = False
+) -> None:
     """Try everything that a daemon with these settings needs. Streams get `seconds` each."""
     is_running = machine.daemon_holds(machine.state_folder(settings))
     await report.run("settings", machine.describe_settings(settings))
     await report.run("state", machine.check_state_folder(settings, is_running))
     page_is_free = await report.run("page", machine.check_page(settings, is_running))
+    # This comes before the plug-ins, as it takes the URLs out of the environment.
+    await check_notifications(report, notify)
     for name, portfolio in settings.portfolios.items():
         if portfolio.splits or portfolio.universe:
             await report.run("lists", machine.check_lists(settings, name), [name])

@@ -1,4 +1,4 @@
-"""Puts the parts together: venues, portfolios, Redis and the status page."""
+"""Puts the parts together: venues, portfolios, Redis, notifications and the status page."""
 
 import asyncio
 import logging
@@ -8,11 +8,14 @@ from contextlib import AsyncExitStack, closing, suppress
 from pathlib import Path
 
 from estimators.blas import single_threaded_blas
+from streamer.daemon.notifications.notifier import Notifier
+from streamer.daemon.notifications.services import configured_services
 from streamer.daemon.portfolio import Portfolio
 from streamer.daemon.process.embedded_redis import EmbeddedRedis
 from streamer.daemon.process.failures import Failures
 from streamer.daemon.process.systemd import notify_systemd
 from streamer.daemon.publishing.delivery import Delivery
+from streamer.daemon.publishing.instruments import Instruments
 from streamer.daemon.status import DaemonStatus, PortfolioStatus
 from streamer.daemon.web import serve_status
 from streamer.settings.tables import Settings
@@ -44,7 +47,7 @@ async def run_daemon(settings: Settings) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
     # On a busy machine, BLAS would wait for its other threads while it holds the GIL.
-    with single_threaded_blas(), suppress(_StopRequestedError):
+    with single_threaded_blas():
         await _Daemon(settings).run(stop)
     log.info("Stopped.")
 
@@ -66,11 +69,15 @@ class _Daemon:
         self._resources = AsyncExitStack()
         self._feeds: dict[str, Feed] = {}
         self._failures = Failures(self._status)
+        self._notifier: Notifier | None = None
 
     async def run(self, stop: asyncio.Event) -> None:
-        settings = self._settings
+        settings, services = self._settings, configured_services()
         async with self._resources as resources:
             resources.enter_context(exclusive(self._folder, "Stop it, or set another state_dir."))
+            if services:
+                notifier = Notifier(services, self._folder, settings.portfolios, self._status)
+                self._notifier = await resources.enter_async_context(notifier)
             self._open_feeds()
             if settings.http.listen:
                 await resources.enter_async_context(
@@ -83,7 +90,8 @@ class _Daemon:
             jobs += [self._run_feed(venue) for venue in self._feeds]
             if embedded:
                 jobs.append(embedded.restart_if_it_dies())
-            await together(jobs)
+            with suppress(_StopRequestedError):
+                await together(jobs)
 
     def _open_feeds(self) -> None:
         portfolios, errors = self._settings.portfolios, {}
@@ -142,22 +150,36 @@ class _Daemon:
         with self._failures.confined_to(status):
             journal = Journal(self._folder / "journal" / f"{status.name}.sqlite")
             self._resources.enter_context(closing(journal))
-            delivery = Delivery(publisher, journal, status, self._status)
+            if self._notifier:
+                await self._notifier.begin(status.name, journal)
+            settings, bars = self._settings.portfolios[status.name], self._bars_of(status)
+            instruments = Instruments(settings, bars, status.problems)
+            delivery = Delivery(publisher, journal, status, self._status, instruments)
             self._resources.push_async_callback(_deliver_once_more, delivery)
-            await together([self._run_portfolio(status, journal, delivery), delivery.run()])
+            running = self._run_portfolio(status, journal, delivery, instruments)
+            await together([running, delivery.run()])
         await Delivery(publisher, None, status, self._status).run()
 
     async def _run_portfolio(
-        self, status: PortfolioStatus, journal: Journal, delivery: Delivery
+        self,
+        status: PortfolioStatus,
+        journal: Journal,
+        delivery: Delivery,
+        instruments: Instruments,
     ) -> None:
         if status.state == "failed":
             return
         with self._failures.confined_to(status):
             settings = self._settings.portfolios[status.name]
             venue, feed = self._settings.venues[settings.venue], self._feeds[settings.venue]
-            bars = self._folder / "bars" / status.name
+            bars = self._bars_of(status)
             portfolio = Portfolio(settings, venue, feed, bars, journal, delivery, status)
-            await together([portfolio.run(), self._failures.watch(status)])
+            await together(
+                [portfolio.run(), instruments.follow_venue(feed), self._failures.watch(status)]
+            )
+
+    def _bars_of(self, status: PortfolioStatus) -> Path:
+        return self._folder / "bars" / status.name
 
     async def _show_warm_up(self) -> None:
         portfolios = self._status.portfolios

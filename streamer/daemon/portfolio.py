@@ -63,7 +63,7 @@ class Portfolio:
         )
         self._decider = decider = Decider(settings, self._store, ledger, status, self._before_close)
         self._engine = decider.engine
-        self._actions = ActionsRefresh(feed.history, self._store, sources, status.problems)
+        self._actions = ActionsRefresh(feed, self._store, sources, status.problems)
         self._healer = Healer(feed, self._store, sources, decider.incomplete_days, status.problems)
         self._provisional = Provisional(settings.provisional_minutes, decider, delivery, status)
         self._intraday = Intraday(self._engine, delivery, self._provisional, status)
@@ -122,6 +122,7 @@ class Portfolio:
             self._checkpoint.run(),
             self._report_status(),
             self._healer.run(),
+            self._actions.remind_before_opens(),
             self._provisional.run(),
             Profit(self._settings, *parts, self.status).run(),
         ]

@@ -18,6 +18,7 @@ from streamer.wire.status_report import ProfitReport
 HISTORY_DAYS = 120
 # Topics of a portfolio's problems that more than one part looks at.
 FAILED_STRATEGY, FOREIGN_MESSAGE, NO_WEIGHTS = "failed strategy", "foreign message", "no weights"
+FAILED_PORTFOLIO, COLLECTING = "failed", "collecting"
 
 
 class ProfitCurve(NamedTuple):

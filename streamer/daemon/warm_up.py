@@ -11,7 +11,7 @@ from streamer.core.calendars import MINUTE_MS, Session, midnight, minute_time
 from streamer.core.engine import Engine
 from streamer.daemon.collecting.supply import Supply
 from streamer.daemon.deciding.decider import Decider
-from streamer.daemon.status import PortfolioStatus
+from streamer.daemon.status import COLLECTING, PortfolioStatus
 from streamer.settings.portfolio import PortfolioSettings
 from streamer.storage.store import BarStore, DamagedFileError, read_day, read_info
 from streamer.support.errors import InputError
@@ -22,7 +22,6 @@ from streamer.venues.listing import earliest_minute, is_served
 
 log = logging.getLogger(__name__)
 
-COLLECTING = "collecting"  # a topic of problems, until the first decision
 # Of the days before these, only the metadata is checked, so that starts do not slow with age.
 _DAYS_READ_WHOLE = 365
 

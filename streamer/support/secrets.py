@@ -1,4 +1,4 @@
-"""Keeps API keys and the Redis password out of everything that is printed or stored."""
+"""Keeps API keys, the Redis password and notification URLs out of what is printed or stored."""
 
 import os
 import re
@@ -7,19 +7,24 @@ from urllib.parse import quote, unquote
 from streamer.support.errors import InputError
 
 REDIS_URL_VARIABLE = "LAMV_REDIS_URL"
+NOTIFY_URLS_VARIABLE = "LAMV_NOTIFY_URLS"
 
-# Venues keep their keys in such variables.
+# The variables that hold venues' keys have names like these.
 _KEY_VARIABLE = re.compile(r"_API_(KEY|KEY_ID|SECRET_KEY)$")
-# Greedy up to the last @, since people paste passwords without escaping them.
+# This matches up to the last @, since people paste passwords without escaping them.
 _USER_INFO = re.compile(r"(?<=://)([^\s:/@]*:)?\S*@")
 _QUERY_SECRET = re.compile(r"(?i)\b(password|apikey)=([^\s&'\"]+)")
 # Hiding a shorter secret wherever it occurs would garble the text and reveal the secret.
 _SHORTEST_SECRET = 6
+# White space separates notification URLs. Apprise's users also put a comma before the next one.
+_BETWEEN_URLS = re.compile(r",*\s+|,(?=\w+://)")
+# A long run of letters and digits in a notification URL is taken for a token.
+_TOKEN = re.compile(r"(?=[\w-]*\d)[\w-]{16,}")
 _secrets: set[str] = set()
 
 
 def key_from(variable: str, venue: str) -> str:
-    """A venue's key, which only the environment holds."""
+    """Read a venue's key from the environment, which is the only place for it."""
     key = os.environ.get(variable, "").strip()
     if not key:
         raise InputError(f"{venue} needs an API key: set the variable {variable}.")
@@ -42,11 +47,31 @@ def remember_url(url: str) -> None:
         remember(secret)
 
 
+def take_notify_urls() -> list[str]:
+    """The notification URLs. Their variable is removed, so that no plug-in inherits it."""
+    urls = _remember_notify_urls()
+    os.environ.pop(NOTIFY_URLS_VARIABLE, None)
+    return urls
+
+
+def _remember_notify_urls() -> list[str]:
+    words = _BETWEEN_URLS.split(os.environ.get(NOTIFY_URLS_VARIABLE, ""))
+    # Docker passes the quotes in a file of variables on as part of the value.
+    urls = list(dict.fromkeys(filter(None, (word.strip("\"',") for word in words))))
+    for url in urls:
+        if address := url.partition("://")[2]:
+            password = address.rpartition("@")[0].partition(":")[2]
+            for secret in (url, password, *_TOKEN.findall(address)):
+                remember(secret)
+    return urls
+
+
 def redact(text: str) -> str:
     """The text with every known secret, and the credentials of any URL, replaced by ***."""
     for variable in filter(_KEY_VARIABLE.search, list(os.environ)):
         remember(os.environ.get(variable, "").strip())
     remember_url(os.environ.get(REDIS_URL_VARIABLE, ""))
+    _remember_notify_urls()
     for secret in sorted(_secrets, key=len, reverse=True):
         text = text.replace(secret, "***")
     return _QUERY_SECRET.sub(r"\1=***", _USER_INFO.sub(r"\1***@", text))

@@ -48,11 +48,12 @@ class Appended(NamedTuple):
 
 
 class StreamState(NamedTuple):
-    """What Redis holds of a portfolio's weights."""
+    """What Redis has of a portfolio's weights."""
 
     newest_ms: int  # 0 if the stream is empty
     first_ms: int  # 0 if it is empty, or someone has removed entries
     has_latest: bool
+    has_instruments: bool
 
 
 Entry = tuple[int, bytes]  # a minute's end in epoch ms, and its message
@@ -95,18 +96,25 @@ class Publisher:
             return await client.execute_command(*command)
 
     async def publish_weights(
-        self, keys: Keys, entries: Sequence[WeightsEntry], after_ms: int = 0
+        self,
+        keys: Keys,
+        entries: Sequence[WeightsEntry],
+        after_ms: int = 0,
+        instruments: bytes = b"",
     ) -> Appended:
         """Add those of the entries that are newer than the stream's newest.
 
         Adds nothing once the stream no longer reaches `after_ms`, or what this call has added,
-        since that would leave a hole.
+        since that would leave a hole. `instruments` is written in the same atomic step as the
+        latest weights, so that no subscriber sees those with the previous day's splits.
         """
-        names = [keys.weights, keys.latest_weights, keys.refilled_until]
+        names = [keys.weights, keys.latest_weights, keys.refilled_until, keys.instruments]
         refill_ms = max((entry.close_ms for entry in entries if not entry.announce), default=0)
         absent_ms = []
         for batch in list(batches(entries)) or [[]]:
-            newest_ms, absent = await self._append(names, batch, after_ms, refill_ms=refill_ms)
+            newest_ms, absent = await self._append(
+                names, batch, after_ms, refill_ms=refill_ms, instruments=instruments
+            )
             absent_ms += absent
             if newest_ms < after_ms:
                 break
@@ -133,18 +141,30 @@ class Publisher:
             entries = await client.xrange(keys.weights, f"{close_ms}-0", f"{close_ms}-0")
         return entries[0][1].get(b"json") if entries else None
 
+    async def instruments(self, keys: Keys) -> bytes | None:
+        """The content of the instruments key. MGET gives None even if it has another type."""
+        async with self._client() as client:
+            [payload] = await client.mget([keys.instruments])
+        return payload if isinstance(payload, bytes) else None
+
     async def publish_intraday(self, keys: Keys, entries: Sequence[Entry]) -> None:
         await self._append_capped([keys.intraday, keys.latest_intraday], entries)
 
     async def publish_provisional(self, keys: Keys, entries: Sequence[Entry]) -> None:
         await self._append_capped([keys.provisional, keys.latest_provisional], entries)
 
-    async def publish_status(self, keys: Keys, message: StatusMessage) -> StreamState:
-        """Write the heartbeat, and look at the weights in the same command."""
-        names = [keys.weights, keys.latest_weights, keys.status]
-        arguments = [msgspec.json.encode(message), STATUS_EXPIRY_SECONDS]
-        newest_ms, first_ms, has_latest = await self._run(scripts.HEARTBEAT, names, arguments)
-        return StreamState(newest_ms, first_ms, bool(has_latest))
+    async def publish_status(
+        self, keys: Keys, message: StatusMessage, instruments: Entry | None = None
+    ) -> StreamState:
+        """Write the heartbeat, and look at the weights in the same command.
+
+        `instruments` is the close that they are meant for, and their JSON. They are written too,
+        unless the other daemon of a pair has already published a later close.
+        """
+        names = [keys.weights, keys.latest_weights, keys.status, keys.instruments]
+        arguments = [msgspec.json.encode(message), STATUS_EXPIRY_SECONDS, *(instruments or ())]
+        newest_ms, first_ms, *exist = await self._run(scripts.HEARTBEAT, names, arguments)
+        return StreamState(newest_ms, first_ms, *map(bool, exist))
 
     async def _append_capped(self, keys: list[str], entries: Sequence[Entry]) -> None:
         for batch in batches(entries):
@@ -158,8 +178,9 @@ class Publisher:
         after_ms: int = 0,
         cap: int = 0,
         refill_ms: int = 0,
+        instruments: bytes = b"",
     ) -> Appended:
-        arguments: list[int | bytes] = [after_ms, cap, refill_ms]
+        arguments: list[int | bytes] = [after_ms, cap, refill_ms, instruments]
         for id_ms, payload, announce in entries:
             arguments += (id_ms, payload, int(announce))
         return Appended(*await self._run(scripts.APPEND, keys, arguments))

@@ -12,10 +12,14 @@ local newest = ms(info['last-generated-id'] or '0')
 local pruned = (info['entries-added'] or 0) > (info['length'] or 0)
 """
 
-# KEYS: stream, latest, and for weights the mark of a refill. ARGV: the least newest id that the
-# caller counts on, the stream's cap (0 for none), the id up to which it refills (0 if it does not),
-# then id, JSON and "announce" for each entry. It returns the newest id, and the ids that are too
-# old to add although the stream lacks them.
+# Appends entries to a stream, sets its `latest` key, and announces them.
+# KEYS: the stream and `latest`; for weights also the mark of a refill, and the instruments.
+# ARGV[1]: the id that the stream must have reached, or else nothing is added.
+# ARGV[2]: the most entries that the stream keeps, or 0 for no limit.
+# ARGV[3]: the id up to which the caller is refilling the stream, or 0.
+# ARGV[4]: the instruments' JSON, to be set together with `latest`, or an empty string.
+# Then three for each entry: its id, its JSON, and 1 if it is to be announced.
+# It returns the newest id, and the ids that the stream lacks but that are too old to add.
 APPEND = (
     _INFO
     + """
@@ -23,7 +27,7 @@ if newest < tonumber(ARGV[1]) then return {newest, {}} end
 
 local before, refill = newest, tonumber(ARGV[3])
 local latest, absent, announced = nil, {}, {}
-for i = 4, #ARGV, 3 do
+for i = 5, #ARGV, 3 do
   local id, json = ARGV[i] .. '-0', ARGV[i + 1]
   if tonumber(ARGV[i]) > newest then
     if ARGV[2] == '0' then
@@ -54,6 +58,7 @@ if latest then
   local as_of = '"as_of":"([^"]*)"'
   local current = redis.call('GET', KEYS[2])
   if not current or (current:match(as_of) or '') <= (latest:match(as_of) or '') then
+    if ARGV[4] ~= '' then redis.call('SET', KEYS[4], ARGV[4]) end
     redis.call('SET', KEYS[2], latest)
   end
 elseif newest > 0 and redis.call('EXISTS', KEYS[2]) == 0 then
@@ -65,15 +70,19 @@ return {newest, absent}
 """
 )
 
-# KEYS: stream, latest, status. ARGV: the status, and the seconds after which it expires.
-# It returns the stream's newest id; its first, or 0 if someone chose where it begins; and whether
-# `latest` exists. So an idle daemon learns from its heartbeat alone that Redis has lost something.
+# Writes the status and reports what Redis has, so that an idle daemon needs no other command.
+# KEYS: the stream, `latest`, the status and the instruments.
+# ARGV: the status, and the seconds after which it expires. The close that the instruments are
+# meant for, and their JSON, may follow.
+# It returns the stream's newest id, its first id (0 if someone has trimmed it), whether `latest`
+# exists, and whether the instruments do.
 HEARTBEAT = (
     _INFO
     + """
 redis.call('SET', KEYS[3], ARGV[1], 'EX', ARGV[2])
+if ARGV[3] and tonumber(ARGV[3]) >= newest then redis.call('SET', KEYS[4], ARGV[4]) end
 local first = info['first-entry'] and not pruned and ms(info['first-entry'][1]) or 0
-return {newest, first, redis.call('EXISTS', KEYS[2])}
+return {newest, first, redis.call('EXISTS', KEYS[2]), redis.call('EXISTS', KEYS[4])}
 """
 )
 

@@ -93,7 +93,8 @@ class Daemon:
         self.config.write_text(tomli_w.dumps(self.settings))
 
     def start(self, *arguments):
-        inherited = {name: text for name, text in os.environ.items() if name != "LAMV_REDIS_URL"}
+        own = ("LAMV_REDIS_URL", "LAMV_NOTIFY_URLS")
+        inherited = {name: text for name, text in os.environ.items() if name not in own}
         command = [*self._command, "run", str(self.config), *arguments]
         place = {"cwd": self.folder, "env": inherited | self.env}
         with self.log_path.open("ab") as log:

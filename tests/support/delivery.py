@@ -25,15 +25,16 @@ def close_ms(day):
 class Deliverer(Delivery):
     """Of portfolio `crypto`."""
 
-    def __init__(self, publisher, journal):
+    def __init__(self, publisher, journal, instruments=None):
         self.journal = journal
         self.status = PortfolioStatus("crypto", ("A",), FeedStatus("venue"))
         self.daemon = DaemonStatus([], [self.status])
-        super().__init__(publisher, journal, self.status, self.daemon)
+        super().__init__(publisher, journal, self.status, self.daemon, instruments)
 
     def decide(self, *days):
         for day, payload in zip(days, payloads(*days), strict=True):
             self.journal.add_decision(close_ms(day), payload)
+        self.status.weights.extend(map(weights_of, days))
         self.status.outbox_depth += len(days)
         self.wake.set()
 
@@ -44,10 +45,10 @@ class Deliverer(Delivery):
 
 
 @asynccontextmanager
-async def deliverer(url, path, running=False):
+async def deliverer(url, path, running=False, instruments=None):
     with closing(Journal(path)) as journal:
         async with Publisher(url) as publisher:
-            delivery = Deliverer(publisher, journal)
+            delivery = Deliverer(publisher, journal, instruments)
             task = asyncio.create_task(together([delivery.run()] if running else []))
             try:
                 yield delivery

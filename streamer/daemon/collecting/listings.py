@@ -1,4 +1,8 @@
-"""Reads a live portfolio's listed events and universe from their files, before each close."""
+"""Reads a live portfolio's splits, dividends, notices and universe from their files.
+
+A file of the user's that cannot be read stops a start. Later, any unreadable file is a problem in
+the status, and its last good reading stands.
+"""
 
 import logging
 from collections.abc import Callable, Iterable
@@ -19,41 +23,91 @@ log = logging.getLogger(__name__)
 _Action = TypeVar("_Action", Split, Dividend, Notice)
 
 
-class Listings:
-    """An unreadable file stops a start. Later it is a problem, and its last reading stands."""
+class _Readings(dict[str, Any]):
+    """The last good reading of each file, by the topic of its problem."""
+
+    def __init__(self, problems: Problems) -> None:
+        super().__init__()
+        self._problems = problems
+
+    def load(self, topic: str, read: Callable[[], Any], *, fatal: bool = False) -> None:
+        try:
+            self[topic] = read()
+        except InputError as error:
+            if fatal:
+                raise
+            self._problems.report(topic, f"{error} Its last good reading still counts.")
+        else:
+            self._problems.resolve(topic, f"The file of the {topic} can be read again.")
+
+
+class SplitLists:
+    """The venue's splits and the user's, for every ticker that their two files name."""
 
     def __init__(self, settings: PortfolioSettings, store: Path, problems: Problems) -> None:
-        self._settings, self._problems = settings, problems
-        self._store = store
-        self._read: dict[str, Any] = {}
+        self._spelling, self._read = settings.spelling, _Readings(problems)
+        self._venues_file = store / SPLITS_FILE
+        self._users_file = Path(settings.splits) if settings.splits else None
+        self._stamps: list[object] = []
+        self.splits: list[Split] = []  # where both files list a symbol's day, the user's wins
+
+    @property
+    def of_user(self) -> list[Split]:
+        return list(self._read.get("splits", ()))
+
+    def have_changed(self) -> bool:
+        """Whether either file has been written since the last refresh. This is cheap to ask."""
+        return self._present_stamps() != self._stamps
+
+    def refresh(self, *, starting: bool = False) -> None:
+        self._stamps = self._present_stamps()
+        if self._venues_file.exists():
+            read = partial(read_splits, self._venues_file, self._spelling)
+            self._read.load("venue's splits", read)
+        if path := self._users_file:
+            # The user may write the file only once there is a split to list.
+            read = partial(read_splits, path, self._spelling)
+            self._read.load("splits", read, fatal=starting and path.exists())
+        self.splits = merged_splits(self._read.get("venue's splits", ()), self.of_user)
+
+    def _present_stamps(self) -> list[object]:
+        return [_stamp(path) for path in (self._venues_file, self._users_file) if path]
+
+
+def _stamp(path: Path) -> object:
+    try:
+        stat = path.stat()
+    except OSError:
+        return None
+    return stat.st_ino, stat.st_size, stat.st_ctime_ns
+
+
+class Listings:
+    """What a decision takes from those files. It is refreshed before each close."""
+
+    def __init__(self, settings: PortfolioSettings, store: Path, problems: Problems) -> None:
+        self._settings, self._store = settings, store
+        self._read, self._split_lists = _Readings(problems), SplitLists(settings, store, problems)
         self._strangers: set[str] = set()
         self.refresh(starting=True)
 
     def refresh(self, *, starting: bool = False) -> None:
         settings = self._settings
-        if (path := self._store / SPLITS_FILE).exists():
-            self._load("venue's splits", partial(read_splits, path, settings.spelling))
-        self._load("dividends", partial(stored_dividends, self._store))
-        self._load("notices", partial(stored_notices, self._store))
-        if settings.splits:
-            # It may be written only once there is a split to list.
-            path = Path(settings.splits)
-            read = partial(read_splits, path, settings.spelling)
-            self._load("splits", read, fatal=starting and path.exists())
+        self._split_lists.refresh(starting=starting)
+        self._read.load("dividends", partial(stored_dividends, self._store))
+        self._read.load("notices", partial(stored_notices, self._store))
         if settings.universe:
             members = partial(read_universe, Path(settings.universe), settings.spelling)
-            self._load("universe", members, fatal=starting)
-        # Only a log line, since portfolios may share a file.
-        strangers = {split.ticker for split in self._read.get("splits", ())} - {*settings.sources}
+            self._read.load("universe", members, fatal=starting)
+        # An unknown ticker is only logged, since several portfolios may share one file.
+        strangers = {split.ticker for split in self._split_lists.of_user} - {*settings.sources}
         for symbol in sorted(strangers - self._strangers):
             log.warning("%s lists %s, which matches no symbol here.", settings.splits, symbol)
         self._strangers |= strangers
 
     @property
     def splits(self) -> list[Split]:
-        """The user's win over the venue's."""
-        merged = merged_splits(self._read.get("venue's splits", ()), self._read.get("splits", ()))
-        return self._own(merged)
+        return self._own(self._split_lists.splits)
 
     @property
     def dividends(self) -> list[Dividend]:
@@ -72,19 +126,10 @@ class Listings:
         return [action for action in actions if action.ticker in sources]
 
     def outside(self, day: date) -> tuple[str, ...]:
+        """The symbols that the universe leaves out on this day."""
         return outside(
             self._read.get("universe"),
             self._settings.symbols,
             day,
             present_names(self._settings.aliases),
         )
-
-    def _load(self, topic: str, read: Callable[[], Any], *, fatal: bool = False) -> None:
-        try:
-            self._read[topic] = read()
-        except InputError as error:
-            if fatal:
-                raise
-            self._problems.report(topic, f"{error} What it last held still counts.")
-        else:
-            self._problems.resolve(topic, f"The file of the {topic} can be read again.")

@@ -10,8 +10,7 @@ import numpy as np
 from estimators.arrays import Mask
 from streamer.core.bars import present
 from streamer.core.calendars import MINUTE_MS, minute_time
-from streamer.daemon.status import PortfolioStatus
-from streamer.daemon.warm_up import COLLECTING
+from streamer.daemon.status import COLLECTING, PortfolioStatus
 from streamer.support.backoff import Backoff
 from streamer.support.tasks import together, wait_for_signal
 from streamer.venues.answers import judged

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from streamer.daemon.status import DaemonStatus, PortfolioStatus
+from streamer.daemon.status import FAILED_PORTFOLIO, DaemonStatus, PortfolioStatus
 from streamer.support.errors import LamvError
 
 log = logging.getLogger(__name__)
@@ -41,7 +41,7 @@ class Failures:
             cause = f"An unexpected error, which the log has in full: {error!r:.200}."
         what = "cannot start" if starting else "has stopped"
         status.problems.report(
-            "failed", f"{status.name} {what}. {cause} Restart the daemon to try it again."
+            FAILED_PORTFOLIO, f"{status.name} {what}. {cause} Restart the daemon to try it again."
         )
 
     async def watch(self, status: PortfolioStatus) -> None:

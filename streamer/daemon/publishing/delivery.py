@@ -1,15 +1,15 @@
-"""Carries one portfolio's outbox, intraday and provisional messages and heartbeat to Redis."""
+"""Carries one portfolio's outbox, other messages, instruments and heartbeat to Redis."""
 
 import asyncio
 import logging
 import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
-from datetime import datetime
 
 import msgspec
 
 from streamer.core.calendars import MINUTE_MS, minute_time
+from streamer.daemon.publishing.instruments import DecidedDay, Instruments
 from streamer.daemon.status import DaemonStatus, PortfolioStatus
 from streamer.storage.journal import Journal
 from streamer.support.backoff import Backoff
@@ -34,10 +34,6 @@ log = logging.getLogger(__name__)
 STUCK = "stuck"
 _HEARTBEAT_SECONDS = 1
 _FAILOVER_SECONDS = 10
-
-
-class _Close(msgspec.Struct):
-    as_of: datetime
 
 
 class _Backlog:
@@ -76,10 +72,14 @@ class Delivery:
         journal: Journal | None,
         status: PortfolioStatus,
         daemon: DaemonStatus,
+        instruments: Instruments | None = None,
     ) -> None:
         self._publisher, self._journal = publisher, journal
         self._status, self._daemon = status, daemon
         self._keys = Keys(status.name)
+        self._instruments = instruments
+        self._has_recalled = False
+        self._sent_instruments: Entry | None = None  # what Redis has, as far as we know
         self._intraday = _Backlog(publisher.publish_intraday)
         self._provisional = _Backlog(publisher.publish_provisional)
         self._heartbeat_at = float("-inf")
@@ -116,10 +116,13 @@ class Delivery:
     async def deliver(self) -> None:
         """One round. If nothing waits, it sends only the heartbeat: hosts charge by the command."""
         journal = self._journal
+        if self._instruments and not self._has_recalled:
+            self._instruments.recall(await self._publisher.instruments(self._keys))
+            self._has_recalled = True
         if journal and self._status.outbox_depth:
             await self._deliver_weights(journal)
         if time.monotonic() - self._heartbeat_at >= _HEARTBEAT_SECONDS:
-            stream = await self._publisher.publish_status(self._keys, self._heartbeat())
+            stream = await self._send_heartbeat()
             self._heartbeat_at = time.monotonic()
             if journal:
                 await self._deliver_weights(journal, stream)
@@ -129,6 +132,24 @@ class Delivery:
             if backlog.entries:
                 self.wake.set()
 
+    async def _send_heartbeat(self) -> StreamState:
+        """The heartbeat also carries the instruments, if they have changed or Redis lost them."""
+        current = None
+        if self._instruments:
+            newest = self._status.weights[-1] if self._status.weights else None
+            close_ms = int(newest.as_of.timestamp()) * 1000 if newest else 0
+            current = close_ms, await self._instruments.describe(newest)
+        changed = None if current == self._sent_instruments else current
+        stream = await self._publisher.publish_status(self._keys, self._heartbeat(), changed)
+        self._sent_instruments = current if stream.has_instruments else None
+        return stream
+
+    async def _instruments_for(self, entry: WeightsEntry) -> bytes:
+        if not self._instruments:
+            return b""
+        self._sent_instruments = None  # the weights replace whatever the heartbeat last sent
+        return await self._instruments.describe(msgspec.json.decode(entry.payload, type=DecidedDay))
+
     async def _deliver_weights(self, journal: Journal, stream: StreamState | None = None) -> None:
         """Redis itself is asked what it has, so one that comes back empty is refilled."""
         publisher, keys, name = self._publisher, self._keys, self._status.name
@@ -137,7 +158,8 @@ class Delivery:
         else:  # publishing nothing also restores the key of the latest weights
             newest_ms = (await publisher.publish_weights(keys, [])).newest_ms
         while entries := await asyncio.to_thread(journal.to_deliver, newest_ms):
-            result = await publisher.publish_weights(keys, entries, after_ms=newest_ms)
+            instruments = await self._instruments_for(entries[-1])
+            result = await publisher.publish_weights(keys, entries, newest_ms, instruments)
             if result.newest_ms >= max(newest_ms, entries[-1].close_ms):
                 absent = set(result.absent_ms)
                 await self._insert([entry for entry in entries if entry.close_ms in absent])
@@ -152,7 +174,10 @@ class Delivery:
         if first_ms in (0, self._checked_first_ms):
             return
         oldest = await asyncio.to_thread(journal.oldest_message)
-        if oldest and msgspec.json.decode(oldest, type=_Close).as_of.timestamp() * 1000 < first_ms:
+        if (
+            oldest
+            and msgspec.json.decode(oldest, type=DecidedDay).as_of.timestamp() * 1000 < first_ms
+        ):
             entries = await asyncio.to_thread(journal.to_deliver, 0)
             if await self._insert([entry for entry in entries if entry.close_ms < first_ms]):
                 return
@@ -182,6 +207,7 @@ class Delivery:
 
     def _note_failure(self, error: RedisUnavailableError) -> None:
         self._daemon.redis_connected = False
+        self._sent_instruments = None  # Redis may come back with an older copy
         self._status.problems.report("redis", f"{error} Decisions wait in the outbox.")
         if isinstance(error, RedisReadOnlyError):
             self._read_only_since = min(self._read_only_since, time.monotonic())

@@ -114,10 +114,17 @@ class Client:
         return now_ms
 
     async def markets(self, max_age_seconds: float = math.inf) -> Mapping[str, bool]:
-        """The spot symbols, and whether each is still traded."""
+        """The spot symbols, and whether each is still traded.
+
+        While the list is fetched again, callers who can use the old one do not wait for it.
+        """
+        if self._has_markets(max_age_seconds):
+            return self._markets
         async with self._loading:
-            if not self._markets or time.monotonic() - self._loaded_at > max_age_seconds:
-                loaded = await self._answer(self._ccxt.load_markets(reload=True))
+            if not self._has_markets(max_age_seconds):
+                # ccxt makes every request for candles wait for a `load_markets` that is under way.
+                load = self._ccxt.load_markets_helper if self._markets else self._ccxt.load_markets
+                loaded = await self._answer(load(reload=True))
                 spot = {
                     symbol: market["active"] is not False
                     for symbol, market in loaded.items()
@@ -127,6 +134,9 @@ class Client:
                     raise VenueError(f"{self.rest.source} sent no spot markets.")
                 self._markets, self._loaded_at = spot, time.monotonic()
         return self._markets
+
+    def _has_markets(self, max_age_seconds: float) -> bool:
+        return bool(self._markets) and time.monotonic() - self._loaded_at <= max_age_seconds
 
     async def is_traded(self, symbol: str) -> bool:
         listed = (await self.markets()).get(symbol, False)

@@ -1,3 +1,6 @@
+import asyncio
+import threading
+
 import pytest
 
 from replay.exchange.binance.venue import Binance
@@ -7,7 +10,7 @@ from replay.exchange.spot.kraken import Kraken
 from replay.exchange.spot.okx import Okx
 from streamer.venues.instruments import Instrument
 from tests.support.canned import with_history
-from tests.support.live import at, coins, pairs, served, stocks
+from tests.support.live import at, coins, eventually, pairs, served, stocks
 
 
 @pytest.mark.parametrize(
@@ -53,3 +56,27 @@ def test_a_stock_is_priced_in_dollars(polygon_key):
     with served(at(1), Polygon(stocks(1), "advanced")) as exchange:
         found = with_history(exchange, "polygon", ("AAPL",), lambda h: h.instrument("AAPL"))
     assert found == Instrument("AAPL", "USD")
+
+
+def test_candles_do_not_wait_for_a_list_that_hangs(monkeypatch):
+    async def hang(request, handler):
+        await asyncio.to_thread(released.wait)
+        return await handler(request)
+
+    async def ask(history):
+        await history.instrument("ETH/USD")
+        monkeypatch.setattr("streamer.venues.ccxt.client.LIST_LIFETIME_SECONDS", 0)
+        rule = exchange.network.intercept("instruments", hang, times=1)
+        reloading = asyncio.create_task(history.instrument("ETH/USD"))
+        try:
+            await eventually(lambda: rule.used)
+            start = at(0) // 60_000
+            bars, _ = await asyncio.wait_for(history.recent("ETH/USD", start, start + 9, at(1)), 10)
+        finally:
+            released.set()
+        await reloading
+        return bars
+
+    released = threading.Event()
+    with served(at(1), Okx(pairs(1))) as exchange:
+        assert len(with_history(exchange, Okx.name, ("ETH/USD",), ask))

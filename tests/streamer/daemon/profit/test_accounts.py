@@ -10,8 +10,8 @@ import pytest
 
 from streamer.core.actions import Dividend, Split
 from streamer.core.bars import CLOSE
-from streamer.daemon.profit import accounts as module
 from streamer.daemon.profit.accounts import MARGIN_DAYS, PaperAccounts
+from streamer.daemon.profit.tracker import accounts as module
 from streamer.storage.corporate_actions import DIVIDENDS_FILE, store_actions
 from streamer.storage.journal import Journal
 from streamer.storage.records import Record, Records

@@ -19,9 +19,10 @@ from streamer.venues.rest import VenueError
 REPORT_IT = "Do not rely on this venue. Please report it, with `lamv check --save FILE`."
 # Epoch seconds, milliseconds, microseconds or nanoseconds; or a UTC time in ISO's form.
 _STAMP = re.compile(rb"(?<![\d.])(\d{10}(?:\d{3}){0,3})(?!\d)|(\d{4}-\d\d-\d\dT[\d:.]{8,})")
-_SECOND_START_MINUTES = 37  # no page is a multiple of this, so the second reading's seams differ
+# No page size is a multiple of this, so the second reading's pages meet elsewhere.
+_SECOND_START_MINUTES = 37
 _MOST_DAILY_AMOUNT = {"USD": 1e12, "USDT": 1e12, "USDC": 1e12, "EUR": 1e12}
-_LIKELY_RATIO = 10  # between the amounts of two neighbouring days
+_LIKELY_RATIO = 10  # the most that the amounts of two neighbouring days are likely to differ by
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,10 @@ def utc(minute: int) -> str:
 
 
 def check_grid(sample: Sample, replies: Iterable[bytes]) -> Verdict:
-    """Every client rounds a bar's time down to the minute, so look for the exact one in replies."""
+    """Check that bars start on whole minutes.
+
+    Our clients round times down, so this looks for the exact times in the raw replies.
+    """
     stamps = np.array([stamp for body in replies for stamp in _stamps_ms(body)], np.int64)
     minutes = sample.bars.minutes
     mentioned = np.isin(minutes, stamps // MINUTE_MS)
@@ -82,7 +86,7 @@ def _stamps_ms(body: bytes) -> Iterator[int]:
 
 
 async def check_pages(history: VenueHistory, sample: Sample, now_ms: int) -> Verdict:
-    """A bar that is lost or changed where two pages meet shows when they meet elsewhere."""
+    """Read the sample again with other page boundaries, to reveal a bar that is lost at one."""
     start = sample.start + min(_SECOND_START_MINUTES, (sample.end - sample.start) // 2)
     first = sample.bars.between(start, sample.end)
     again = await read_span(history, sample.symbol, start, sample.end, now_ms)
@@ -99,7 +103,10 @@ async def check_pages(history: VenueHistory, sample: Sample, now_ms: int) -> Ver
 
 
 async def check_volumes(history: VenueHistory, sample: Sample) -> Verdict:
-    """Volumes in the quote currency would make every amount too large by the factor of a price."""
+    """Check that volumes are in the base currency.
+
+    In the quote currency, they would make every amount too large by the factor of a price.
+    """
     symbol, values = sample.symbol, sample.bars.values
     instrument = await history.insist(partial(history.instrument, symbol))
     quote, amount = instrument.quote or "", float(values[AMOUNT].sum())

@@ -22,7 +22,10 @@ _MOST_FRAME_BYTES = 20 << 20
 
 
 class Capture:
-    """Without a path it keeps nothing. Each line is written at once, so Ctrl-C loses none."""
+    """Writes the capture, if it is given a path.
+
+    Each line is written at once, so Ctrl-C loses none.
+    """
 
     def __init__(self, path: Path | None, versions: Mapping[str, str]) -> None:
         self._path, self._frame_bytes = path, 0
@@ -36,7 +39,7 @@ class Capture:
                 self._file.close()
 
     def reply(self, venue: str, method: str, url: str, sent: bytes | None, reply: Reply) -> None:
-        """The headers of a request and what we send on a stream are left out: keys go there."""
+        """Record a request and its reply. The request's headers are left out, as keys go there."""
         if not self._file:
             return
         is_zip = reply.body.startswith(b"PK\x03\x04")
@@ -73,7 +76,7 @@ class Capture:
 
 
 def _create(path: Path) -> TextIO:
-    """Only an earlier capture is replaced, as `--save lamv.toml` is an easy slip."""
+    """Open the file, but replace only an earlier capture, as `--save lamv.toml` is an easy slip."""
     try:
         if path.is_file():
             with path.open("rb") as earlier:

@@ -18,7 +18,7 @@ _WHAT_A_LOSS_COSTS = "The daemon would refill the stream, but consumer groups wo
 
 
 class _ScratchKeys(Keys):
-    """The stream's name differs, so that no subscriber to `lamv:*:weights` hears the test."""
+    """Keys for the test. Their stream has another name, so that no subscriber hears the test."""
 
     @property
     def weights(self) -> str:
@@ -51,7 +51,8 @@ class _RedisChecks:
         enter = self._resources.enter_async_context
         if starts_own := url == EMBEDDED and not is_running:
             await require_free_port(port)
-            # On another port, so that subscribers who wait for the daemon do not connect to it.
+            # The server gets another port, so that subscribers who wait for the daemon do not
+            # connect to it.
             with socket.create_server(("127.0.0.1", 0)) as probe:
                 port = probe.getsockname()[1]
             folder = self._resources.enter_context(tempfile.TemporaryDirectory())
@@ -79,7 +80,8 @@ class _RedisChecks:
             problems=[],
         )
         scratch = (keys.weights, keys.latest_weights, keys.refilled_until, keys.status)
-        await publisher.ask("DEL", *scratch)  # a user who could not tidy up gets no further
+        # Tried first, so that a user who may not delete leaves no keys behind.
+        await publisher.ask("DEL", *scratch)
         try:
             await publisher.publish_weights(keys, [WeightsEntry(2, b"{}")])
             await publisher.publish_status(keys, heartbeat)
@@ -125,7 +127,7 @@ class _RedisChecks:
         )
 
     async def _answer(self, *command: str) -> dict[str, object]:
-        """Empty if the command is denied. The daemon needs none of these."""
+        """The answer to an optional command, which is empty if the command is denied."""
         try:
             return dict(await self._publisher.ask(*command))
         except RedisUnavailableError:

@@ -40,7 +40,7 @@ class Listener:
         self._mismatch: Verdict | None = None
 
     async def listen(self, seconds: float) -> Verdict:
-        """Ends as soon as one minute has been compared."""
+        """Listen for at most this long, and stop as soon as one minute has been compared."""
         clock = self._feed.clock
         await self._feed.history.insist(clock.read)
         try:
@@ -99,7 +99,7 @@ class Listener:
         return traded(bars.between(start, min(end, until)))
 
     async def _compare(self, symbol: str, streamed: Bars) -> Verdict | None:
-        """None while REST may not have all of the minute yet."""
+        """Compare a streamed bar with REST's. Returns None while either may still be incomplete."""
         minute, history = int(streamed.minutes[0]), self._feed.history
         # The bar's age is taken now, as it lacks the late trades that arrive during the request.
         age = self._feed.clock.now_ms // MINUTE_MS - minute

@@ -138,7 +138,10 @@ class VenueChecks:
 
     @property
     def _end(self) -> int:
-        """Up to where to look for bars. An exchange that forgets may have none of a closed day."""
+        """The minute up to which to look for bars.
+
+        An exchange with a short memory may have none of a closed day.
+        """
         return self._now_ms // MINUTE_MS if self._history.may_forget else self._last_day.end
 
     async def _connect(self) -> Verdict:
@@ -295,16 +298,22 @@ class VenueChecks:
         )
 
     async def _time_batch(self, sessions: list[Session]) -> tuple[float, float]:
-        """The seconds that it takes alone, and the seconds of the rate limit that it uses up."""
+        """Fetch one batch.
+
+        Returns the seconds that it took, and those of the rate limit that it used.
+        """
         limit = self._history.rest.limit
-        started, used, held = time.monotonic(), limit.quota_seconds, limit.held_seconds
+        started, used, waited_before = time.monotonic(), limit.quota_seconds, limit.waited_seconds
         await self._history.settled(self._sample_symbol, sessions)
-        waited = time.monotonic() - started - (limit.held_seconds - held)
+        waited = time.monotonic() - started - (limit.waited_seconds - waited_before)
         return max(waited, 0), limit.quota_seconds - used
 
     @property
     def _sample_symbol(self) -> str:
-        """Bitcoin where it is there: it is busy, and its price shows up a wrong unit of volume."""
+        """The symbol to test.
+
+        Bitcoin is best: it is busy, and its price reveals a wrong unit of volume.
+        """
         return min(
             self._trading,
             key=lambda symbol: (not symbol.startswith("BTC"), self._trading[symbol], symbol),

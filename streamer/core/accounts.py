@@ -1,8 +1,10 @@
-"""Keeps the accounts. Weights (D, N) are decided at one close, and `moves` are of the next day.
+"""Works out what a strategy's weights earned, with and without costs.
+
+Weights (D, N) are decided at one close, and `moves` are those of the following day.
 
 An asset cannot be traded while it has no bar, while its price is in doubt, or while the message
 lists it as frozen. The account then keeps it, and scales its other targets down to the money that
-is free. After a pause too long for it to come back, it is sold at its last price.
+is free. If its pause is too long for it to come back, it is sold at its last price.
 """
 
 import math
@@ -19,12 +21,12 @@ from streamer.core.moves import Moves
 
 @dataclass(frozen=True)
 class Account:
-    """One strategy's days, each (D,). It starts in cash."""
+    """The daily figures of one strategy's account, each (D,). The account starts in cash."""
 
-    growth: Floats  # of its value, before costs
+    growth: Floats  # the factor by which the account's value grew, before costs
     turnover: Floats  # bought plus sold, over its value at the time of the trade
     invested: Floats
-    impact: Floats  # of the day's trades, for a capital of 1
+    impact: Floats  # the market impact of the day's trades, for a capital of 1
     cost_bps: float = 0.0
     capital: float | None = None
 
@@ -41,11 +43,11 @@ class Account:
 
 @dataclass(frozen=True, kw_only=True)
 class ItemisedAccount(Account):
-    """With each asset's part, (D, N)."""
+    """An account that also has each asset's part of its figures, each (D, N)."""
 
     before: Floats  # the weights just before the day's trade
-    after: Floats  # and just after it
-    gains: Floats  # over the account's value; they add up to growth − 1
+    after: Floats  # the weights just after the day's trade
+    gains: Floats  # as shares of the account's value; they add up to growth − 1
     impacts: Floats
 
     @property
@@ -58,17 +60,17 @@ class ItemisedAccount(Account):
 
     @property
     def costs(self) -> Floats:
-        """Over the account's value. The gains less these add up to the day's return."""
+        """Each asset's costs, as a share of the account. Gains less costs add up to the return."""
         paid = self._paid(self.cost_bps, self.trades, self.impacts)
         return paid * (self.growth / np.maximum(paid.sum(axis=1), 1))[:, None]
 
     def totals(self) -> Account:
-        """Without the parts, which are nearly all of its size."""
+        """The same account without the assets' parts, which take nearly all of its memory."""
         return Account(*(getattr(self, field.name) for field in fields(Account)))
 
 
 def paper_account(weights: Floats, moves: Moves, frozen: Mask | bool = False) -> ItemisedAccount:
-    """The account that trades at the deciding close, at no cost."""
+    """The cost-free account, which trades at the very close that its weights were decided on."""
     earned, still = moves.last + moves.dividend, np.ones_like(weights)
     stuck = (moves.silence > 0) | moves.doubtful_close | frozen, moves.silence > LONGEST_PAUSE
     after, before = _positions(weights, *stuck, still, still, moves.last, earned)
@@ -91,21 +93,23 @@ def net_account(
     halted = ~moves.traded
     stuck = halted | moves.doubtful_fill | frozen, halted & (moves.silence >= LONGEST_PAUSE)
     after, before = _positions(weights, *stuck, moves.first, overnight, rest_of_day, rest_of_day)
-    held = _carried(after, rest_of_day, rest_of_day)
-    early = _growth(held, overnight)
-    gains = held * (overnight - 1) + early[:, None] * after * (rest_of_day - 1)
+    holdings = _carried(after, rest_of_day, rest_of_day)
+    early = _growth(holdings, overnight)
+    gains = holdings * (overnight - 1) + early[:, None] * after * (rest_of_day - 1)
     growth = early * _growth(after, rest_of_day)
     account = _itemised(growth, before, after, gains, impact)
     return replace(account, cost_bps=cost_bps, capital=capital)
 
 
 def held_through_breaks(moves: Moves, holdings: Floats) -> Iterator[tuple[int, int, int]]:
-    """The row and column of each net break that was held, and the row on which most was held.
+    """Find each net break in an asset that an account owned.
 
-    `holdings` (D, N) are the weights of any account.
+    It yields the break's row and column, and the row on which the position was largest. `holdings`
+    (D, N) are the weights of any account.
     """
     for row, column in np.argwhere(moves.net_break != 1).tolist():
-        # After a long pause the accounts had sold it, at a price that nobody could have got.
+        # In a long pause the accounts sell the asset, at a price that nobody could have got. So the
+        # position at that sale counts too.
         sold = max(row - max(int(moves.silence[row, column]) - LONGEST_PAUSE, 0), 0)
         most = max((sold, row), key=lambda at: holdings[at, column])
         if holdings[most, column]:
@@ -138,8 +142,8 @@ def _positions(
     after = np.where(halted, 0.0, targets)
 
     def before(days: slice) -> Floats:
-        held = _carried(after[days], late_price[days], late_value[days])
-        return held * early_price[days] / _growth(held, early_value[days])[:, None]
+        holdings = _carried(after[days], late_price[days], late_value[days])
+        return holdings * early_price[days] / _growth(holdings, early_value[days])[:, None]
 
     # Only a day with a halted holding depends on the day before, so the rest need no loop.
     kept = halted & ~gone
@@ -157,6 +161,6 @@ def _growth(weights: Floats, asset_growth: Floats) -> Floats:
 
 def _carried(weights: Floats, price_growth: Floats, value_growth: Floats) -> Floats:
     """The weights with which each day begins: where the previous day's prices took them."""
-    held = np.zeros_like(weights)
-    held[1:] = (weights * price_growth / _growth(weights, value_growth)[:, None])[:-1]
-    return held
+    holdings = np.zeros_like(weights)
+    holdings[1:] = (weights * price_growth / _growth(weights, value_growth)[:, None])[:-1]
+    return holdings

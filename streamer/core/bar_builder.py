@@ -1,4 +1,4 @@
-"""Ticks into minute bars. The live feeds and the replay of tick files both come through here."""
+"""Builds minute bars from ticks, for the live feeds and for the replay of tick files alike."""
 
 from array import array
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ from estimators.arrays import Floats, Ints, Mask, kernel
 from streamer.core.bars import AMOUNT, CLOSE, FIELDS, HIGH, LOW, OPEN, VOLUME, Bars, present
 from streamer.core.calendars import MINUTE_MS
 
-# What a trade may update. Stock trades lose some of these through their sale conditions.
+# These flags say which parts of a bar a trade may update. A stock trade's sale conditions can take
+# some of them away.
 SETS_LAST, SETS_RANGE, ADDS_VOLUME = 1, 2, 4
 REGULAR = SETS_LAST | SETS_RANGE | ADDS_VOLUME
 
@@ -28,7 +29,7 @@ class Trades:
 
     @classmethod
     def from_rows(cls, flat: "array[float]") -> Self:
-        """From the six values of each trade in turn, which is the cheapest way to collect them."""
+        """Build them from a flat array of six values a trade, which is the cheapest to collect."""
         fields = np.array(flat).reshape(-1, 6).T.copy()
         column, time_ms, sequence, updates = fields[[0, 1, 2, 5]].astype(np.int64)
         return cls(column, time_ms, sequence, fields[3], fields[4], updates)
@@ -47,10 +48,11 @@ class BarBuilder:
         # The time and sequence of the trades that set the open and the close.
         self._order = np.zeros((end - start, width, 4), np.int64)
         self._whole = np.zeros((end - start, width), np.bool_)
-        self.touched = np.zeros_like(self._whole)  # the bars that changed; their reader clears it
+        # Marks the bars that changed, until a checkpoint has saved them.
+        self.touched = np.zeros_like(self._whole)
 
     def add(self, trades: Trades) -> int:
-        """Add the trades that fall in the span. Gives the earliest minute changed, else `end`."""
+        """Add the trades that fall in the span. Returns the earliest changed minute, or `end`."""
         return self.start + _add_trades(
             trades.column,
             trades.time_ms,
@@ -66,9 +68,9 @@ class BarBuilder:
         )
 
     def replace(self, column: int, bars: Bars) -> int:
-        """Take the venue's own bars, which already count every trade: later ones are not added.
+        """Take the venue's own bars. They count every trade, so later trades are not added to them.
 
-        Gives the earliest minute changed, else `end`.
+        Returns the earliest changed minute, or `end` if none changed.
         """
         inside = bars.between(self.start, self.end)
         rows = inside.minutes - self.start
@@ -79,12 +81,15 @@ class BarBuilder:
         return int(inside.minutes[changed].min(initial=self.end))
 
     def grid(self, start: int, end: int) -> Floats:
-        """(6, minutes, width), NaN where no trade set a price."""
+        """The bars of these minutes, (6, minutes, width).
+
+        They are NaN where no trade set a price.
+        """
         values = self._values[:, start - self.start : end - self.start]
         return np.where(present(values), values, np.nan)
 
     def cells(self, rows: Ints, columns: Ints) -> Floats:
-        """(6, K) for K places in the grid, 0 where no trade set a price."""
+        """The bars at K places of the grid, (6, K). They are 0 where no trade set a price."""
         values = self._values[:, rows, columns]
         return np.where(present(values), np.nan_to_num(values), 0.0)
 
@@ -124,7 +129,7 @@ def _add_trades(
                 values[CLOSE, row, column] = price
                 order[row, column, 2], order[row, column, 3] = when
         if updates[k] & SETS_RANGE:
-            # Negated, so that the first trade replaces NaN.
+            # The tests are negated, so that the first trade replaces NaN.
             if not price <= values[HIGH, row, column]:
                 values[HIGH, row, column] = price
             if not price >= values[LOW, row, column]:

@@ -14,7 +14,7 @@ _SPANS_NAMED = 3
 def bar_warnings(
     session: Session, symbols: tuple[str, ...], traded: Mask, gaps: tuple[Gap, ...]
 ) -> tuple[MessageWarning, ...]:
-    """`traded` is (T, N): which minutes have a bar."""
+    """The day's warnings of gaps and silences. `traded` (T, N) marks the minutes with a bar."""
     warnings = []
     for symbol in sorted({gap.symbol for gap in gaps}):
         spans = [(gap.start, gap.end) for gap in sorted(gaps) if gap.symbol == symbol]

@@ -15,7 +15,7 @@ OPEN, HIGH, LOW, CLOSE, VOLUME, AMOUNT = range(len(FIELDS))
 
 
 def present(values: Floats) -> Mask:
-    """Where there is a bar. One with no volume counts as absent."""
+    """Mark the places that have a bar. A bar without volume counts as absent."""
     return (values[CLOSE] > 0) & (values[VOLUME] > 0) & (values[AMOUNT] > 0)
 
 
@@ -26,7 +26,10 @@ def runs(mask: Mask) -> list[tuple[int, int]]:
 
 
 def coarsened(values: Floats, minutes: int) -> Floats:
-    """(6, T, N) as (6, T / minutes, N). A bar may stand anywhere among its minutes."""
+    """Merge minute bars (6, T, N) into longer ones, (6, T / minutes, N).
+
+    An input that is already coarse may have its bar in any of the minutes that it covers.
+    """
     grouped = values.reshape(len(FIELDS), -1, minutes, values.shape[2])
     traded = present(grouped)
     grouped = np.where(traded, grouped, np.nan)
@@ -51,14 +54,17 @@ class Bars:
 
     @classmethod
     def from_rows(cls, starts_ms: Sequence[int] | Ints, rows: Floats) -> Self:
-        """From a venue's (M, 6) rows in any order. Of two rows for one minute, the later counts."""
+        """Build them from a venue's (M, 6) rows, in any order.
+
+        Of two rows for one minute, the later counts.
+        """
         newest_first = np.asarray(starts_ms, np.int64)[::-1] // MINUTE_MS
         minutes, chosen = np.unique(newest_first, return_index=True)
         return cls(minutes, rows.reshape(-1, len(FIELDS))[::-1][chosen].T)
 
     @classmethod
     def joined(cls, parts: Sequence["Bars"]) -> Self:
-        """Consecutive runs as one; no parts give no bars."""
+        """Join consecutive runs of bars into one. An empty list gives no bars."""
         return cls(
             np.concatenate([np.empty(0, np.int64), *(part.minutes for part in parts)]),
             np.concatenate([np.empty((len(FIELDS), 0)), *(part.values for part in parts)], axis=1),
@@ -107,7 +113,7 @@ class DayBars:
         return Bars(rows + self.session.start, values[:, rows])
 
     def select(self, symbols: tuple[str, ...]) -> "DayBars":
-        """The same day for these symbols; one that it does not have gets no bars."""
+        """The same day with these symbols. A symbol that the day lacks gets no bars."""
         if symbols == self.symbols:
             return self
         values = DayBars.empty(self.session, symbols).values

@@ -47,14 +47,14 @@ class Calendar(ABC):
 
     @abstractmethod
     def _session(self, number: int) -> Session:
-        """Sessions are numbered consecutively."""
+        """The session with this number. Sessions are numbered consecutively."""
 
     @abstractmethod
     def number_at(self, minute: int) -> int:
         """The number of the first session that ends after this minute."""
 
     def at(self, minute: int) -> Session:
-        """The session that holds this minute, or else the next one."""
+        """The session that contains this minute, or else the next one."""
         return self._session(self.number_at(minute))
 
     def shift(self, session: Session, days: int) -> Session:
@@ -74,7 +74,9 @@ class Calendar(ABC):
     def trading_minutes(self, start: int, end: int) -> int:
         """How many of the minutes from `start` up to `end` lie in a session."""
         sessions = map(self._session, range(self.number_at(start), self.number_at(end) + 1))
-        return sum(max(0, min(end, s.end) - max(start, s.start)) for s in sessions)
+        return sum(
+            max(0, min(end, session.end) - max(start, session.start)) for session in sessions
+        )
 
 
 class _UtcDays(Calendar):
@@ -94,7 +96,7 @@ class _NewYorkSessions(Calendar):
     market = "stocks"
     days_per_year = 252
     trades_overnight = False
-    # Stated, because the library's default range follows the local clock.
+    # The years are fixed here, because the library's default range follows the local clock.
     _YEARS = (1990, 2060)
 
     def __init__(self) -> None:

@@ -20,7 +20,7 @@ class Prices(NamedTuple):
 
     fill: Floats  # the close of the first bar
     last: Floats  # the close of the last bar
-    dividend: Floats  # paid to whoever held the asset overnight; 0 where there is none
+    dividend: Floats  # paid to whoever owned the asset overnight; 0 where there is none
     breaks: Floats  # the product of the day's breaks
     broken_fill: Floats  # 1 if the fill is a break away from the previous close, otherwise 0
 
@@ -31,12 +31,13 @@ class Reading(NamedTuple):
     prices: Prices
     night: Floats  # the price that the day starts from over the previous close, plus dividends
     change: Floats  # the product of the day's moves, so with dividends added back
-    drift: Floats  # as `last`, but from the previous close as it stood, even if that proved false
+    # Like `Prices.last`, but measured from the previous close even if that proved false.
+    drift: Floats
     shares: Floats  # what one share became through the day's splits
     last_move: Floats  # the ratio of the last two closes, if it could prove false; otherwise 1
     jumps: list[Jump]
-    splits: list[Split]  # those that the prices show
-    inverted: list[Split]  # those that seem to be listed upside down
+    splits: list[Split]  # the listed splits that the prices show
+    inverted: list[Split]  # the splits that seem to be listed upside down
 
 
 class DayPrices:
@@ -77,7 +78,10 @@ class DayPrices:
         return of_opens, of_closes
 
     def read(self, returns: Floats, last_move: Floats) -> Reading:
-        """`returns` (T, N) are those of the bars, and `last_move` is yesterday's."""
+        """Sum the day up.
+
+        `returns` (T, N) are the bars' returns, and `last_move` is yesterday's.
+        """
         fill, last, night = (
             np.nan_to_num(price / self._previous, nan=1.0)
             for price in (self._fill, self.close, self._start)

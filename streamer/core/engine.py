@@ -1,6 +1,6 @@
-"""The one engine that live and replay share: sealed minutes in, closed days out.
+"""Turns sealed minutes into closed days, for the daemon and for a replay alike.
 
-It is a synchronous state machine with no sockets, files or wall clock.
+The engine is a synchronous state machine with no sockets, files or wall clock.
 """
 
 from bisect import bisect_right
@@ -41,8 +41,8 @@ class EngineSettings:
 class _Carry(NamedTuple):
     """What a day takes over from those before it, each (N,)."""
 
-    close: Floats  # the last, as traded; NaN before an asset's first bar
-    session: Floats  # the number of its session; −inf before the first
+    close: Floats  # the last close, as traded; NaN before an asset's first bar
+    session: Floats  # the number of that close's session; −inf before the first bar
     last_move: Floats  # see Reading
     least_amount: Floats
 
@@ -55,9 +55,9 @@ class ClosedDay:
     statistics: DayStatistics
     day: Day
     prices: Floats  # (5, N): see Prices
-    splits: tuple[Split, ...]  # those that its prices show
+    splits: tuple[Split, ...]  # the listed splits that the day's prices show
     warnings: tuple[MessageWarning, ...]  # about what its bars lack, and about its listed events
-    # What it was made from, so that `Engine.revised` can tell whether it still stands.
+    # These are the day's inputs, by which `Engine.revised` tells whether it must be run again.
     revision: int
     due: tuple[Action, ...]
     carried: Floats  # (4, N): see _Carry
@@ -65,20 +65,20 @@ class ClosedDay:
 
     @property
     def last_close(self) -> Floats:
-        """(N,) as traded, on this day or before it."""
+        """Each asset's last close (N,), as traded, on this day or before it."""
         return _Carry(*self.passed_on).close
 
     def aged(self) -> "ClosedDay":
-        """Without the matrices, which are most of its size and matter only on the day itself."""
+        """The day without its matrices, which are large and matter only on the day itself."""
         bare = replace(self.statistics, covariance=_NO_MATRIX, adjusted_covariance=_NO_MATRIX)
         return replace(self, statistics=bare)
 
 
 class Engine:
-    """A day is `open`, `push` until its minutes are all in, then `close`.
+    """For each day, call `open`, then `push` until all its minutes are in, and then `close`.
 
-    Opening the same day again discards what was pushed, which is how late data amends it.
-    `actions` may be replaced between days, and counts from the next `open`.
+    Opening the same day again discards what was pushed, which is how late data amends it. `actions`
+    may be replaced between days, and counts from the next `open`.
     """
 
     def __init__(self, settings: EngineSettings, actions: Sequence[Action] = ()) -> None:
@@ -101,7 +101,10 @@ class Engine:
         ]
 
     def open(self, session: Session, columns: tuple[str, ...] | None = None) -> None:
-        """`columns` are the symbols of the blocks to come, if former names are among them."""
+        """Begin a day.
+
+        Give `columns`, the symbols of the blocks, if former names are among them.
+        """
         settings, carry = self.settings, _Carry(*self._carried)
         self._session, self._rows = session, 0
         self._names = [name_on(name, session.day, settings.aliases) for name in settings.symbols]
@@ -120,7 +123,7 @@ class Engine:
         return self._session.start + self._rows * self.settings.bar_minutes
 
     def push(self, block: Floats) -> None:
-        """The next sealed minutes, (6, B, N). B changes no bit of any result."""
+        """Take the next B sealed minutes, (6, B, N). The size of B changes no bit of any result."""
         if self.settings.bar_minutes > 1:
             block = coarsened(block, self.settings.bar_minutes)
         first, self._rows = self._rows, self._rows + block.shape[1]
@@ -146,7 +149,7 @@ class Engine:
         return self._intraday.statistics()
 
     def provisional(self) -> ClosedDay:
-        """The day as if it ended now. Nobody has stopped trading yet."""
+        """The day as if it ended now, except that no asset counts as having stopped trading."""
         return self._summary((), 0, last_quarter=0)
 
     def close(self, gaps: tuple[Gap, ...] = (), revision: int = 0) -> ClosedDay:
@@ -157,7 +160,7 @@ class Engine:
         return closed
 
     def run_day(self, bars: DayBars) -> ClosedDay:
-        """A whole day as one block."""
+        """Open, push and close a whole day."""
         self.open(bars.session, bars.symbols)
         self.push(bars.values)
         return self.close(bars.gaps, bars.revision)
@@ -168,7 +171,7 @@ class Engine:
         revision_of: Callable[[Session], int],
         read: Callable[[Session], DayBars],
     ) -> Iterator[ClosedDay]:
-        """These consecutive days under our actions and these revisions. Most stay as they are."""
+        """Yield these consecutive days, running again those whose bars, events or start changed."""
         self._carried = days[0].carried
         for day in days:
             stands = day.revision == revision_of(day.session) and (

@@ -18,12 +18,17 @@ from streamer.core.engine import ClosedDay
 
 @dataclass(frozen=True)
 class Moves:
-    """Each is (D, N). Prices are multiples of the previous close; without a bar they are 1."""
+    """What each asset's price did on each day. Each array is (D, N).
+
+    Prices are multiples of the previous close. They are 1 on a day without a bar.
+    """
 
     first: Floats  # the close of the day's first bar
     last: Floats  # the close of its last bar
-    dividend: Floats  # paid to whoever held the asset overnight
-    net_break: Floats  # the product of the day's breaks, if it stands and is not undone; else 1
+    dividend: Floats  # paid to whoever owned the asset overnight
+    # The product of the day's breaks, if they last to the close and the next close does not undo
+    # them; otherwise 1.
+    net_break: Floats
     traded: Mask
     silence: Floats  # the sessions without a bar that came just before the day
     doubtful_close: Mask  # nobody can trade at the close before this day

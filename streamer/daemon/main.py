@@ -41,7 +41,8 @@ async def run_daemon(settings: Settings) -> None:
     """Run until SIGINT or SIGTERM."""
     if not settings.portfolios:
         raise InputError("The settings have no [portfolios.NAME]. `lamv init` writes an example.")
-    # Each numpy call on the loop gives the GIL away, and waits this long to get it back from a fit.
+    # Each numpy call on the event loop releases the GIL. This bounds how long it then waits to get
+    # the GIL back from a fit.
     sys.setswitchinterval(_SWITCH_SECONDS)
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -53,7 +54,7 @@ async def run_daemon(settings: Settings) -> None:
 
 
 class _StopRequestedError(Exception):
-    """Ends all the jobs, as a failure of one would."""
+    """A signal asked the daemon to stop. Raising it ends all the jobs, as a failure would."""
 
 
 async def _end_at(stop: asyncio.Event) -> None:
@@ -96,7 +97,12 @@ class _Daemon:
     def _open_feeds(self) -> None:
         portfolios, errors = self._settings.portfolios, {}
         for venue in sorted({portfolio.venue for portfolio in portfolios.values()}):
-            symbols = {s for p in portfolios.values() if p.venue == venue for s in p.sources}
+            symbols = {
+                symbol
+                for portfolio in portfolios.values()
+                if portfolio.venue == venue
+                for symbol in portfolio.sources
+            }
             try:
                 self._feeds[venue] = feed = self._settings.open_feed(venue, tuple(sorted(symbols)))
             except Exception as error:
@@ -142,7 +148,7 @@ class _Daemon:
         except RedisRefusalError:
             raise
         except RedisUnavailableError:
-            pass  # it may be starting as well; each delivery reports it and tries again
+            pass  # Redis may be starting too; each delivery reports this and tries again
         return publisher
 
     async def _serve(self, status: PortfolioStatus, publisher: Publisher) -> None:

@@ -1,4 +1,4 @@
-"""One live portfolio: sealed minutes into the engine, and each settled day into a decision."""
+"""Runs one live portfolio: it feeds sealed minutes to the engine, and has each day decided."""
 
 import asyncio
 import gc
@@ -151,7 +151,7 @@ class Portfolio:
     async def _push_sealed_minutes(self, day: OpenDay) -> None:
         days = self._days.days
         if len(days) > 1 and self._repairer.is_due(days[1]):
-            return  # catching up: this day's intraday messages would be stale at once
+            return  # while days are caught up, their intraday messages would be stale at once
         while await self._intraday.step(day):
             self._feed.flush()
 

@@ -1,4 +1,4 @@
-"""What the daemon knows about itself. It writes these; the page and the metrics read them."""
+"""The daemon's knowledge of its own state, which the page, metrics and notifications read."""
 
 from collections import Counter, deque
 from dataclasses import dataclass, field
@@ -34,7 +34,8 @@ class VolatilityCurve:
     """The open day's volatility so far, after each of its minutes: regular, and adjusted."""
 
     session: Session
-    of_equal_weight: bool  # and not of the published weights, as those are all cash
+    # True if the published weights are all cash, so that equal weight is shown instead.
+    of_equal_weight: bool
     points: list[tuple[float, float]] = field(default_factory=list)
 
 
@@ -44,7 +45,7 @@ class PortfolioStatus:
     symbols: tuple[str, ...]
     feed: FeedStatus
     state: State = "warming_up"
-    warm_up_done: int = 0  # in days of one symbol
+    warm_up_done: int = 0  # counted in days times symbols
     warm_up_total: int = 0
     sealed_until_ms: int | None = None  # the end of the last sealed minute
     lag_seconds: float | None = None  # trading time on the venue's clock that is not yet sealed
@@ -60,22 +61,22 @@ class PortfolioStatus:
     late_amended: int = 0  # times that late data changed a sealed minute
     late_dropped: int = 0  # ticks or bars for a day already decided
     intraday_dropped: int = 0  # intraday messages that Redis did not take in time
-    fit_seconds: float | None = None  # the last close
-    warnings: Counter[str] = field(default_factory=Counter)  # published, by code
+    fit_seconds: float | None = None  # how long the last close took to decide
+    warnings: Counter[str] = field(default_factory=Counter)  # how many were published, by code
     outbox_depth: int = 0  # decided days that are not yet in Redis
     problems: Problems = field(default_factory=Problems)
 
     def trace_volatility(self, session: Session, so_far: DayStatistics) -> None:
-        """The engine has just been given a minute."""
-        held = self.weights[-1].weights if self.weights else {}
-        weights = np.array([held.get(symbol, 0.0) for symbol in self.symbols])
+        """Add a point to the day's volatility curve, for the minute that the engine just took."""
+        published = self.weights[-1].weights if self.weights else {}
+        weights = np.array([published.get(symbol, 0.0) for symbol in self.symbols])
         if in_cash := not weights.any():
             weights += 1 / len(weights)
         if self.volatility_curve is None or self.volatility_curve.session != session:
             self.volatility_curve = VolatilityCurve(session, in_cash)
         regular, adjusted = (
-            max(float(weights @ it @ weights), 0.0) ** 0.5
-            for it in (so_far.covariance, so_far.adjusted_covariance)
+            max(float(weights @ covariance @ weights), 0.0) ** 0.5
+            for covariance in (so_far.covariance, so_far.adjusted_covariance)
         )
         self.volatility_curve.points.append((regular, adjusted))
 
@@ -88,6 +89,9 @@ class DaemonStatus:
     problems: Problems = field(default_factory=Problems)
 
     def problems_of(self, portfolio: PortfolioStatus) -> list[str]:
-        """In plain words and free of secrets, but they may quote a venue: show them as text."""
+        """The texts of all its problems.
+
+        They have no secrets, but may quote a venue, so never show them as markup.
+        """
         parts = (self.problems, portfolio.feed.problems, portfolio.problems)
         return list(dict.fromkeys(text for problems in parts for text in problems.values()))

@@ -1,4 +1,7 @@
-"""Every start is a crash recovery: stored bars go through the engine, and what lacks is fetched."""
+"""Fills the window at a start, from the store and from the venue, and decides any missed day.
+
+An ordinary start and the recovery from a crash are this same code.
+"""
 
 import asyncio
 import logging
@@ -22,7 +25,8 @@ from streamer.venues.listing import earliest_minute, is_served
 
 log = logging.getLogger(__name__)
 
-# Of the days before these, only the metadata is checked, so that starts do not slow with age.
+# A start reads this many days in full. Of older days it checks only the metadata, so that starts do
+# not get slower as the store grows.
 _DAYS_READ_WHOLE = 365
 
 
@@ -41,7 +45,10 @@ class WarmUp:
         self._calendar = history.calendar
 
     async def run(self, now_ms: int, settle_seconds: float) -> tuple[Session, Session]:
-        """Decide the missed days. Gives the first day to decide, and the first open one."""
+        """Decide the missed days.
+
+        Returns the first session to decide, and the first that is still open.
+        """
         calendar, status, store = self._calendar, self._status, self._store
         symbols = self._settings.symbols
         unclaimed = await asyncio.to_thread(prepare_store, self._history, store, symbols)
@@ -80,8 +87,11 @@ class WarmUp:
         return last
 
     async def _before_forgotten_day(self, last: Session, now: int) -> Session:
-        """The day in which the daemon stopped is in the journal. If the venue no longer has all of
-        it, it must be opened again instead of being fetched."""
+        """The last day to fetch whole, on a venue that forgets old minutes.
+
+        The journal has part of the day in which the daemon stopped. If the venue no longer has all
+        of that day, it must be opened again from the journal instead of being fetched.
+        """
         calendar, days = self._calendar, self._store.days()
         decided = [self._decider.last.day] if self._decider.last else []
         stored = calendar.at(midnight(max([*days, *decided], default=last.day)))
@@ -105,7 +115,11 @@ class WarmUp:
         return origin.first_decision if origin else None
 
     async def _first_decision(self, origin: date | None, last: Session, now: int) -> Session:
-        """Refuses a typo, or a window longer than history, before anything is fetched for it."""
+        """Find the first day to decide.
+
+        A mistyped symbol, or a window longer than the history, is refused here, before its bars are
+        fetched.
+        """
         calendar, history, symbols = self._calendar, self._history, self._settings.symbols
         if decided := self._decider.last:
             following = calendar.shift(calendar.at(midnight(decided.day)), 1)
@@ -115,7 +129,8 @@ class WarmUp:
             return following
         wanted = calendar.last_closed(now)
         if origin:
-            # One that lies ahead is where collecting would end, but files may have come since.
+            # An origin in the future is the day on which collecting would end. The user may have
+            # added files since, so an earlier day is tried.
             wanted = min(wanted, calendar.at(midnight(origin)))
         start, end = self._lead_day(wanted).start, now if history.may_forget else last.end
         served = await self._earliest(symbols, start, end)
@@ -147,7 +162,7 @@ class WarmUp:
         )
 
     def _earlier_days_needed(self, first: date) -> list[date]:
-        """Stored days before the window that are damaged, or hold some symbol's last close."""
+        """The stored days before the window that are damaged, or have some symbol's last close."""
         needed, lacking = [], set(self._settings.symbols)
         for age, day in enumerate(reversed([day for day in self._store.days() if day < first])):
             try:

@@ -36,7 +36,10 @@ async def download(
     last: date | None,
     folder: Path,
 ) -> list[Session]:
-    """Fetch what the folder lacks, from a first day or for a number of days. Gives those days."""
+    """Fetch the days that the folder lacks, from a first day on or for a number of days.
+
+    Returns the days of that span.
+    """
     feed = settings.open_feed(venue, symbols, _ATTEMPTS)
     history = feed.history
     store, settle_seconds = BarStore(folder), settings.of_venue(venue).settle_seconds
@@ -75,7 +78,7 @@ def _sessions(
 async def _within_reach(
     history: VenueHistory, store: BarStore, symbols: tuple[str, ...], sessions: list[Session]
 ) -> list[Session]:
-    """Refuses a typo. Leaves out the first days if the venue has forgotten them."""
+    """Refuse a mistyped symbol, and leave out the first days if the venue has forgotten them."""
     start, end = sessions[0].start, sessions[-1].end
     stored = _symbols_stored(store, sessions[0])
     if not history.may_forget:
@@ -113,7 +116,7 @@ async def _fill(
 
 
 async def _ask_again(mender: Mender, day: DayBars, now_ms: int) -> None:
-    """One attempt at the gaps of a day that was stored before."""
+    """Try once to fill the gaps of a day that was stored before."""
     session, answers = day.session, {}
     for symbol in sorted({gap.symbol for gap in day.gaps}):
         try:

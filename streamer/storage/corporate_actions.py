@@ -28,7 +28,10 @@ _Stored = TypeVar("_Stored", Dividend, Notice)
 
 
 def payments(dividends: Iterable[Dividend]) -> list[Dividend]:
-    """What is paid in dollars. One listed twice counts once, but two types are two payments."""
+    """The dividends that are paid in dollars.
+
+    One that is listed twice counts once, unless the two are of different types.
+    """
     types: defaultdict[Dividend, set[str]] = defaultdict(set)
     for dividend in dividends:
         if not dividend.is_foreign:
@@ -65,7 +68,7 @@ def _rows(path: Path) -> list[list[str]]:
 def store_actions(
     path: Path, kind: type[Action], span: tuple[str, date, date], rows: Iterable[Action]
 ) -> None:
-    """Replace what the file holds for one ticker from a first to a last day, and keep the rest.
+    """Replace the file's rows for one ticker from a first to a last day, and keep the rest.
 
     The fields that have defaults are written only if some row needs them.
     """

@@ -1,4 +1,4 @@
-"""One writer to a folder. The system releases the lock however the process ends."""
+"""Lets only one process write to a folder. The lock is released however that process ends."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -34,7 +34,7 @@ _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 class Journal:
-    """Safe to call from any thread. Every write is on the disk when its call returns."""
+    """The journal may be used from any thread. Every write is on the disk when its call returns."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -66,7 +66,7 @@ class Journal:
             database.execute(query, (message, close_ms))
 
     def newest_messages(self, count: int) -> list[bytes]:
-        """Oldest first."""
+        """The messages of the newest `count` days, oldest first."""
         query = "SELECT message FROM outbox ORDER BY close_ms DESC LIMIT ?"
         with self._transaction() as database:
             return [message for (message,) in database.execute(query, (count,))][::-1]
@@ -77,7 +77,7 @@ class Journal:
             return row[0] if row else None
 
     def to_deliver(self, after_ms: int) -> list[WeightsEntry]:
-        """The days that were never delivered, and those that a stream ending there has lost."""
+        """The days that were never delivered, and those after `after_ms`, which Redis has lost."""
         query = """
             SELECT * FROM outbox WHERE close_ms > ?
             UNION SELECT * FROM outbox WHERE NOT delivered ORDER BY close_ms
@@ -107,7 +107,7 @@ class Journal:
             return database.execute(f"{query} ORDER BY minute", (symbol, start, end)).fetchall()
 
     def _open(self) -> bool:
-        """False if the file is damaged."""
+        """Open the database. Returns False if the file is damaged."""
         self._database = database = sqlite3.connect(self._path, check_same_thread=False)
         try:
             check_format(self._path, database.execute("PRAGMA user_version").fetchone()[0])

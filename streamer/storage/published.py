@@ -1,4 +1,4 @@
-"""What a portfolio published on any day. It only reads, so it is safe beside a running daemon."""
+"""Reads what a portfolio published on any day. This is safe beside a running daemon."""
 
 import sqlite3
 from contextlib import closing
@@ -11,28 +11,29 @@ from streamer.support.errors import LamvError
 
 
 class Published:
-    """`store` is bars/NAME in a daemon's state folder."""
+    """The published days of the portfolio whose `store` is bars/NAME in a daemon's state folder."""
 
     def __init__(self, store: Path) -> None:
         self._records = Records(store)
         self._journal = store.absolute().parent.parent / "journal" / f"{store.name}.sqlite"
 
     def on(self, session: Session) -> tuple[Record | None, bytes] | None:
-        """The day's record and message. Of the days that version 0.1 decided, only the message."""
+        """The day's record and its message. A day that version 0.1 decided has no record."""
         if stored := self._records.read(session.day):
             return stored
         row = self._ask("SELECT message FROM outbox WHERE close_ms = ?", session.close_ms)
         return (None, row[0]) if row else None
 
     def closes_ms(self) -> tuple[int, ...]:
-        """Of the first and the last day, if there is one."""
+        """The closes of the first and the last published day, or nothing if there is no day."""
         row = self._ask("SELECT min(close_ms), max(close_ms) FROM outbox")
         return row if row and row[0] is not None else ()
 
     def _ask(self, query: str, *values: int) -> tuple[Any, ...] | None:
         if not self._journal.exists():
             return None
-        # With no daemon at work there is no log, and a plain reader would leave one behind.
+        # While no daemon runs, SQLite has no write-ahead log, and an ordinary reader would leave
+        # one behind.
         idle = not self._journal.with_name(f"{self._journal.name}-wal").exists()
         address = f"{self._journal.as_uri()}?mode=ro&immutable={idle:d}"
         try:

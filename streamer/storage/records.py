@@ -1,6 +1,6 @@
-"""What a daemon decided each day, and all besides the bars that the decision depended on.
+"""Stores each day's message with everything but the bars that its decision depended on.
 
-A replay of the store reads these, so that it sees each day as the daemon did.
+A replay of the store reads these records, so that it sees each day as the daemon did.
 """
 
 import logging
@@ -22,19 +22,20 @@ log = logging.getLogger(__name__)
 
 class Record(Struct, frozen=True, kw_only=True):
     format: int = FORMAT
-    version: str  # of lamv
+    version: str  # the version of lamv that decided the day
     portfolio: str
-    settings: dict[str, Any]  # those that shape a message
-    revisions: dict[date, int]  # of the days that it read, where they were not the first
+    settings: dict[str, Any]  # the settings that a message depends on
+    revisions: dict[date, int]  # the revision of each day in the window that had been revised
     splits: list[Split]
-    outside: tuple[str, ...]  # of the universe
-    # Where the book went on from, unless that was the day before's message under these settings.
+    outside: tuple[str, ...]  # the symbols that the universe left out
+    # The book that the day started from. It is None if that was the previous day's message, under
+    # the same settings.
     previous: Book | None
-    unanswered: dict[str, str]  # the plug-ins that ran out of time or died, and which it was
+    unanswered: dict[str, str]  # each plug-in that ran out of time or died, with the cause
     adopted: bool = False  # the message is that of the other daemon of a pair
-    impact: list[float] = []  # see Decision; in the order of the settings' symbols
+    impact: list[float] = []  # `Decision.impact`, in the order of the settings' symbols
     # Version 0.2 wrote none of the following, and its decisions knew no dividend.
-    dividends: list[Dividend] = []  # those of the days that it read
+    dividends: list[Dividend] = []  # the dividends of the days in the window
     notices: list[Notice] = []
     universe_file: str | None = None  # where the universe was read from
 
@@ -46,7 +47,7 @@ class Record(Struct, frozen=True, kw_only=True):
 def last_listed(
     records: Iterable[Record], symbols: Iterable[str]
 ) -> tuple[list[Split], list[Alias]]:
-    """The splits and former names of removed symbols, each as the last record with it has them.
+    """The splits and former names of removed symbols, from the last record that has each symbol.
 
     The `records` are newest first, and are read no further than needed.
     """

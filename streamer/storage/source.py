@@ -1,4 +1,4 @@
-"""Whose bars a store holds, so that those of two venues or feeds are never mixed."""
+"""Records where a store's bars are from, so that two venues or feeds are never mixed."""
 
 import logging
 from pathlib import Path
@@ -20,10 +20,10 @@ class _Record(msgspec.Struct):
 
 
 def check_source(store: BarStore, source: str, unrecorded: str) -> bool:
-    """Refuse another source's store. False if it has no record yet.
+    """Refuse a store of another source. Returns False if the store has no recorded source yet.
 
-    `unrecorded` is the source of a daemon's store from before there were records. Any other store
-    without one, such as one seeded from files, is free to take.
+    A daemon's store from before sources were recorded counts as being from `unrecorded`. Any other
+    store without a source, such as one seeded from files, is free to take.
     """
     path = _path(store)
     try:
@@ -57,9 +57,9 @@ def _path(store: BarStore) -> Path:
     return store.folder / RECORD_FOLDER / "source.json"
 
 
-def _require(store: BarStore, held: str, source: str) -> None:
-    if held != source:
+def _require(store: BarStore, recorded: str, source: str) -> None:
+    if recorded != source:
         raise InputError(
-            f"{store.folder} holds bars from {held}, and those from {source} must not be mixed "
+            f"{store.folder} holds bars from {recorded}, and those from {source} must not be mixed "
             "with them. Change the settings back, or use another portfolio name or folder."
         )

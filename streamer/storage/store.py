@@ -23,9 +23,9 @@ from streamer.storage.files import write_atomically
 from streamer.support.errors import InputError
 
 FORMAT = 2
-RECORD_FOLDER = "lamv-record"  # what a daemon decided on; it holds no current bars
+RECORD_FOLDER = "lamv-record"  # the subfolder for a daemon's records; it has no current bars
 _METADATA_KEY = b"lamv"
-_CHECKSUM_KEY = b"lamv.crc32"  # of the metadata; Parquet's own checksums cover only its pages
+_CHECKSUM_KEY = b"lamv.crc32"  # the metadata's checksum, since Parquet's own cover only its pages
 _DAY_FILE = re.compile(r"\d{4}-\d\d-\d\d\.parquet")
 _ORIGIN_FILE = "origin.json"
 _UNREADABLE = (pa.ArrowException, OSError, ValueError, KeyError, IndexError, TypeError)
@@ -151,7 +151,7 @@ class BarStore:
         write_atomically(self.path(bars.session.day), content.getvalue().to_pybytes())
 
     def revise(self, bars: DayBars, market: Market) -> int:
-        """Replace a stored day, of which `bars` has the revision. Gives the new one."""
+        """Replace a stored day, whose revision `bars` must carry. Returns the new revision."""
         day = bars.session.day
         revision = bars.revision
         write_atomically(self.superseded_path(day, revision), self.path(day).read_bytes())
@@ -159,7 +159,7 @@ class BarStore:
         return revision + 1
 
     def next_revision(self, day: date) -> int:
-        """For a day that is stored anew, as after damage."""
+        """The revision to give a day that is stored anew, as after damage."""
         return max((n + 1 for kept, n in self.superseded() if kept == day), default=0)
 
     def superseded_path(self, day: date, revision: int) -> Path:
@@ -172,7 +172,7 @@ class BarStore:
         return {(date.fromisoformat(day), int(n)) for day, n, *_ in parts if n.isdecimal()}
 
     def origin(self) -> Origin | None:
-        """None in a folder that no daemon has published from, such as a download."""
+        """Where the daemon began to publish. None if no daemon has, as in a download's folder."""
         path = self.folder / _ORIGIN_FILE
         try:
             origin = msgspec.json.decode(path.read_bytes(), type=Origin)

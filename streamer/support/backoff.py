@@ -9,7 +9,10 @@ class Backoff:
         self._wait = first
 
     def next(self) -> float:
-        """Seconds to wait. Jittered, so that many clients do not all come back at once."""
+        """The next wait in seconds.
+
+        It has jitter, so that many clients do not all return at once.
+        """
         wait, self._wait = self._wait, min(2 * self._wait, self._cap)
         return wait * random.uniform(0.5, 1)
 

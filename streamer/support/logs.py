@@ -36,12 +36,13 @@ def configure_logging(json_lines: bool) -> None:
     # Python would print all of these by itself, unredacted.
     logging.captureWarnings(True)
     sys.excepthook = _log_uncaught
-    threading.excepthook = lambda it: _log_uncaught(it.exc_type, it.exc_value, it.exc_traceback)
-    sys.unraisablehook = lambda it: _log_uncaught(it.exc_type, it.exc_value, it.exc_traceback)
+    threading.excepthook = _log_hooked
+    sys.unraisablehook = _log_hooked
 
 
 def logs_are_json() -> bool:
-    return any(isinstance(it, _Handler) and it.json_lines for it in logging.getLogger().handlers)
+    handlers = logging.getLogger().handlers
+    return any(isinstance(handler, _Handler) and handler.json_lines for handler in handlers)
 
 
 def log_with_traceback(logger: logging.Logger, message: str, trace: str) -> None:
@@ -49,6 +50,10 @@ def log_with_traceback(logger: logging.Logger, message: str, trace: str) -> None
     record = logger.makeRecord(logger.name, logging.ERROR, "", 0, "%s", (message,), None)
     record.exc_text = trace  # the standard library's handlers print this too
     logger.handle(record)
+
+
+def _log_hooked(caught: "threading.ExceptHookArgs | sys.UnraisableHookArgs") -> None:
+    _log_uncaught(caught.exc_type, caught.exc_value, caught.exc_traceback)
 
 
 def _log_uncaught(

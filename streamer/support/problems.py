@@ -8,7 +8,10 @@ log = logging.getLogger(__name__)
 
 
 class Problems(dict[str, str]):
-    """Topic → what is wrong just now. A problem is logged when it changes, not at every retry."""
+    """Maps a topic to its problem's text.
+
+    A problem is logged when it changes, not at each retry.
+    """
 
     def report(self, topic: str, text: str) -> None:
         text = redact(text)

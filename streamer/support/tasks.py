@@ -22,7 +22,10 @@ async def together(jobs: Iterable[Coroutine[Any, Any, _Result]]) -> list[_Result
 
 
 async def _end(tasks: list[asyncio.Task[_Result]]) -> None:
-    """Cancels until they end. A TaskGroup asks once, and redis-py can swallow a cancellation."""
+    """Cancel the tasks until they end.
+
+    A TaskGroup would cancel only once, and redis-py can swallow a cancellation.
+    """
     interruption = None
     while running := [task for task in tasks if not task.done()]:
         for task in running:

@@ -12,7 +12,7 @@ _BYTE_ORDER_MARKS = {
 
 
 def known_encoding(head: bytes, given: str | None = None) -> str | None:
-    """Gives None for a legacy code page, unless the user has `given` its name."""
+    """Name the text's encoding. A legacy code page gives None, unless the user has `given` it."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding

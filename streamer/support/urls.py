@@ -6,7 +6,8 @@ from urllib.parse import urlsplit
 from streamer.support import secrets
 from streamer.support.errors import InputError
 
-# For each kind of address, the variables NAME_PROXY that count. The first that is set wins.
+# For each scheme, these are the NAMEs of the NAME_PROXY variables that apply. The first that is set
+# wins.
 _PROXY_NAMES = {
     "http": ("http", "all", "socks"),
     "https": ("https", "all", "socks"),

@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 
 def plain_word(text: str | None) -> str:
-    """A venue's word, cut short, and with nothing that a spreadsheet would take for a formula."""
+    """Shorten a word from a venue, and remove whatever a spreadsheet would take for a formula."""
     return re.sub(r"[^\w$.]", "_", (text or "").strip()[:32])
 
 
@@ -27,7 +27,7 @@ class ActionFiles:
     async def replace(
         self, folder: Path, span: tuple[str, date, date], actions: Collection[Action]
     ) -> None:
-        """`span` is the symbol, and the first and last day, that these are all the actions of."""
+        """Store `actions` as all there are in `span`, which is a symbol, a first and a last day."""
         for dividend in sorted(action for action in actions if isinstance(action, Dividend)):
             if dividend.is_foreign:
                 log.warning("%s", dividend.why_left_out())

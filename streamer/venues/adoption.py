@@ -40,8 +40,8 @@ def claim_store(history: VenueHistory, store: BarStore) -> None:
 def check_market(store: BarStore, market: Market) -> None:
     for day in store.days()[-1:]:
         with suppress(DamagedFileError):
-            if (held := read_info(store.path(day)).market) != market:
-                raise InputError(f"{store.folder} holds {held} bars: use another folder.")
+            if (stored_market := read_info(store.path(day)).market) != market:
+                raise InputError(f"{store.folder} holds {stored_market} bars: use another folder.")
 
 
 def respellings(found: Iterable[str], wanted: Iterable[str]) -> dict[str, str]:

@@ -13,7 +13,7 @@ from estimators.arrays import Ints
 from streamer.core.bars import Bars, DayBars, Gap, present
 from streamer.core.markets import Market
 
-# With more of our bars in a row missing between two of its own, it is the answer that has a hole.
+# If an answer lacks more than this many of our bars in a row, the answer is taken to have a hole.
 _MOST_CANCELLED_IN_A_ROW = 15
 # All symbols may be silent up to the close for so many minutes, or for so many times their
 # longest earlier silence of that day.
@@ -22,7 +22,7 @@ _QUIET_END_MINUTES, _QUIET_END_FACTOR = 15, 4
 
 class Judged(NamedTuple):
     until: int  # the answer can be believed up to this minute
-    cancelled: Ints  # the minutes in which we have a bar that never was
+    cancelled: Ints  # the minutes in which we have a bar whose trades were cancelled
 
 
 def judged(ours: Bars, answer: Bars, start: int, until: int, newest: int) -> Judged:
@@ -32,7 +32,8 @@ def judged(ours: Bars, answer: Bars, start: int, until: int, newest: int) -> Jud
     """
     theirs = answer.minutes[present(answer.values)]
     lacking = np.setdiff1d(ours.between(start, until).minutes, theirs)
-    following = np.searchsorted(theirs, lacking)  # each one's next bar in the answer
+    # For each bar that it lacks, the answer's next bar.
+    following = np.searchsorted(theirs, lacking)
     at_the_end = lacking[following == len(theirs)]
     if len(at_the_end) > 1 or (at_the_end > newest).any():
         # The answer has stalled or is cut short, so it says nothing of the time after its last bar.
@@ -42,10 +43,10 @@ def judged(ours: Bars, answer: Bars, start: int, until: int, newest: int) -> Jud
 
 
 def with_silence_as_gaps(day: DayBars, market: Market) -> DayBars:
-    """A stock session that is empty, or in which all symbols stop early, gets gaps from there on.
+    """Add gaps to a stock session that is empty, or in which all symbols stop early.
 
-    The market was open, so the venue has left something out. The day itself is returned if it
-    needs no further gap.
+    The market was open, so the venue has left something out. The day itself is returned if it needs
+    no further gap.
     """
     if market != "stocks":  # a crypto exchange does close for maintenance
         return day

@@ -1,6 +1,6 @@
-"""Closed days from the store, with whatever it lacks fetched and stored on the way.
+"""Reads closed days from the store, and fetches and stores whatever they lack.
 
-Warm-up and `lamv download` both come through here.
+Both the daemon's warm-up and `lamv download` use it.
 """
 
 import asyncio
@@ -30,9 +30,9 @@ _FIRST_REPORT_SECONDS, _REPORT_SECONDS = 5, 30
 async def closed_days(
     history: VenueHistory, store: BarStore, symbols: tuple[str, ...], sessions: Sequence[Session]
 ) -> AsyncIterator[DayBars]:
-    """Each of these consecutive sessions in turn. Bars that are already stored never change.
+    """Yield the bars of these consecutive sessions. Bars that are already stored never change.
 
-    Minutes that cannot be had are stored as gaps.
+    Minutes that cannot be fetched are stored as gaps.
     """
     fetcher, pace = _Fetcher(history, symbols), _Pace(store, len(sessions))
     market = history.calendar.market
@@ -40,7 +40,8 @@ async def closed_days(
         batch, stored = list(grouped), deque[DayBars]()
         for session in batch:
             stored.append(await asyncio.to_thread(stored_day, store, session, market))
-            # Only what waits for a fetch is kept: a month of a wide portfolio is large.
+            # Only days that wait for a fetch stay in memory, since a month of a wide portfolio is
+            # large.
             if len(stored) == 1 and {*symbols} <= {*stored[0].symbols}:
                 yield stored.pop().select(symbols)
         days = [day.select(tuple(sorted({*day.symbols, *symbols}))) for day in stored]
@@ -64,21 +65,22 @@ def set_aside(store: BarStore, damage: DamagedFileError) -> None:
 
 
 def stored_day(store: BarStore, session: Session, market: Market) -> DayBars:
-    """A day that is not stored has no symbols."""
+    """Read a day from the store. If it is missing or damaged, the result has no symbols."""
     path = store.path(session.day)
     try:
         if path.exists():
-            if (held := read_info(path).market) != market:
-                raise InputError(f"{store.folder} holds {held} bars: use another folder.")
+            if (stored_market := read_info(path).market) != market:
+                raise InputError(f"{store.folder} holds {stored_market} bars: use another folder.")
             if (day := read_day(path)).session != session:
                 raise DamagedFileError(path, f"it holds {day.session.day}")
-            # Version 0.2 took such a day for whole. Its decisions still find the older revision.
+            # Version 0.2 stored such a day as complete. Its decisions still find that older
+            # revision.
             if (flagged := _doubting_silence(day, market)) is not day:
                 return replace(flagged, revision=store.revise(flagged, market))
             return day
     except DamagedFileError as damage:
         set_aside(store, damage)
-    # It must not pass for one of the revisions that are kept of it.
+    # The day that replaces the damaged one needs a revision number that was never used.
     return replace(DayBars.empty(session, ()), revision=store.next_revision(session.day))
 
 
@@ -96,14 +98,14 @@ def _with_gaps(day: DayBars, gaps: Iterable[Gap]) -> DayBars:
 
 
 class _Fetcher:
-    """One symbol that keeps failing does not hold up the others: its days become gaps."""
+    """Fetches missing bars. A symbol that keeps failing gets gaps, so that the others go on."""
 
     def __init__(self, history: VenueHistory, symbols: tuple[str, ...]) -> None:
         self._history, self._answering = history, set(symbols)
         self._reported: set[str] = set()
 
     async def fill(self, symbol: str, days: list[DayBars]) -> list[Gap]:
-        """Gives the spans that it could not fill, which may be empty."""
+        """Fetch a symbol's bars into these days. Returns the spans that could not be filled."""
         start, end = days[0].session.start, days[-1].session.end
         if symbol not in self._answering:
             return [Gap(symbol, start, end)]
@@ -130,7 +132,7 @@ class _Fetcher:
 
 
 class _Pace:
-    """Logs the time left. Days that were already stored say nothing about it."""
+    """Logs the time that is left, estimated only from the days that had to be fetched."""
 
     def __init__(self, store: BarStore, days: int) -> None:
         self._folder, self._days = store.folder, days

@@ -1,4 +1,4 @@
-"""The venue's time. The local clock only ever measures how long we have waited."""
+"""Keeps the venue's time. The local clock only ever measures how long we have waited."""
 
 import asyncio
 import logging
@@ -58,7 +58,10 @@ class VenueClock:
 
     @property
     def estimate_ms(self) -> int:
-        """The venue's time for display only, as it runs on while nothing is heard from there."""
+        """An estimate of the venue's time, which runs on while the venue is silent.
+
+        No seal or close depends on it.
+        """
         unheard = time.monotonic() - max(self.stream_at, self._rest_at)
         return self.now_ms + int(unheard * 1000)
 
@@ -92,8 +95,8 @@ class VenueClock:
             # Asking costs quota, which on a small plan is needed for bars.
             pause = self.poll_seconds if self._keeps_pace else self._history.rest.limit.recent_pause
             if self.rest_ms and self.quiet and time.monotonic() - self._rest_at >= pause:
-                # Its problems go under their own topic, or a working clock would clear the
-                # problem that bars cannot be fetched.
+                # The clock's problems have their own topic. Otherwise a working clock would clear
+                # the problem that bars cannot be fetched.
                 try:
                     await self._history.insist(self.read, "clock")
                 except RefusalError as refusal:

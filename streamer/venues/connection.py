@@ -64,7 +64,7 @@ async def stay_connected(feed: Feed) -> None:
 
 
 async def connect_once(feed: Feed) -> Reconnect:
-    """Connect, and feed it frames until the connection ends. Returns why it did."""
+    """Connect, and pass frames to the feed until the connection ends. Returns why it ended."""
     where = f"{feed.name}'s stream at {redact(feed.url.partition('?')[0])}"
     started = time.monotonic()
     try:
@@ -111,7 +111,8 @@ async def _consume(feed: Feed, socket: ClientConnection) -> None:
         turn_ends = now() + _TURN_SECONDS
         while now() < turn_ends:
             on_frame(await receive(decode=False))
-        await asyncio.sleep(0)  # in a burst, receiving never has to wait, and so never gives way
+        # During a burst `receive` never has to wait, so other tasks would get no turn.
+        await asyncio.sleep(0)
 
 
 async def _watch(feed: Feed) -> None:

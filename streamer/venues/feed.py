@@ -1,4 +1,4 @@
-"""What every venue's stream has in common: it hands data on, and says which minutes it covers."""
+"""The base of every venue's feed, which passes data on and says which minutes it covers."""
 
 import asyncio
 import time
@@ -54,7 +54,8 @@ class Feed(ABC):
         self.history, self.status, self.symbols = history, history.status, symbols
         self.clock = VenueClock(history, poll, self._forget_stamps)
         self.followed = asyncio.Event()
-        self.newest_rest_bar = 0  # a minute; a stream that stays behind it has stalled
+        # The newest minute seen in REST; a stream that stays behind it has stalled.
+        self.newest_rest_bar = 0
         self._columns = {symbol: column for column, symbol in enumerate(symbols)}
         self._followers: list[_Follower] = []
         self._batch = array("d")

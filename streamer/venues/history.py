@@ -49,7 +49,8 @@ class VenueHistory(ABC):
     lag_minutes: int
     # Whether the venue's data is 15 minutes behind its clock.
     delayed = False
-    # Some of the venue's plans are delayed. On other venues, a stream that far behind has lagged.
+    # Whether the venue sells delayed plans. If it does not, a stream that is 15 minutes behind is
+    # lagging.
     has_delayed_plans = False
     # Whether the venue may serve only its latest minutes, so that history has to be collected.
     may_forget = False
@@ -91,7 +92,7 @@ class VenueHistory(ABC):
 
     @abstractmethod
     def batch_of(self, session: Session) -> object:
-        """Sessions with the same key are fetched together."""
+        """A key for the session. Sessions with the same key are fetched together."""
 
     async def instrument(self, symbol: str) -> Instrument:
         """The symbol's currencies and order sizes, from the venue's public list. One attempt.

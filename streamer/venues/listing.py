@@ -1,4 +1,4 @@
-"""Tells a mistyped symbol, which is refused, from one that has stopped trading, which sits out."""
+"""Tells a mistyped symbol, which is refused, from one that has only stopped trading."""
 
 import asyncio
 import logging

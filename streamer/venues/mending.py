@@ -1,4 +1,4 @@
-"""Fetches again what a stored day lacks. Healing and `lamv download` both come through here."""
+"""Fetches again what a stored day lacks, for the daemon and for `lamv download`."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -15,16 +15,17 @@ from streamer.venues.history import PartialHistoryError, VenueHistory
 
 class Answer(NamedTuple):
     bars: Bars
-    start: int  # they claim to be whole from this minute up to the next
+    start: int  # the bars claim to be complete from this minute up to `until`
     until: int
 
 
 class Mender:
-    """`proves_minutes` says that trade ids have confirmed the minutes outside the gaps."""
+    """Fills stored gaps. `proves_minutes` says that trade ids have confirmed all other minutes."""
 
     def __init__(self, history: VenueHistory, store: BarStore, proves_minutes: bool) -> None:
         self._history, self._store, self._proves_minutes = history, store, proves_minutes
-        self._forgotten_until: dict[str, int] = {}  # the venue keeps no older minute of the symbol
+        # For each symbol, the oldest minute that the venue still has.
+        self._forgotten_until: dict[str, int] = {}
 
     def can_ask_for(self, gap: Gap) -> bool:
         return gap.end > self._forgotten_until.get(gap.symbol, 0)
@@ -62,7 +63,7 @@ class Mender:
 
     def _mended(self, day: DayBars, symbol: str, answer: Answer, newest: int) -> DayBars:
         (bars, start, until), column, first = answer, day.symbols.index(symbol), day.session.start
-        if self._history.calendar.market == "stocks":  # only these trades get cancelled
+        if self._history.calendar.market == "stocks":  # only stock trades are ever cancelled
             until, cancelled = judged(day.column(column), bars, start, until, newest)
             day.values[:, cancelled - first, column] = np.nan
         return filled(day, symbol, bars, start, until)

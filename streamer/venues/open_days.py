@@ -12,7 +12,8 @@ from streamer.core.bar_builder import BarBuilder, Trades
 from streamer.core.bars import FIELDS, Bars, DayBars, Gap, runs
 from streamer.core.calendars import MINUTE_MS, Calendar, Session
 
-# Bounds memory when decisions fall behind the stream. Later days are fetched when their turn comes.
+# This bounds memory when decisions fall behind the stream. Later days are fetched when their turn
+# comes.
 MAX_OPEN_DAYS = 8
 
 
@@ -45,12 +46,18 @@ class OpenDay:
         return slice(max(start - self.session.start, 0), max(end - self.session.start, 0))
 
     def mark(self, column: int, start: int, end: int, trust: Trust) -> None:
-        """Trust only rises, except that a loss takes back a seal."""
+        """Raise the trust of these minutes.
+
+        It never falls, except that a loss takes back a seal.
+        """
         span = self.trust[self.rows(start, end), column]
         span[span < (Trust.CONFIRMED if trust == Trust.LOST else trust)] = trust
 
     def take(self, column: int, bars: Bars, start: int, end: int, trust: Trust) -> None:
-        """The venue's own bars for a span. Minutes already confirmed stay as they are."""
+        """Take the venue's own bars for a span.
+
+        Minutes that are already confirmed do not change.
+        """
         inside = bars.between(max(start, self.session.start), min(end, self.session.end))
         wanted = self.trust[inside.minutes - self.session.start, column] < Trust.CONFIRMED
         changed = self.builder.replace(
@@ -86,7 +93,7 @@ class OpenDays:
         self._columns = np.empty(0, np.int64)
         self._heard_from = 0  # the stream vouches for nothing before this minute
         self._streamed_until = 0
-        # Called for its effect: the kernel is compiled now, and not at the first tick.
+        # Adding no trades compiles the kernel now, so that the first tick does not wait for that.
         self.days[0].builder.add(Trades.from_rows(array("d")))
 
     def follow(self, feed_symbols: tuple[str, ...], from_minute: int) -> None:
@@ -119,7 +126,7 @@ class OpenDays:
             day.changed_from = min(day.changed_from, day.builder.add(ours))
 
     def add_bar(self, feed_column: int, bar: Bars) -> None:
-        """One whole bar from the stream. If it is sent again, it replaces the first."""
+        """Take one finished bar from the stream. If it is sent again, the new one replaces it."""
         column, minute = int(self._columns[feed_column]), int(bar.minutes[0])
         if column < 0:
             return
@@ -136,7 +143,7 @@ class OpenDays:
                 day.mark(column, max(start, self._heard_from), end, trust)
 
     def seal(self, start: int, end: int) -> None:
-        """The stream was unbroken through these minutes."""
+        """Seal these minutes, through which the stream was unbroken."""
         start = max(start, self._streamed_until)
         if start >= end:
             return

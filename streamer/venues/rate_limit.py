@@ -30,9 +30,9 @@ class RateLimit:
         self._spacing = 0.0
         self._backoff = Backoff(_SHORTEST_PAUSE, 60)
         self._last_pause = 0.0
-        # Two totals, from which the time that many more such requests would take is estimated.
+        # `lamv check` estimates from these two totals how long a first start would take.
         self.quota_seconds = 0.0  # how long the requests so far take at the pace that is allowed
-        self.held_seconds = 0.0  # how long they were held back
+        self.waited_seconds = 0.0  # how long the requests so far had to wait
 
     @property
     def pause_left(self) -> float:
@@ -48,7 +48,7 @@ class RateLimit:
             while (wait := self._wait(weight)) > 0:  # a pause can grow meanwhile
                 if wait > self._patience:
                     raise TimeoutError(f"it asked us to wait another {wait:.0f} s")
-                self.held_seconds += wait
+                self.waited_seconds += wait
                 await asyncio.sleep(wait)
             now = time.monotonic()
             self._not_before = now + self._spacing

@@ -1,4 +1,4 @@
-"""HTTP to a venue: within its limits, of bounded size, and with failures in plain words."""
+"""Makes HTTP requests to a venue within its limits, and words their failures plainly."""
 
 import asyncio
 import math
@@ -45,7 +45,7 @@ class VenueError(LamvError):
 
 
 class RateLimitedError(VenueError):
-    """The client now waits as long as the venue asked."""
+    """The venue said to slow down. The client's next request waits as long as it was asked to."""
 
 
 class RefusalError(VenueError, InputError):
@@ -110,7 +110,7 @@ class Reply:
         return self
 
 
-# Whoever sets this hears the method, URL and body of each request in its task, and the reply.
+# If this is set, it is called with the method, URL, body and reply of each request in the task.
 on_reply: ContextVar[Callable[[str, str, bytes | None, Reply], None] | None] = ContextVar(
     "on_reply", default=None
 )
@@ -132,7 +132,7 @@ class RestClient:
         if self._proxy and self._proxy.startswith("socks"):
             connector = _socks_connector(self._proxy)
             self._proxy = None
-        # Not trust_env, which would send the logins in ~/.netrc to the venue.
+        # aiohttp's trust_env stays off, since it would send the logins in ~/.netrc to the venue.
         self._session = aiohttp.ClientSession(
             headers=headers, timeout=_TIMEOUT, connector=connector
         )

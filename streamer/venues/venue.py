@@ -1,4 +1,4 @@
-"""What an entry in the table of venues holds. Imports no numerical library."""
+"""The types of the entries in the table of venues. Imports no numerical library."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -20,7 +20,7 @@ WEB, SOCKET = ("https", "http"), ("wss", "ws")
 
 
 class VenueSettings(Struct, frozen=True, kw_only=True):
-    """What every venue's table has."""
+    """The settings that every venue has."""
 
     rest_url: str
     settle_seconds: Seconds
@@ -35,7 +35,7 @@ class VenueSettings(Struct, frozen=True, kw_only=True):
 class Venue:
     market: Market
     settings: type[VenueSettings]
-    spell: Callable[[str], str]  # a symbol as people write it → as the venue does
+    spell: Callable[[str], str]  # turns a symbol as people write it into the venue's spelling
     example: str  # a symbol, for messages
     default_symbols: tuple[str, ...]
     # Makes the feed, not yet connected, from the venue's settings, the symbols, a status to keep

@@ -28,7 +28,7 @@ from streamer.wire.messages import (
     WeightsMessage,
 )
 
-WIDE = 30  # assets; the work on more belongs off the event loop
+WIDE = 30  # with more assets than this, the work is done off the event loop
 
 
 def weights_message(
@@ -75,7 +75,10 @@ def weights_message(
 
 
 def encoded(message: WeightsMessage | IntradayMessage) -> bytes:
-    """A wide one goes row by row, since one long call would keep the GIL from the event loop."""
+    """Encode a message as JSON.
+
+    A wide one is encoded row by row, since one long call would keep the GIL from the event loop.
+    """
     if len(message.symbols) <= WIDE:
         return json.encode(message)
     matrices = {

@@ -9,14 +9,14 @@ from streamer.support.errors import InputError
 EMBEDDED = "embedded"
 EMBEDDED_PORT = 6390
 
-# Each has a stream, a channel of the same name, and a key for its newest message.
+# Each topic has a stream, a channel of the same name, and a key for its newest message.
 Topic = Literal["weights", "intraday", "provisional"]
 
 _NAME = re.compile(r"\w[\w.-]{0,63}")
 
 
 def check_name(name: str) -> str:
-    """A portfolio's name is a folder and part of a key, so it may hold neither / nor { } :."""
+    """Refuse a name that cannot be a folder and part of a key, such as one with / { } or :."""
     if not _NAME.fullmatch(name):
         raise InputError(
             f"{name!r} cannot name a portfolio: use up to 64 letters, digits, '_', '-' and '.', "
@@ -27,7 +27,7 @@ def check_name(name: str) -> str:
 
 @dataclass(frozen=True)
 class Keys:
-    """The braces are literal: they put a portfolio's keys into one cluster slot."""
+    """Names a portfolio's keys. Their braces are literal, and put them into one cluster slot."""
 
     portfolio: str
 
@@ -44,7 +44,11 @@ class Keys:
 
     @property
     def refilled_until(self) -> str:
-        """The newest id that a refill restored: what lies before it is no news."""
+        """The key of the newest id that a refill restored.
+
+        Entries up to this id were restored, not newly decided, so a subscriber that starts from the
+        newest day skips them.
+        """
         return f"{self.weights}:refilled"
 
     @property

@@ -20,7 +20,7 @@ STATUS_EXPIRY_SECONDS = 15
 CAPPED_ENTRIES, CAPPED_BYTES = 1440, 64 << 20
 # Calls are kept small: Redis does nothing else during one, nor does our loop while packing it.
 _CALL_ENTRIES, _CALL_BYTES = 400, 1 << 20
-_INSERT_BYTES = 32 << 20  # larger, as each such call writes the whole stream again
+_INSERT_BYTES = 32 << 20  # an insertion may be larger, as each one writes the whole stream again
 _TIMEOUT_SECONDS = 10
 
 
@@ -91,7 +91,7 @@ class Publisher:
             pass  # connecting asks the server what it is
 
     async def ask(self, *command: str) -> Any:
-        """Any one command, with failures explained like those of a write."""
+        """Send any one command. Its failure is explained like that of a write."""
         async with self._client() as client:
             return await client.execute_command(*command)
 
@@ -186,13 +186,17 @@ class Publisher:
         return Appended(*await self._run(scripts.APPEND, keys, arguments))
 
     async def _run(self, script: str, keys: list[str], arguments: Sequence[object]) -> Any:
-        # Not EVALSHA: loading a script into a Cluster fails while any one of its shards is down.
+        # EVALSHA is not used, because loading a script into a Cluster fails while any of its shards
+        # is down.
         async with self._client() as client:
             return await client.eval(script, len(keys), *keys, *arguments)
 
     @asynccontextmanager
     async def _client(self) -> AsyncIterator[Any]:
-        """A client for one caller. A failure drops it, so the next call finds the primary anew."""
+        """Lend a client to one caller.
+
+        A failure drops it, so the next call finds the primary anew.
+        """
         try:
             client = self._idle.pop() if self._idle else await self._clients.connect_async()
             try:

@@ -1,4 +1,4 @@
-"""/status.json as types, for the daemon that writes it and for `lamv status`, which reads it."""
+"""The types of /status.json, for the daemon that writes it and `lamv status`, which reads it."""
 
 from datetime import date, datetime
 from typing import Literal
@@ -14,13 +14,13 @@ class Earned(Struct, frozen=True, kw_only=True):
     """One account's returns after costs, as fractions."""
 
     today: float | None  # so far; None before the day's first minute is sealed
-    last_day: float | None  # the last closed one
+    last_day: float | None  # the return of the last closed day
     closed: float  # from the first day to the last close, as a replay of the store has it
-    total: float  # the same with today
+    total: float  # like `closed`, but with today so far
 
 
 class ProfitReport(Struct, frozen=True, kw_only=True):
-    """The backtest's net account, kept live."""
+    """The tracked profit, which is the backtest's net account, kept live."""
 
     since: date  # the first decision
     through: date  # the last close
@@ -28,7 +28,8 @@ class ProfitReport(Struct, frozen=True, kw_only=True):
     published: Earned
     equal_weight: Earned
     traded_on: date | None
-    trades: dict[str, float]  # of that day, as shares of the account; a sale is negative
+    # The trades of `traded_on`, as shares of the account; a sale is negative.
+    trades: dict[str, float]
     doubt: str | None = None  # why these figures may be wrong
 
 

@@ -8,7 +8,7 @@ import msgspec
 from streamer.core.calendars import calendar_for
 from streamer.daemon.deciding.decider import Decider
 from streamer.daemon.deciding.ledger import Ledger
-from streamer.daemon.profit.accounts import PaperAccounts
+from streamer.daemon.profit.accounts import TrackedAccounts
 from streamer.daemon.status import DaemonStatus, PortfolioStatus
 from streamer.daemon.web.views import reasons_not_ready
 from streamer.settings.portfolio import portfolio_settings
@@ -77,7 +77,7 @@ class Start:
         return reasons_not_ready(DaemonStatus([], [self.status], redis_connected=True))
 
     def statement(self):
-        accounts = PaperAccounts(self.settings, self.store, self.decider.first_day())
+        accounts = TrackedAccounts(self.settings, self.store, self.decider.first_day())
         while not accounts.step(self.decider.last.day, self.decider.engine.actions):
             pass
         return accounts.statement()

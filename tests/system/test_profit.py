@@ -1,4 +1,4 @@
-"""A real daemon's paper profit and explanations are those of a replay of its store."""
+"""A real daemon's tracked profit and explanations are those of a replay of its store."""
 
 import json
 from datetime import date
@@ -29,7 +29,7 @@ def profit_when(daemon, condition):
             return None
         return profit if profit and condition(profit) else None
 
-    return daemon.wait_for(found, "the paper profit")
+    return daemon.wait_for(found, "the tracked profit")
 
 
 def test_across_a_kill_with_a_split_and_a_dividend(tmp_path, redis_server):
@@ -61,7 +61,7 @@ def test_across_a_kill_with_a_split_and_a_dividend(tmp_path, redis_server):
 
         def spoilt():
             (store / "dividends.csv").write_text(f"{dividends}AAPL,soon,1\n")
-            return "The paper profit is unknown" in daemon.log
+            return "The tracked profit is unknown" in daemon.log
 
         daemon.wait_for(spoilt)
         (status,) = json.loads(get(daemon.http_url, "/status.json").text)["portfolios"]

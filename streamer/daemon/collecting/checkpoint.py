@@ -10,7 +10,7 @@ from streamer.storage.journal import Journal, MinuteRow
 from streamer.venues.open_days import OpenDay, OpenDays, Trust
 
 _PAUSE_SECONDS = 1
-_ROWS_AT_ONCE = 4096  # a whole day of a wide portfolio would hold up the feeds
+_ROWS_AT_ONCE = 4096  # saving a whole day of a wide portfolio at once would delay the feeds
 
 
 class Checkpoint:
@@ -40,7 +40,7 @@ class Checkpoint:
                     break
 
     def changes(self) -> list[MinuteRow]:
-        """The rows that differ from those given so far, up to a limit. An unsealed one is all 0."""
+        """The next batch of rows that changed since the last call. An unsealed minute is all 0."""
         changed: list[MinuteRow] = []
         saved = self._saved_trust
         self._saved_trust = {day: saved.get(day, 0 * day.trust) for day in self._days.days}

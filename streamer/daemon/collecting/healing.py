@@ -1,7 +1,7 @@
-"""Fetches again what a decided day lacked, for as long as the day is in the window.
+"""Fetches again the bars that a decided day lacked, for as long as that day is in the window.
 
 What arrives is stored as a revision, and counts from the next decision. A published message never
-changes. A hole that the venue confirms is no gap any more, and is not asked for again.
+changes. If the venue confirms that it has no bars there, they are not asked for again.
 """
 
 import asyncio
@@ -26,7 +26,7 @@ _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 1, 900
 
 
 class Healer:
-    """`incomplete` gives the days in the window that had gaps when they were last read."""
+    """Fills the gaps of stored days. `incomplete` gives the window's days that have gaps."""
 
     def __init__(
         self,
@@ -40,11 +40,11 @@ class Healer:
         self._incomplete, self._problems = incomplete, problems
         self._turn = asyncio.Lock()
         self._mender = Mender(feed.history, store, feed.proves_minutes)
-        self.revisions: dict[date, int] = {}  # that this process has stored
+        self.revisions: dict[date, int] = {}  # the revisions that this process has stored
         self.due = asyncio.Event()
 
     async def before_close(self, today: date) -> None:
-        """One attempt at the earlier days, which may hold the weights up only so long."""
+        """Try the earlier days once more. There is a time limit, as today's weights wait."""
         if days := [day for day in self._incomplete() if day < today]:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_BEFORE_CLOSE_SECONDS):
@@ -60,7 +60,7 @@ class Healer:
             await asyncio.sleep(backoff.next())
 
     async def _attempt(self, days: Sequence[date]) -> bool:
-        """Whether none of them has a gap left."""
+        """Try each of these days once. Returns whether all their gaps are gone."""
         left, cause = [], "the venue does not have them yet"
         async with self._turn:
             for day in days:
@@ -88,7 +88,8 @@ class Healer:
                 own = [gap for gap in gaps if gap.symbol == symbol]
                 answers[symbol] = await self._mender.ask(session, own, now_ms)
         finally:
-            # Also after a failure, and not on a thread, where a timeout would leave it running.
+            # What has arrived is stored even after a failure. It is not stored on a thread, because
+            # a timeout would leave that thread running.
             if answers and (mended := self._mender.store(session, answers)):
                 gaps, self.revisions[day] = list(mended.gaps), mended.revision
                 names = ", ".join(answers)

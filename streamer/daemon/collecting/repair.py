@@ -22,13 +22,15 @@ from streamer.venues.venue import VenueSettings
 
 log = logging.getLogger(__name__)
 
-# On a clock faster than ours, `repair_seconds` would pass before a retry could.
+# On a simulated clock that runs fast, `repair_seconds` would be over before the first retry.
 LEAST_PATIENCE_SECONDS = 30
-# A symbol this silent on a live connection is checked, in case only its own stream died.
+# A symbol that is silent for this long on a live connection is checked against REST, in case only
+# its own stream has died.
 _SILENT_SYMBOL_MINUTES = 10
 _INTRADAY_ROUND_SECONDS = 1
 _END_OF_DAY_POLL_SECONDS = 300  # a plan with no stream has the day only hours after its close
-# Each poll asks for these again: a venue may have forgotten them by the time the day is confirmed.
+# Each poll asks again for this many minutes, since a venue may have forgotten them by the time that
+# the day is confirmed.
 _POLL_OVERLAP_MINUTES = 30
 
 _Job = tuple[OpenDay, int, int, int]  # a day, a column, and the span of minutes to fetch
@@ -50,10 +52,10 @@ class Repairer:
         self._repair_seconds = venue.repair_seconds
         self._on_progress = on_progress
         self._wake = asyncio.Event()
-        # Since when each due day has had no answer, on our clock and on the venue's.
+        # For each day that is due, the time of its last answer, on our clock and on the venue's.
         self._waiting: dict[OpenDay, tuple[float, int]] = {}
-        self._failures: list[VenueError] = []  # of the latest round
-        self._caught_up = False  # the first round is over
+        self._failures: list[VenueError] = []  # the failures of the latest round of requests
+        self._caught_up = False  # whether the first round of requests is over
         # For a day and a column, the minute before which the venue no longer serves it.
         self._forgotten: dict[tuple[OpenDay, int], int] = {}
 
@@ -62,13 +64,17 @@ class Repairer:
 
     def has_holes(self) -> bool:
         """Whether minutes that should be sealed by now are not."""
-        if self._feed.is_polled:  # always a poll behind, which is no hole while polls succeed
+        # A polled feed always lags, which is no hole as long as its polls succeed.
+        if self._feed.is_polled:
             failing = self._feed.status.problems.keys() & {"rest", "clock"}
             return bool(failing) or not self._caught_up
         return any((day.trust[self._wanted(day)] < Trust.SEALED).any() for day in self._days.days)
 
     def verdict(self, day: OpenDay) -> Mask | None:
-        """What the day lacks for good, (T, N); None while it must still wait."""
+        """Mark the minutes (T, N) that the day must be decided without.
+
+        Returns None while the day must still wait.
+        """
         if not self.is_due(day):
             return None
         now = (time.monotonic(), self._feed.clock.now_ms)
@@ -83,7 +89,7 @@ class Repairer:
         return missing | (self._lacks_late_prints(day) & ~missing.any(axis=0))
 
     def _lacks_late_prints(self, day: OpenDay) -> Mask:
-        """Sealed minutes whose late prints neither the stream nor REST can be known to have."""
+        """Mark the sealed minutes for which a trade that was reported late may have been missed."""
         end = min(self._feed.unbroken_from or day.session.end, day.session.end)
         rows = day.rows(end - math.ceil(self._settle_ms / MINUTE_MS), end)
         doubtful = np.zeros(day.trust.shape, np.bool_)
@@ -99,7 +105,8 @@ class Repairer:
             jobs = self._jobs()
             if self._failures and not jobs:
                 self._failures = []
-                feed.status.problems.resolve("rest")  # the stream, or the deadline, settled it
+                # The stream or the deadline has made the failed requests needless.
+                feed.status.problems.resolve("rest")
             complete = not jobs or await self._round(jobs)
             self._caught_up = True
             if complete:
@@ -139,7 +146,11 @@ class Repairer:
 
     def _jobs(self) -> list[_Job]:
         jobs = []
-        self._forgotten = {k: v for k, v in self._forgotten.items() if k[0] in self._days.days}
+        self._forgotten = {
+            (day, column): minute
+            for (day, column), minute in self._forgotten.items()
+            if day in self._days.days
+        }
         for day in self._days.days:
             for column, wanted in enumerate(self._wanted(day).T):
                 if len(minutes := np.flatnonzero(wanted) + day.session.start):
@@ -147,7 +158,10 @@ class Repairer:
         return jobs
 
     async def _round(self, jobs: list[_Job]) -> bool:
-        """Whether every job got all that it asked for."""
+        """Make one request for each job.
+
+        Returns whether all of them got all that they asked for.
+        """
         failures: list[VenueError] = []
         try:
             rest_ms = await self._feed.clock.read()
@@ -191,11 +205,13 @@ class Repairer:
         until = min(end, whole_until)
         traded = bars.minutes[present(bars.values) & (bars.minutes < until)]
         feed.newest_rest_bar = int(traded.max(initial=feed.newest_rest_bar))
-        # Without trade ids, only an answer from after the late prints settles a minute. This very
-        # answer may have shown that the data is delayed, and so that the day is not due after all.
+        # Without trade ids, a minute is final only in an answer that was asked for after the late
+        # trades were in. `is_due` is asked again, because this very answer may have shown that the
+        # data is delayed.
         final = feed.proves_minutes or (asked_when_due and self.is_due(day))
         overdue = wanted_from < rest_ms // MINUTE_MS - 2 * feed.history.lag_minutes
-        if final and feed.history.calendar.market == "stocks":  # only these trades get cancelled
+        # Only stock trades are ever cancelled.
+        if final and feed.history.calendar.market == "stocks":
             ours = day.builder.bars(column)
             until, cancelled = judged(ours, bars, start, until, feed.newest_rest_bar)
             day.cancel(column, cancelled)

@@ -1,4 +1,4 @@
-"""Whether the store and the venue together have the history for a first decision."""
+"""Tells whether the store and the venue together have enough history for a first decision."""
 
 from strategy.window import LEAD_DAYS
 from streamer.core.calendars import Calendar, Session, minute_time
@@ -7,12 +7,13 @@ from streamer.storage.store import BarStore, DamagedFileError, DayInfo, read_inf
 from streamer.support.errors import InputError
 from streamer.venues.listing import is_served
 
-# Files seldom reach up to the minute at which the venue's own history begins.
+# This share of a window's days may be incomplete, since a user's files seldom reach up to the
+# minute at which the venue's own history begins.
 _LACKING_SHARE = 0.1
 
 
 class Supply:
-    """The venue serves the minutes from `served_from` on."""
+    """The history that is available, if the venue serves the minutes from `served_from` on."""
 
     def __init__(
         self, calendar: Calendar, store: BarStore, settings: PortfolioSettings, served_from: int
@@ -21,7 +22,10 @@ class Supply:
         self._symbols, self._window = settings.symbols, settings.window
 
     def require_window(self, decision: Session, name: str) -> None:
-        """For a venue that keeps all it ever had: before that, nothing was listed."""
+        """Refuse a window that begins before any symbol was listed.
+
+        This is for a venue that keeps all its history, where waiting for older bars cannot help.
+        """
         days = self._days_seen_by(decision)
         if any(map(self._has_bars, days[: LEAD_DAYS + 1])):
             return
@@ -55,7 +59,7 @@ class Supply:
         return stored or session.end > self._served_from
 
     def _is_whole(self, session: Session) -> bool:
-        """For some symbol."""
+        """Whether at least one symbol's bars of this session are complete, or can be fetched."""
         if info := self._stored(session):
             broken = {gap.symbol for gap in info.gaps}
             if any(info.bars.get(symbol) for symbol in self._symbols if symbol not in broken):

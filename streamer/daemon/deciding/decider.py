@@ -41,9 +41,10 @@ _preparing = threading.Lock()
 
 
 class Decider:
-    """The end of day runs on a thread of its own; its kernels release the GIL.
+    """Decides each closed day on a thread of its own, where the model's kernels release the GIL.
 
-    `before_close` is awaited with each day to decide, and gives the newest revisions.
+    `before_close` is awaited before each decision. It returns the newest revision of each day whose
+    bars were fetched again.
     """
 
     def __init__(
@@ -62,7 +63,7 @@ class Decider:
         self._days: deque[ClosedDay] = deque(maxlen=settings.window + LEAD_DAYS)
         self._plugins = PluginRunner(settings)
         self._executor = ThreadPoolExecutor(1, f"close-{status.name}")
-        self._turn = asyncio.Lock()  # the book must not change under a decision
+        self._turn = asyncio.Lock()  # keeps an adoption from changing the book during a decision
         for topic, text in cautions(settings).items():
             status.problems.report(topic, text)
         for text in stray_aliases(settings):
@@ -92,7 +93,8 @@ class Decider:
 
     def remember(self, day: ClosedDay) -> None:
         self._days.append(day)
-        if len(self._days) > LEAD_DAYS + 1:  # a first day that holds looks back at those
+        # A first decision without weights looks back at the lead days.
+        if len(self._days) > LEAD_DAYS + 1:
             self._days[-LEAD_DAYS - 2] = self._days[-LEAD_DAYS - 2].aged()
 
     async def decide(self, day: ClosedDay) -> None:
@@ -125,7 +127,7 @@ class Decider:
             log.warning("%s, %s: %s", status.name, message.day, warning.text)
 
     async def provisional(self, day: ClosedDay) -> WeightsMessage | None:
-        """What the day so far would decide. It leaves no trace in the book."""
+        """Decide the open day as if it ended now, without changing the book."""
         days, last = [*self._days, day], self.last
         if last is None or self._days[-1].session != self._calendar.shift(day.session, -1):
             return None
@@ -151,7 +153,7 @@ class Decider:
         )
 
     def _report_failures(self) -> None:
-        """It reads the newest message, so the problem outlives a restart."""
+        """Report a failed strategy. The newest message tells, so the problem outlives a restart."""
         causes = failures(self.last.warnings) if self.last else {}
         if failed := [name for name in self._settings.relied_on if name in causes]:
             text = f"{self._status.name} holds its weights, since {failed[0]} failed"
@@ -167,10 +169,10 @@ class Decider:
             from strategy.end_of_day import prepare  # slow to import
 
             prepare(self._settings, self._settings.symbols)
-            gc.freeze()  # see Portfolio
+            gc.freeze()  # a full collection of the libraries' objects would stall the feeds
 
     def _revised(self, days: list[ClosedDay], revisions: dict[date, int]) -> list[ClosedDay]:
-        """The days as the store and the lists of events have them now."""
+        """Bring the days up to date with the store's bars and with the lists of events."""
         self._listings.refresh()
         self.engine.actions = self._listings.actions
         known = {day.session.day: day.revision for day in days} | revisions

@@ -15,7 +15,7 @@ from streamer.venues.open_days import OpenDay
 from streamer.wire.compose import WIDE, encoded, intraday_message
 from streamer.wire.messages import IntradayMessage
 
-# A step is short enough not to hold up the feeds, and small enough to keep in memory.
+# A step is short enough not to delay the feeds, and small enough to keep in memory.
 _MINUTES_A_STEP, _MATRIX_CELLS_A_STEP = 16, 100_000
 
 
@@ -36,13 +36,14 @@ class Intraday:
         self._assets = len(engine.settings.symbols)
 
     async def step(self, day: OpenDay) -> bool:
-        """Take the next few sealed minutes. False if there is none."""
+        """Push the next few sealed minutes. Returns False if there were none."""
         session, reached = day.session, self._engine.next_minute
         minutes = min(_MINUTES_A_STEP, max(_MATRIX_CELLS_A_STEP // self._assets**2, 1))
         until = min(day.sealed_until, reached + minutes)
         if until <= reached:
             return False
-        # If data changed a minute that the engine has had, the day runs through it again.
+        # If late data changed a minute that the engine already has, the engine starts the day
+        # again.
         amended = day.builder.grid(session.start, reached) if day.changed_from < reached else None
         self._status.late_amended += amended is not None
         day.changed_from = session.end

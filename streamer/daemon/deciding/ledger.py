@@ -1,4 +1,4 @@
-"""A portfolio's decided days: recorded in the store, queued in the outbox, and held to Redis.
+"""Records each decided day in the store, queues it in the outbox, and compares it with Redis.
 
 The record is written first, so after any crash a day is restored rather than decided again.
 """
@@ -28,11 +28,16 @@ log = logging.getLogger(__name__)
 _decode = msgspec.json.Decoder(WeightsMessage).decode
 _REDIS_SECONDS = 2
 _NAMED = 5
-_CHECKED_AT_START = 3  # delivered days, beside those that wait
+# How many delivered days a start compares with Redis, besides those that still wait.
+_CHECKED_AT_START = 3
 
 
 class Ledger:
-    """`published` gives what Redis has for a close, and `on_entry` is told of each new day."""
+    """A portfolio's decided days.
+
+    `published` fetches the message that Redis has for a close. `on_entry` is called for each new
+    day.
+    """
 
     def __init__(
         self,
@@ -49,9 +54,9 @@ class Ledger:
         for payload in journal.newest_messages(HISTORY_DAYS):
             self._show(_decode(payload))
         status.outbox_depth = journal.undelivered()
-        # The days of which Redis has not yet been seen to hold our own message.
+        # Redis has not yet been seen to have our own message for these days.
         newest = journal.newest_messages(status.outbox_depth + _CHECKED_AT_START)
-        self._unconfirmed = {self._session(_decode(it).day): it for it in newest}
+        self._unconfirmed = {self._session(_decode(payload).day): payload for payload in newest}
 
     def first_day(self) -> date | None:
         """The first day that was ever decided."""
@@ -67,7 +72,7 @@ class Ledger:
     async def previous(
         self, session: Session, settings: PortfolioSettings
     ) -> tuple[Book | None, bool]:
-        """The book that this day goes on from, and whether a replay would find it by itself."""
+        """The book that this day starts from, and whether a replay would arrive at it too."""
         await self.reconcile()
         yesterday = self._calendar.shift(session, -1)
         if self.last is None:
@@ -88,7 +93,7 @@ class Ledger:
         self._status.warnings.update(warning.code for warning in message.warnings)
 
     async def pass_over(self, session: Session) -> None:
-        """The day is closed, but gets no message."""
+        """Close a day that gets no message."""
         await asyncio.to_thread(self._journal.forget_minutes, session.close_ms)
 
     async def reconcile(self) -> None:
@@ -153,12 +158,12 @@ class Ledger:
         self._on_entry()
 
     def _show(self, message: WeightsMessage) -> None:
-        # Its covariance is most of a wide portfolio's message, and no page shows it.
+        # The covariance is most of a wide portfolio's message, and no page shows it.
         shown, slim = self._status.weights, replace(message, covariance=[])
         if self.last is None or message.day > self.last.day:
             shown.append(slim)
         else:
-            for at in [at for at, it in enumerate(shown) if it.day == message.day]:
+            for at in [at for at, old in enumerate(shown) if old.day == message.day]:
                 shown[at] = slim
         self.last = shown[-1]
 

@@ -1,4 +1,4 @@
-"""Provisional weights: what the close would decide if the day ended now."""
+"""Publishes provisional weights, which are what the close would decide if the day ended now."""
 
 import asyncio
 
@@ -11,7 +11,10 @@ from streamer.wire.compose import encoded, provisional_message
 
 
 class Provisional:
-    """Every `minutes` of a session; 0 is never. While one is worked out, only the newest waits."""
+    """Decides the open day every `minutes` of its session, or never if that is 0.
+
+    If several offers arrive while one is worked out, all but the newest are dropped.
+    """
 
     def __init__(
         self, minutes: int, decider: Decider, delivery: Delivery, status: PortfolioStatus
@@ -22,7 +25,7 @@ class Provisional:
         self._due = asyncio.Event()
 
     def is_due(self, minutes: int) -> bool:
-        """After so many minutes of a session."""
+        """Whether provisional weights are due once a session is this many minutes old."""
         return bool(self._minutes) and minutes % self._minutes == 0
 
     def offer(self, day: ClosedDay, end: int) -> None:

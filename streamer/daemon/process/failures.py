@@ -1,4 +1,4 @@
-"""One portfolio's trouble is its own: only the last one to fail ends the daemon."""
+"""Confines a failure to its portfolio. Only the last portfolio to fail ends the daemon."""
 
 import asyncio
 import logging

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 
 async def notify_systemd() -> None:
-    """Runs until cancelled under a unit with a watchdog; otherwise it returns at once."""
+    """Report readiness, and then feed the unit's watchdog, if it has one, until cancelled."""
     address = os.environ.get("NOTIFY_SOCKET")
     if not address:
         return

@@ -1,8 +1,8 @@
-"""The backtest's net account of the published weights and of equal weight, kept from the store.
+"""Keeps the backtest's net account for the published weights and for equal weight.
 
 The last days are worked out afresh each time, since a false close is mended with hindsight. Older
-ones are settled into a file, so that a start reads only a few weeks of bars. That file is a cache:
-if it is lost, or what it rests on changes, the accounts are rebuilt from the first day.
+days are settled into a file, so that a start reads only a few weeks of bars. That file is a cache:
+if it is lost, or its inputs change, the accounts are rebuilt from the first day.
 """
 
 import hashlib
@@ -39,21 +39,24 @@ from streamer.support.errors import LamvError
 
 log = logging.getLogger(__name__)
 
-# Of days after the settled ones, and of bars before them: a halt is followed to its end.
+# This many recent days stay unsettled, and this many days of bars are read before them. That is
+# enough to follow any halt to its end.
 MARGIN_DAYS = LONGEST_PAUSE + 2
-_STEP_DAYS = 16  # of a rebuild, between which the daemon may stop
+_STEP_DAYS = 16  # a rebuild takes this many days a step, and the daemon can stop between two steps
 
-_Doubt = tuple[date, str]  # the day and the symbol of a net break that an account held
+_Doubt = tuple[date, str]  # the day and the symbol of a net break in an account's holding
 
 
 class _Settled(Struct, frozen=True):
-    basis: str  # a digest of all else that it rests on
-    symbols: tuple[str, ...]  # all that were ever published
-    day: date  # the last that is settled; at first the first decision's
+    basis: str  # a digest of the other inputs, which tells when the cache is out of date
+    symbols: tuple[str, ...]  # every symbol that was ever published
+    day: date  # the last settled day, or the first decision's day while none is settled
     holdings: list[list[float]]  # of both accounts, after that day's trade
-    last_bars: dict[str, date]  # each symbol's, before the days that a start reads
+    # The day of each symbol's last bar before the days that a start reads.
+    last_bars: dict[str, date]
     days: list[date]
-    figures: list[list[list[float]]]  # for each of these, both accounts' four: see Account
+    # For each of the days and both accounts: growth, turnover, invested and impact.
+    figures: list[list[list[float]]]
     doubts: list[_Doubt] = []
 
 
@@ -65,26 +68,29 @@ class _Message(Struct):
 
 
 class _Orders(NamedTuple):
-    """Of one decision, by symbol."""
+    """What one decision asks of the accounts. Each field is by symbol."""
 
     published: dict[str, float]
     equal: dict[str, float]
     impact: dict[str, float]
-    frozen: dict[str, float]  # 1 for each that is
+    frozen: dict[str, float]  # 1 for each frozen symbol
 
 
 @dataclass(frozen=True)
 class Statement:
-    """Of both accounts, the published weights' first."""
+    """The results of both accounts. That of the published weights comes first."""
 
     closes: list[date]  # the first decision, and then each day that they earned on
     returns: Floats  # (2, days)
-    trades: dict[str, float]  # of the last day, as shares of the published weights' account
+    trades: dict[str, float]  # the last day's trades, as shares of the published weights' account
     doubts: list[_Doubt]
 
 
-class PaperAccounts:
-    """It reads files and runs an engine of its own, so call it on a thread."""
+class TrackedAccounts:
+    """The two accounts behind the tracked profit.
+
+    Its methods read files and run an engine, so call them on a thread.
+    """
 
     def __init__(self, settings: PortfolioSettings, store: BarStore, first: date) -> None:
         self._settings, self._store, self._first = settings, store, first
@@ -97,12 +103,16 @@ class PaperAccounts:
             self._begin_anew(settings.symbols)
 
     def step(self, last: date, listed: Sequence[Action], undelivered: int = 0) -> bool:
-        """Toward the `last` decision; true once there. Undelivered days may yet be replaced."""
+        """Work some days toward the `last` decision. Returns True once it is reached.
+
+        The `undelivered` days stay unsettled, since the other daemon of a pair may yet replace
+        them.
+        """
         self._read_inputs(listed)
         settled = self._settled
         if settled.day > last or settled.basis != self._basis(settled):
             if settled.days:
-                log.info("The paper profit is worked out anew, as what it rests on has changed.")
+                log.info("The tracked profit is worked out anew, as its inputs have changed.")
             self._begin_anew(self._settings.symbols)
             self._read_inputs(listed)
         margin = MARGIN_DAYS + undelivered
@@ -121,7 +131,7 @@ class PaperAccounts:
         return end == last
 
     def statement(self, today: DayBars | None = None, minutes: int = 0) -> Statement:
-        """Up to the last decision, or with the first `minutes` of the day after it."""
+        """The results up to the last decision, or up to the first `minutes` of `today`."""
         days, settled, settings = self._days, self._settled, self._settings
         if today:
             self._engine.open(today.session, self._columns)
@@ -136,7 +146,11 @@ class PaperAccounts:
         ]
         changes = (accounts[0].after - accounts[0].before)[1:][-1:].ravel().tolist()
         return Statement(
-            [self._first, *settled.days, *(it.session.day for it in days[MARGIN_DAYS + 1 :])],
+            [
+                self._first,
+                *settled.days,
+                *(closed.session.day for closed in days[MARGIN_DAYS + 1 :]),
+            ],
             np.array(returns),
             {
                 name: change
@@ -169,12 +183,12 @@ class PaperAccounts:
         inputs = (
             *(version("lamv"), self._first, self._settings.engine),
             [action for action in self._actions if action.day <= settled.day],
-            sorted(it for it in self._superseded if it[0] <= settled.day),
+            sorted(pair for pair in self._superseded if pair[0] <= settled.day),
         )
         return hashlib.sha256(msgspec.json.encode(inputs)).hexdigest()
 
     def _read_inputs(self, listed: Sequence[Action]) -> None:
-        """The venue's files also have the events of symbols that were removed since."""
+        """Read the listed events. The venue's files also cover symbols that were since removed."""
         folder = self._store.folder
         stored = read_splits(folder / SPLITS_FILE, str) if (folder / SPLITS_FILE).exists() else ()
         own = (action for action in listed if isinstance(action, Split))
@@ -197,7 +211,7 @@ class PaperAccounts:
         return _Orders(*(Book(part).renamed(names).weights for part in parts))
 
     def _require_bars(self, session: Session, orders: _Orders) -> None:
-        """A missing file would otherwise pass for a day on which nothing traded."""
+        """Refuse a day without stored bars, which would otherwise pass for one without trades."""
         path = self._store.path(session.day)
         if not path.exists():
             raise LamvError(f"{path} is missing. Put it back, or fetch it with `lamv download`.")
@@ -212,7 +226,7 @@ class PaperAccounts:
         del self._days[len(sessions) :]
         if self._days:
             self._days = [
-                it.aged() for it in engine.revised(self._days, self._revision, self._bars)
+                day.aged() for day in engine.revised(self._days, self._revision, self._bars)
             ]
         else:
             for day in sorted({*self._settled.last_bars.values()}):
@@ -229,9 +243,9 @@ class PaperAccounts:
         return read_day(path).select(columns) if path.exists() else DayBars.empty(session, columns)
 
     def _accounts(self, days: Sequence[ClosedDay]) -> tuple[list[ItemisedAccount], list[_Doubt]]:
-        """Both accounts, and the net breaks that they held.
+        """Both accounts, and the net breaks in their holdings.
 
-        Their first row only buys the holdings of the last settled day.
+        Each account's first row only buys the holdings of the last settled day.
         """
         symbols = self._settled.symbols
         moves = price_moves(days, len(symbols))[range(MARGIN_DAYS, len(days))]
@@ -256,11 +270,11 @@ class PaperAccounts:
             for symbol, bars in zip(settled.symbols, day.statistics.bars.tolist(), strict=True)
             if bars
         }
-        days = [it.session.day for it in self._days[MARGIN_DAYS + 1 :][:count]]
+        days = [closed.session.day for closed in self._days[MARGIN_DAYS + 1 :][:count]]
         settled = replace(
             settled,
             day=days[-1],
-            holdings=[it.after[count].tolist() for it in accounts],
+            holdings=[account.after[count].tolist() for account in accounts],
             last_bars=settled.last_bars | last_bars,
             days=settled.days + days,
             figures=settled.figures + _figures(accounts)[:count].tolist(),
@@ -276,6 +290,8 @@ class PaperAccounts:
 
 
 def _figures(accounts: Sequence[Account]) -> Floats:
-    """(days, 2, 4), without the first row."""
-    columns = [(it.growth, it.turnover, it.invested, it.impact) for it in accounts]
+    """The four daily figures of both accounts, (days, 2, 4), without the opening row."""
+    columns = [
+        (account.growth, account.turnover, account.invested, account.impact) for account in accounts
+    ]
     return np.array(columns).transpose(2, 0, 1)[1:]

@@ -1,4 +1,4 @@
-"""Keeps the paper profit in a portfolio's status up to date. No decision waits for it."""
+"""Keeps the tracked profit in a portfolio's status up to date. No decision waits for it."""
 
 import asyncio
 import logging
@@ -10,7 +10,7 @@ import numpy as np
 
 from streamer.core.calendars import calendar_for
 from streamer.daemon.deciding.decider import Decider
-from streamer.daemon.profit.accounts import PaperAccounts, Statement
+from streamer.daemon.profit.accounts import Statement, TrackedAccounts
 from streamer.daemon.status import PortfolioStatus, ProfitCurve
 from streamer.settings.portfolio import PortfolioSettings
 from streamer.storage.corporate_actions import FILES
@@ -26,7 +26,7 @@ _NAMED = 5
 
 
 class Profit:
-    """`revisions` are those that this process has stored."""
+    """Follows the decisions and the open day. `revisions` are those that this process stored."""
 
     def __init__(
         self,
@@ -49,18 +49,18 @@ class Profit:
                 await asyncio.sleep(_POLL_SECONDS)
             except Exception as error:
                 if not isinstance(error, LamvError) and "profit" not in status.problems:
-                    log.exception("%s cannot work out its paper profit.", status.name)
+                    log.exception("%s cannot work out its tracked profit.", status.name)
                 status.profit = status.profit_curve = None
-                status.problems.report("profit", f"The paper profit is unknown: {error}")
+                status.problems.report("profit", f"The tracked profit is unknown: {error}")
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _follow(self) -> None:
-        """It returns only while no day has been decided."""
+        """Keep the profit current. This returns only if no day has been decided yet."""
         status, decider = self._status, self._decider
         first = await asyncio.to_thread(decider.first_day) if decider.last else None
         if first is None or decider.last is None:
             return
-        accounts = await asyncio.to_thread(PaperAccounts, self._settings, self._store, first)
+        accounts = await asyncio.to_thread(TrackedAccounts, self._settings, self._store, first)
         seen = shown = None
         while True:
             if (inputs := self._inputs()) != seen:
@@ -71,19 +71,20 @@ class Profit:
                 seen, shown = inputs, None
             day = self._days.days[0]
             minutes = day.sealed_until - day.session.start
-            # Between a close and its decision, what was shown for that day stands.
+            # Between a close and its decision, the figures that were last shown for that day stay.
             follows = self._calendar.shift(day.session, -1).day == last
             if (follows or shown is None) and shown != (minutes, status.late_amended):
                 shown, so_far = (minutes, status.late_amended), None
                 if follows and minutes:
-                    # A late tick may change a bar under the copy; that brings another round.
+                    # A late tick may change a bar while it is copied. That tick also brings another
+                    # round, which corrects the figures.
                     bars = await asyncio.to_thread(day.freeze, np.zeros(day.trust.shape, np.bool_))
                     so_far = await asyncio.to_thread(accounts.statement, bars, minutes)
                 self._show(closed, so_far)
             await asyncio.sleep(_POLL_SECONDS)
 
     def _inputs(self) -> tuple[Any, ...]:
-        """Whatever changes with a closed day's profit. It is cheap to compare."""
+        """A value that is cheap to compare, and that changes whenever a closed day's profit may."""
         files = (self._store.folder / name for name in FILES.values())
         written = [path.stat().st_mtime_ns for path in files if path.exists()]
         return (
@@ -123,11 +124,14 @@ class Profit:
 
 
 def _doubt(statement: Statement) -> str | None:
-    """A replay gives no verdict for the same cause."""
+    """Say why the profit is in doubt, if it is.
+
+    A replay withholds its verdict for the same cause.
+    """
     if not statement.doubts:
         return None
     breaks = ", ".join(f"{symbol} on {day}" for day, symbol in statement.doubts[-_NAMED:])
     return (
-        f"The profit is in doubt, since an account held an asset through a break in its price: "
+        f"The profit is in doubt, since an account owned an asset during a break in its price: "
         f"{breaks}. List the break as a split, or confirm it as real, in the file of splits."
     )

@@ -45,7 +45,7 @@ class _Backlog:
         self._bytes = 0
 
     def add(self, end_ms: int, payload: bytes) -> int:
-        """Gives the number of older messages that it pushed out."""
+        """Queue a message. Returns the number of older messages that it pushed out."""
         self.entries.append((end_ms, payload))
         self._bytes += len(payload)
         before = len(self.entries)
@@ -83,7 +83,8 @@ class Delivery:
         self._intraday = _Backlog(publisher.publish_intraday)
         self._provisional = _Backlog(publisher.publish_provisional)
         self._heartbeat_at = float("-inf")
-        self._checked_first_ms = 0  # a first entry before which nothing can be put in
+        # The stream's first id, once nothing more can be put in before it.
+        self._checked_first_ms = 0
         self._read_only_since = float("inf")
         self.wake = asyncio.Event()
 
@@ -114,7 +115,10 @@ class Delivery:
                 await wait_for_signal(self.wake, _HEARTBEAT_SECONDS / 2)
 
     async def deliver(self) -> None:
-        """One round. If nothing waits, it sends only the heartbeat: hosts charge by the command."""
+        """Make one round.
+
+        If nothing waits it sends only the heartbeat, as hosts charge by the command.
+        """
         journal = self._journal
         if self._instruments and not self._has_recalled:
             self._instruments.recall(await self._publisher.instruments(self._keys))
@@ -151,7 +155,7 @@ class Delivery:
         return await self._instruments.describe(msgspec.json.decode(entry.payload, type=DecidedDay))
 
     async def _deliver_weights(self, journal: Journal, stream: StreamState | None = None) -> None:
-        """Redis itself is asked what it has, so one that comes back empty is refilled."""
+        """Send the days that Redis says it lacks. So a Redis that comes back empty is refilled."""
         publisher, keys, name = self._publisher, self._keys, self._status.name
         if stream and (stream.has_latest or not stream.newest_ms):
             newest_ms = stream.newest_ms
@@ -170,7 +174,10 @@ class Delivery:
         self._status.outbox_depth = await asyncio.to_thread(journal.undelivered)
 
     async def _restore_older_days(self, journal: Journal, first_ms: int) -> None:
-        """The other daemon of a pair may have refilled Redis first, from a shorter history."""
+        """Put in the days before the stream's first entry.
+
+        They are missing if the other daemon of a pair refilled Redis first, from a shorter history.
+        """
         if first_ms in (0, self._checked_first_ms):
             return
         oldest = await asyncio.to_thread(journal.oldest_message)
@@ -217,7 +224,10 @@ class Delivery:
             self._forget_read_only()
 
     def _note_success(self) -> None:
-        """In a Cluster, another portfolio's shard may still be down."""
+        """Clear this portfolio's problem.
+
+        In a Cluster, another portfolio's shard may still be down.
+        """
         self._status.problems.resolve("redis", f"Redis takes writes again for {self._status.name}.")
         self._forget_read_only()
         portfolios = self._daemon.portfolios

@@ -16,58 +16,88 @@ from streamer.daemon.web.views import (
 )
 from streamer.wire.messages import State
 
-# The warnings that say a fit or the optimisation stepped down.
+# These warnings say that a fit or the optimisation fell back on something simpler.
 FALLBACK_CODES = ("other_optimiser", "constant_correlation", "window_covariance", "held")
 
 # A name ending in _total is a counter. A value of None is left out, as not yet known.
 _Table = Mapping[str, tuple[str, Callable[[Any], float | None]]]
 
+
+def _flagged_days(portfolio: PortfolioStatus) -> int | None:
+    if not portfolio.weights:
+        return None
+    return len({(flag.symbol, flag.day) for flag in portfolio.weights[-1].flagged})
+
+
 _OF_DAEMON: _Table = {
-    "ready": ("1 while /readyz answers 200.", lambda it: not reasons_not_ready(it)),
-    "redis_connected": ("1 while Redis takes writes.", lambda it: it.redis_connected),
+    "ready": ("1 while /readyz answers 200.", lambda daemon: not reasons_not_ready(daemon)),
+    "redis_connected": ("1 while Redis takes writes.", lambda daemon: daemon.redis_connected),
 }
 _OF_FEED: _Table = {
-    "feed_connected": ("1 while the stream is open.", lambda it: it.connected),
+    "feed_connected": ("1 while the stream is open.", lambda feed: feed.connected),
     "feed_silent_seconds": ("Time since the last frame.", silent_seconds),
-    "ticks_total": ("Trades and bars taken from the stream.", lambda it: it.ticks),
-    "reconnects_total": ("Attempts to open the stream again.", lambda it: it.reconnects),
-    "duplicates_total": ("Trades dropped as already seen.", lambda it: it.duplicates),
-    "malformed_frames_total": ("Frames skipped as unreadable.", lambda it: it.malformed_frames),
-    "rest_errors_total": ("REST requests that failed.", lambda it: it.rest_errors),
+    "ticks_total": ("Trades and bars taken from the stream.", lambda feed: feed.ticks),
+    "reconnects_total": ("Attempts to open the stream again.", lambda feed: feed.reconnects),
+    "duplicates_total": ("Trades dropped as already seen.", lambda feed: feed.duplicates),
+    "malformed_frames_total": ("Frames skipped as unreadable.", lambda feed: feed.malformed_frames),
+    "rest_errors_total": ("REST requests that failed.", lambda feed: feed.rest_errors),
 }
 _OF_PORTFOLIO: _Table = {
-    "lag_seconds": ("Trading time that is not yet sealed.", lambda it: it.lag_seconds),
+    "lag_seconds": (
+        "Trading time that is not yet sealed.",
+        lambda portfolio: portfolio.lag_seconds,
+    ),
     "warm_up_ratio": ("The share of the history that is loaded.", warm_up_ratio),
-    "repairs_total": ("REST fetches that filled a gap.", lambda it: it.repairs),
-    "late_amended_total": ("Times that late data changed a minute.", lambda it: it.late_amended),
-    "late_dropped_total": ("Data dropped as its day was decided.", lambda it: it.late_dropped),
+    "repairs_total": ("REST fetches that filled a gap.", lambda portfolio: portfolio.repairs),
+    "late_amended_total": (
+        "Times that late data changed a minute.",
+        lambda portfolio: portfolio.late_amended,
+    ),
+    "late_dropped_total": (
+        "Data dropped as its day was decided.",
+        lambda portfolio: portfolio.late_dropped,
+    ),
     "intraday_dropped_total": (
         "Intraday messages that Redis did not take in time.",
-        lambda it: it.intraday_dropped,
+        lambda portfolio: portfolio.intraday_dropped,
     ),
-    "fit_seconds": ("How long the last close took to decide.", lambda it: it.fit_seconds),
+    "fit_seconds": (
+        "How long the last close took to decide.",
+        lambda portfolio: portfolio.fit_seconds,
+    ),
     "fallbacks_total": (
-        "Times that a fit stepped down, or that weights were held.",
-        lambda it: sum(it.warnings[code] for code in FALLBACK_CODES),
+        "Times that a fit fell back on a simpler one, or that the old weights were kept.",
+        lambda portfolio: sum(portfolio.warnings[code] for code in FALLBACK_CODES),
     ),
-    "outbox_depth": ("Decided days that are not yet in Redis.", lambda it: it.outbox_depth),
+    "outbox_depth": (
+        "Decided days that are not yet in Redis.",
+        lambda portfolio: portfolio.outbox_depth,
+    ),
     "weights_age_seconds": ("Venue time since the newest weights' close.", weights_age_seconds),
     "weights_valid_until_timestamp_seconds": (
         "When the newest weights expire, in Unix time.",
-        lambda it: it.weights[-1].valid_until.timestamp() if it.weights else None,
+        lambda portfolio: (
+            portfolio.weights[-1].valid_until.timestamp() if portfolio.weights else None
+        ),
     ),
     "flagged_days": (
         "Days of a symbol in the window that a guard changed, or that lack bars.",
-        lambda it: len({(f.symbol, f.day) for f in it.weights[-1].flagged}) if it.weights else None,
+        _flagged_days,
     ),
     "forecast_volatility_ratio": (
         "The volatility a year that is forecast for the newest weights.",
-        lambda it: it.weights[-1].volatility if it.weights else None,
+        lambda portfolio: portfolio.weights[-1].volatility if portfolio.weights else None,
     ),
 }
 _OF_ACCOUNT: _Table = {
-    "paper_return_ratio": ("The return after costs since the first day.", lambda it: it.total),
-    "paper_return_today_ratio": ("The return after costs today so far.", lambda it: it.today),
+    "paper_return_ratio": (
+        "The return after costs since the first day.",
+        lambda earned: earned.total,
+    ),
+    "paper_return_today_ratio": (
+        "The return after costs today so far.",
+        lambda earned: earned.today,
+    ),
 }
 
 
@@ -85,16 +115,21 @@ class _StatusCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         status = self._status
         yield from _families(_OF_DAEMON, [], {(): status})
-        yield from _families(_OF_FEED, ["venue"], {(it.venue,): it for it in status.feeds})
-        portfolios: dict[tuple[str, ...], Any] = {(it.name,): it for it in status.portfolios}
+        yield from _families(_OF_FEED, ["venue"], {(feed.venue,): feed for feed in status.feeds})
+        portfolios: dict[tuple[str, ...], Any] = {
+            (portfolio.name,): portfolio for portfolio in status.portfolios
+        }
         yield from _families(_OF_PORTFOLIO, ["portfolio"], portfolios)
-        problems = ("Things that are wrong just now.", lambda it: len(status.problems_of(it)))
+        problems = (
+            "Things that are wrong just now.",
+            lambda portfolio: len(status.problems_of(portfolio)),
+        )
         yield from _families({"problems": problems}, ["portfolio"], portfolios)
         accounts: dict[tuple[str, ...], Any] = {
-            (it.name, account): getattr(it.profit, account)
-            for it in status.portfolios
+            (portfolio.name, account): getattr(portfolio.profit, account)
+            for portfolio in status.portfolios
             for account in ("published", "equal_weight")
-            if it.profit
+            if portfolio.profit
         }
         yield from _families(_OF_ACCOUNT, ["portfolio", "account"], accounts)
         yield _states(status.portfolios)

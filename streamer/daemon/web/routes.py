@@ -1,4 +1,4 @@
-"""What each address answers."""
+"""The handlers of the daemon's HTTP routes."""
 
 from collections.abc import Callable, Iterable
 from importlib.resources import files
@@ -39,7 +39,10 @@ _HEADERS = {
 
 
 class HostRule:
-    """On loopback, a foreign Host is a web site that has pointed its own name at this machine."""
+    """Refuses foreign Host headers on loopback.
+
+    Such a request comes from a web site that has pointed its own name at this machine.
+    """
 
     def __init__(self, own_name: str) -> None:
         self._names = {"localhost", own_name.lower()}
@@ -49,7 +52,11 @@ class HostRule:
         self._loopback_only = all(ip_address(address).is_loopback for address in addresses)
 
     def allows(self, header: str | None) -> bool:
-        """Any port will do, since a tunnel changes it. Only browsers are sure to send a Host."""
+        """Whether to answer a request with this Host header.
+
+        Any port will do, since a tunnel changes it. A request without the header is not a
+        browser's.
+        """
         if header is None or not self._loopback_only:
             return True
         try:
@@ -85,8 +92,8 @@ def application(status: DaemonStatus, hosts: HostRule) -> web.Application:
 
 
 def _reasons_not_healthy(status: DaemonStatus) -> list[str]:
-    stuck = [it for it in status.portfolios if STUCK in it.problems]
-    return [f"Portfolio {it.name} cannot publish: Redis stays a read-only replica." for it in stuck]
+    stuck = [portfolio.name for portfolio in status.portfolios if STUCK in portfolio.problems]
+    return [f"Portfolio {name} cannot publish: Redis stays a read-only replica." for name in stuck]
 
 
 def _verdict(reasons_against: Callable[[], list[str]]) -> Handler:
@@ -106,7 +113,7 @@ def _always(content: Callable[[], bytes], content_type: str) -> Handler:
 
 
 def _stored(content: bytes, content_type: str) -> Handler:
-    """Read at the start, so that no request touches the disk."""
+    """A handler that serves this content from memory, so that no request touches the disk."""
     return _always(lambda: content, content_type)
 
 

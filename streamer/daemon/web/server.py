@@ -17,9 +17,12 @@ from streamer.wire.addresses import listen_address
 
 log = logging.getLogger(__name__)
 # A client's malformed request, such as TLS sent to this port, is not the daemon's error.
-log.addFilter(lambda it: not (it.exc_info and isinstance(it.exc_info[1], HttpProcessingError)))
+log.addFilter(
+    lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+)
 
-# Past this the oldest is dropped, so that stuck clients cannot use up the daemon's open files.
+# Beyond this many, the oldest connection is dropped, so that stuck clients cannot use up the
+# daemon's open files.
 MAX_CONNECTIONS = 128
 
 
@@ -56,7 +59,7 @@ async def serve_status(listen: str, status: DaemonStatus) -> AsyncIterator[None]
 
 
 def _drop(connections: list[web.RequestHandler]) -> None:
-    """Closing would wait for the client to read what is buffered."""
+    """Abort these connections. An orderly close would wait for each client to read its buffer."""
     for connection in connections:
         if connection.transport is not None:
             connection.transport.abort()

@@ -46,7 +46,7 @@ def weights_age_seconds(portfolio: PortfolioStatus) -> float | None:
 
 
 def reasons_not_ready(status: DaemonStatus) -> list[str]:
-    """Empty when every portfolio is up to date and its weights are in Redis."""
+    """Why the daemon is not ready. It is ready when all weights are up to date and in Redis."""
     reasons = [] if status.redis_connected else ["Redis is not connected."]
     for portfolio in status.portfolios:
         if reason := _reason_not_ready(portfolio):
@@ -91,7 +91,7 @@ def _profit_curve(curve: ProfitCurve | None) -> dict[str, Any] | None:
     return {
         "at": rows,
         "days": [curve.days[row] for row in rows],
-        "lines": [it[rows].round(6).tolist() for it in (curve.published, curve.equal_weight)],
+        "lines": [line[rows].round(6).tolist() for line in (curve.published, curve.equal_weight)],
     }
 
 
@@ -109,7 +109,7 @@ def _volatility_curve(curve: VolatilityCurve | None) -> dict[str, Any] | None:
 
 
 def _thinned(points: int) -> list[int]:
-    """No more than a chart can show, with the first and the last."""
+    """Choose no more of the points than a chart can show, among them the first and the last."""
     return [*range(0, points - 1, -(-points // _CHART_POINTS)), points - 1]
 
 
@@ -144,7 +144,7 @@ def _portfolio_summary(status: DaemonStatus, portfolio: PortfolioStatus) -> Port
     newest = portfolio.weights[-1] if portfolio.weights else None
     sealed_until, early = portfolio.sealed_until_ms, portfolio.provisional
     if early and newest and early.day <= newest.day:
-        early = None  # its day has been decided
+        early = None  # the provisional weights are of a day that has since been decided
     return PortfolioReport(
         name=portfolio.name,
         venue=portfolio.feed.venue,

@@ -89,7 +89,7 @@ class AlpacaFeed(Feed):
             self.status.malformed_frames += 1
             return
         if isinstance(bar, UpdatedBar):
-            # It may be for any earlier minute, so it says nothing about the stream's time.
+            # An update may be for any earlier minute, so it says nothing about the stream's time.
             if end_ms > self.clock.newest_ms + self.slack_minutes * MINUTE_MS:
                 return
         elif end_ms >= self._checkpoint_ms and not self._reach(end_ms):
@@ -104,11 +104,13 @@ class AlpacaFeed(Feed):
         """Mark two minutes for repair: an unreadable event may have been any symbol's bar."""
         if self._unbroken_from is not None:
             minute = self.clock.stream_ms // MINUTE_MS
-            self._marks += [(c, minute - 1, minute + 1, Trust.LOST) for c in self._columns.values()]
+            lost = minute - 1, minute + 1, Trust.LOST
+            self._marks += [(column, *lost) for column in self._columns.values()]
             self.interrupt()
 
     def _on_subscription(self, subscription: Subscription) -> None:
-        # Otherwise the others' bars would pass these symbols' minutes off as quiet.
+        # If some symbols were left out, the other symbols' bars would make their minutes look
+        # quiet.
         if lacking := sorted({*self.symbols} - {*(subscription.bars or ())}):
             raise self._do_without(f"it left out {', '.join(lacking)}")
         self._steps.add("subscribed")

@@ -27,7 +27,7 @@ class MinuteBar(Struct, kw_only=True, gc=False):
 
     @property
     def values(self) -> tuple[float, ...]:
-        """In the order of `streamer.core.bars.FIELDS`."""
+        """The bar's values, in the order of `streamer.core.bars.FIELDS`."""
         amount = (self.vwap or self.close) * self.volume
         return self.open, self.high, self.low, self.close, self.volume, amount
 
@@ -62,7 +62,7 @@ _split = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
 
 def decode_frame(frame: bytes | str) -> tuple[list[AlpacaEvent], int]:
-    """The frame's events, and how many were unknown or malformed. One bad event costs no other."""
+    """The frame's events, and the number of unreadable ones. One bad event spoils no other."""
     try:
         parts = _split(frame)
     except UNREADABLE_JSON:

@@ -36,7 +36,8 @@ _DELAY_MINUTES = FEED_DELAY_MS // MINUTE_MS
 _QUIET_MINUTES = 5  # a minute that still has no bar after this long had no trade
 _AFTER_HOURS_MINUTES = 30
 _REQUESTS_IN_FLIGHT = 8
-# Actions are found by the day on which they were processed, for a dividend weeks after its ex-date.
+# Alpaca finds actions by the day on which it processed them. For a dividend, that is weeks after
+# its ex-date.
 _PROCESSING = timedelta(days=120)
 
 
@@ -71,7 +72,7 @@ def api_keys() -> list[str]:
 
 
 class AlpacaHistory(VenueHistory):
-    # The free plan's delay, and as long again for late trades.
+    # This allows for the free plan's delay, and as long again for late trades.
     lag_minutes = 2 * _DELAY_MINUTES + 1
     has_delayed_plans = True
 
@@ -181,7 +182,7 @@ class AlpacaHistory(VenueHistory):
         decoder: msgspec.json.Decoder[_AnyPage],
         insist: bool,
     ) -> AsyncIterator[_AnyPage]:
-        """A page may be short, or empty, and still not be the last."""
+        """Fetch every page. A page may be short, or even empty, and still not be the last."""
         tokens: set[str] = set()
         while len(tokens) < _MAX_PAGES:
             request = partial(self._get, f"{path}?{urlencode(query)}", decoder)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def _spell(symbol: str) -> str:
-    """`brk-b` is BRK.B."""
+    """Spell a symbol as Alpaca does: `brk-b` becomes BRK.B."""
     return re.sub(r"[/-]", ".", symbol.strip()).upper()
 
 

@@ -25,7 +25,8 @@ _WEIGHTS = {"time": 1, "klines": 2, "exchangeInfo": 20}
 # The weight a minute that is assumed until the venue names its own.
 _USUAL_LIMIT, _US_LIMIT = 6000, 1200
 _OUR_SHARE = 5 / 6
-_SHARE_TO_PAUSE_AT = 0.95  # as Binance counts it, other programs included
+# A share of the weight that Binance reports as used, which includes other programs'.
+_SHARE_TO_PAUSE_AT = 0.95
 _ASK_AGAIN_SECONDS = 60
 _UNKNOWN_SYMBOL = b"-1121"
 
@@ -93,14 +94,15 @@ _EXCHANGE_INFO = msgspec.json.Decoder(_ExchangeInfo)
 
 
 class BinanceApi:
-    """Each call is one attempt."""
+    """Binance's REST endpoints. Each call makes one attempt."""
 
     def __init__(self, url: str) -> None:
         is_us = f".{urlsplit(url).hostname}".endswith(".binance.us")
         self._weight_limit: float = _US_LIMIT if is_us else _USUAL_LIMIT
         self.rest = RestClient("Binance", url, RateLimit(self._weight_limit * _OUR_SHARE))
         self._ask_limit_at = float("-inf")
-        self._instruments: dict[str, tuple[Instrument, float]] = {}  # with when it was fetched
+        # Each with the time at which it was fetched.
+        self._instruments: dict[str, tuple[Instrument, float]] = {}
 
     async def time_ms(self) -> int:
         return (await self._get("time")).decode(_TIME).ms

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 MAX_UNPACKED_BYTES = 128 << 20  # a real month has about 8 MB
 _ATTEMPTS = 3
 _REST_SECONDS = 300  # how long an unreachable archive is left alone
-_PATIENCE_SECONDS = 10  # told to wait for longer, we use REST instead
+_PATIENCE_SECONDS = 10  # if the archive asks for a longer wait than this, REST is used instead
 _VALUE_COLUMNS = ("f1", "f2", "f3", "f4", "f5", "f7")
 _FIRST_MICROSECOND_STAMP = 10**14
 _UNREADABLE = (
@@ -54,13 +54,14 @@ class Archive:
     def __init__(self, base_url: str) -> None:
         self._rest = RestClient("Binance's archive", base_url, RateLimit(0, _PATIENCE_SECONDS))
         self._unreachable_until = 0.0
-        self._problems = Problems()  # so that many requests at once warn once
+        # Keeps many failing requests from each logging the same warning.
+        self._problems = Problems()
 
     async def close(self) -> None:
         await self._rest.close()
 
     async def days(self, symbol: str, sessions: Sequence[Session]) -> dict[Session, Bars]:
-        """Those of these days, all in one month, that the archive has."""
+        """The bars of those days that the archive has. All the sessions must be in one month."""
         first = sessions[0].day
         found: dict[Session, Bars] = {}
         if fills_a_month(sessions):
@@ -73,7 +74,7 @@ class Archive:
         return {session: bars for session, bars in found.items() if len(bars)}
 
     async def _file(self, period: str, symbol: str, when: str) -> Bars:
-        """No bars if the file is absent or cannot be trusted."""
+        """The bars in one file. There are none if the file is absent or cannot be trusted."""
         name = f"{symbol}-1m-{when}.zip"
         url = self._rest.base_url + quote(f"/data/spot/{period}/klines/{symbol}/1m/{name}")
         backoff = Backoff(0.2, 2)

@@ -46,7 +46,7 @@ class BinanceFeed(Feed):
         try:
             trade = decode_frame(frame).data
         except UNREADABLE_JSON:
-            # If it was a trade, the next id shows that.
+            # If the unreadable frame was a trade, the next trade's id will show the gap.
             self.status.malformed_frames += 1
             return
         if not isinstance(trade, AggTrade):
@@ -56,7 +56,8 @@ class BinanceFeed(Feed):
             self.status.malformed_frames += 1
             return
         if trade.id < chain.next_id and time_ms <= chain.last_ms:
-            # Sent twice, or overtaken; in that case its minute is already marked for repair.
+            # The trade was sent twice, or was overtaken. If it was overtaken, its minute is already
+            # marked for repair.
             self.status.duplicates += 1
             return
         if time_ms >= self._checkpoint_ms and not self._reach(time_ms):
@@ -87,7 +88,7 @@ class BinanceFeed(Feed):
             chain.whole_from = until
 
     def _restart(self, chain: _Chain, minute: int) -> None:
-        """Trades are missing between the chain's last and the one in this minute."""
+        """Start a new chain, since trades are missing between its last one and this minute's."""
         if chain.whole_from is not None and chain.whole_from <= minute:
             self._report(chain)
             self._marks.append((chain.column, chain.whole_from, minute + 1, Trust.LOST))

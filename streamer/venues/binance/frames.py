@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 Stamp = Annotated[int, Meta(ge=0, le=2**62)]
-# Bounded, because a decimal string may spell "inf" or "nan".
+# The numbers are bounded, because a decimal string may spell "inf" or "nan".
 Quantity = Annotated[float, Meta(ge=0, le=1e30)]
 
 
@@ -28,5 +28,5 @@ class Frame(Struct, gc=False):
     data: AggTrade | ServerShutdown
 
 
-# Not strict, since prices and sizes come as strings. Raises msgspec.DecodeError.
+# The decoder is not strict, since prices and sizes come as strings. It raises msgspec.DecodeError.
 decode_frame = msgspec.json.Decoder(Frame, strict=False).decode

@@ -64,7 +64,8 @@ class BinanceHistory(VenueHistory):
         return int(bars.minutes[0]) if len(bars) else None
 
     async def recent(self, symbol: str, start: int, end: int, now_ms: int) -> tuple[Bars, int]:
-        # The newest kline may be open, or lag, and is not flagged: only a later one vouches for it.
+        # The newest kline may still be open or incomplete, and nothing marks it so. Only a later
+        # kline shows that it is final.
         bars = await self._klines(symbol, start, end + 1, insist=False)
         now = now_ms // MINUTE_MS
         # Waiting out the lag would never end on a clock that stands still.
@@ -76,7 +77,7 @@ class BinanceHistory(VenueHistory):
         return session.day.replace(day=1)
 
     async def settled(self, symbol: str, sessions: Sequence[Session]) -> Bars:
-        """A right checksum does not make a file whole, so REST has the last word on any doubt."""
+        """Read the archive, and ask REST wherever it looks incomplete, as a valid file can be."""
         archived = await self._archive.days(symbol, sessions) if self._archive else {}
         start, end = sessions[0].start, sessions[-1].end
         volumes: dict[int, float] = {}

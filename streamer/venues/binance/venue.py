@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def _spell(symbol: str) -> str:
-    """`btc/usdt` is BTCUSDT."""
+    """Spell a symbol as Binance does: `btc/usdt` becomes BTCUSDT."""
     return re.sub(r"[/_-]", "", symbol.strip()).upper()
 
 

@@ -38,8 +38,8 @@ from streamer.venues.rest import (
 
 REPLACED = ("fetch", "throttle", "milliseconds", "seconds")
 
-_USUAL_PAGE = 200  # where ccxt does not say
-_MARGIN = 1.05  # requests that leave evenly spaced do not arrive so
+_USUAL_PAGE = 200  # the candles in a page, where ccxt does not give that number
+_MARGIN = 1.05  # requests that are sent evenly spaced do not arrive evenly spaced
 _HISTORY_MINUTES = 360
 MARKETS_FRESH_SECONDS = 30
 _REGIONAL_BAN_SECONDS, _FIREWALL_SECONDS = 3600, 60
@@ -51,7 +51,7 @@ _ABOUT_PAGE_SIZE = re.compile(r"(?i)\b(limit|size|count)\b")
 
 # ccxt gives a request's cost to one method, and then, in the same task, the request to another.
 _cost: ContextVar[float] = ContextVar("cost", default=1.0)
-# The seconds that the request for candles in this task costs beyond that.
+# This is the extra cost, in seconds, of the task's present request for candles.
 _surcharge: ContextVar[float] = ContextVar("surcharge", default=0.0)
 
 
@@ -69,7 +69,7 @@ class _EvenPace(RateLimit):
     async def acquire(self, weight: float) -> None:
         async with self._queue:
             wait = max(self._free_at - time.monotonic(), 0)
-            self.held_seconds += wait
+            self.waited_seconds += wait
             self.quota_seconds += weight
             await asyncio.sleep(wait)
             await super().acquire(0)
@@ -100,7 +100,7 @@ class Client:
 
     @property
     def now_ms(self) -> int:
-        """The venue's time, run on since it was read."""
+        """The venue's time as it was last read, plus the time that has passed since."""
         read_ms, read_at = self._reading
         return read_ms + int((time.monotonic() - read_at) * 1000) if read_ms else self.date_ms
 
@@ -184,7 +184,7 @@ class Client:
         params: dict[str, object] = {}
         if age > _HISTORY_MINUTES:
             params |= self._quirks.history_params
-        if self._quirks.end_parameter and age > limit:  # an end must not lie ahead
+        if self._quirks.end_parameter and age > limit:  # a page's end must not lie in the future
             name, unit_ms = self._quirks.end_parameter
             params[name] = math.ceil(((since + limit) * MINUTE_MS - 1) / unit_ms)
         return params

@@ -47,7 +47,7 @@ class CcxtFeed(Feed):
 
 class CcxtHistory(VenueHistory):
     calendar = calendar_for("crypto")
-    lag_minutes = 10  # the longest delay of a candle that anyone has reported is 7
+    lag_minutes = 10  # the longest reported delay of a candle is 7 minutes
     may_forget = True
 
     def __init__(

@@ -44,7 +44,11 @@ async def _no_markets(*_: object) -> list[object]:
 
 
 def instrument_of(market: Mapping[str, Any], precision_mode: int) -> Instrument:
-    """By the exchange's mode, ccxt's precision is a step, decimal places or significant digits."""
+    """Read a market's order sizes.
+
+    Depending on the exchange, ccxt's precision is a step, a number of decimal places or a number of
+    significant digits.
+    """
     precision, limits = (market.get("precision") or {}).get("amount"), market.get("limits") or {}
     step = None  # significant digits give no fixed step
     if precision_mode == ccxt.TICK_SIZE:

@@ -20,13 +20,13 @@ from streamer.core.calendars import DAY_MINUTES, MINUTE_MS, minute_time
 from streamer.venues.ccxt.client import Client, RejectedError
 from streamer.venues.rest import VenueError
 
-# Makes a request: once, or until it succeeds.
+# A function that makes a request, either once or until it succeeds.
 Ask = Callable[[Callable[[], Awaitable[Bars]]], Awaitable[Bars]]
 
 _LEAD_MINUTES = 5
 _LEAST_CUT_PAGE = 50  # no exchange cuts a page shorter than this
 _USUAL_SIZES = (5000, 2000, 1500, 1000, 500, 300, 200, 100)  # tried in turn after a refusal
-_MOST_IDLE_ROUNDS = 20  # of a walk, in which it gets no further
+_MOST_IDLE_ROUNDS = 20  # a walk gives up after this many rounds in which it gets no further
 _LEAST_DEPTH_MINUTES = 60
 _FRESH_MINUTES = 10
 _FUTURE_MINUTES = 60  # a candle further ahead of the clock proves nothing
@@ -34,9 +34,9 @@ _FUTURE_MINUTES = 60  # a candle further ahead of the clock proves nothing
 
 @dataclass(frozen=True)
 class Walk:
-    bars: Bars  # with no hole between the first and the last that the exchange could fill
+    bars: Bars  # between the first and the last, the exchange has no bar that these lack
     complete: bool  # the exchange has nothing after the last one, as far as was asked
-    only_latest: bool  # it sent its latest candles in place of those asked for
+    only_latest: bool  # the exchange sent its latest candles in place of those asked for
 
 
 class Pages:
@@ -49,8 +49,8 @@ class Pages:
         self._known: dict[str, int] = {}  # for each symbol, a minute in which it traded
         self._accepted_size = _LEAST_CUT_PAGE  # the largest limit that was not rejected
         self._width = _LEAST_CUT_PAGE  # the most minutes that a page has been seen to span
-        self._crosses_midnight = False  # whether a page has been seen to do so
-        self._rejection = ""  # the latest one that was taken for an empty page
+        self._crosses_midnight = False  # whether a page has been seen to cross midnight
+        self._rejection = ""  # the latest rejection that was taken for an empty page
 
     @property
     def now(self) -> int:
@@ -138,7 +138,7 @@ class Pages:
         return minute
 
     async def walk(self, symbol: str, start: int, end: int, stop: int, ask: Ask) -> Walk:
-        """From `start` until a candle at `end` or later shows up, asking no further than `stop`."""
+        """Fetch pages from `start` until one reaches `end`, asking no further than `stop`."""
         size, parts, only_latest = self.size, list[Bars](), False
         known = self._known.get(symbol, start)
         since = min(known if known > start - size // 2 else start, start - _LEAD_MINUTES)
@@ -185,13 +185,14 @@ class Pages:
     async def _insistent_page(
         self, symbol: str, since: int, size: int, seen: int, ask: Ask
     ) -> Bars:
-        """A page, asked for again if it is empty: no repeated candle shows that to be true."""
+        """Fetch a page. An empty one is asked for again, since it may be a passing fault."""
         request = partial(self.page, symbol, since, size, seen)
         page = await ask(request)
         if len(page) or self.covered_until(since, size) > self.now or not self.reaches(since):
             return page
         known = self._known.get(symbol)
-        if known and self.reaches(known - 1):  # fails while every page is empty
+        # This request raises an error if the exchange sends only empty pages.
+        if known and self.reaches(known - 1):
             await ask(partial(self.page, symbol, known - 1, 2))
         for _ in range(2 if known else 1):
             if len(page := await ask(request)):

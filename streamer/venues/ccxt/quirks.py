@@ -13,11 +13,13 @@ from streamer.support.errors import InputError
 class Quirks:
     quote: str = "USDT"  # the quote currency of the default symbols
     unusable: str = ""  # why lamv refuses the exchange, if it does
-    least_seconds: float = 0  # between two requests, where ccxt is faster than the exchange allows
-    # Where a request weighs more for each candle from its start up to now: the wait that one adds.
+    least_seconds: float = 0  # the least time between two requests, where ccxt's own is too short
+    # Some exchanges charge a request for each candle from its start up to now. This is the wait
+    # that each adds.
     seconds_per_candle: float = 0
     rate_ban_seconds: float = 60  # how long an HTTP 403 for too many requests lasts
-    rate_limit_codes: tuple[str, ...] = ()  # those that ccxt takes for other failures
+    # Codes for a rate limit that ccxt takes for other failures.
+    rate_limit_codes: tuple[str, ...] = ()
     needs_currencies: bool = False  # whether ccxt must load the currencies to list the markets
     # A pattern for the addresses of lists that ccxt always loads beside that of the spot markets.
     unneeded_lists: str = ""

@@ -20,7 +20,7 @@ _COINS = ("ADA", "BTC", "ETH", "LINK", "LTC", "XRP")
 
 
 class CcxtSettings(VenueSettings, frozen=True, kw_only=True):
-    rest_url: str = ""  # the exchange's own
+    rest_url: str = ""  # empty for the exchange's own address
     settle_seconds: Seconds = 60
     requests_per_minute: Annotated[float, Meta(ge=0, le=1e6)] = 0  # 0 is the exchange's own limit
 
@@ -30,7 +30,7 @@ class CcxtSettings(VenueSettings, frozen=True, kw_only=True):
 
 
 def _spell(symbol: str) -> str:
-    """`btc-usdt` is BTC/USDT."""
+    """Spell a symbol as ccxt does: `btc-usdt` becomes BTC/USDT."""
     symbol = symbol.strip().upper()
     return symbol if "/" in symbol else re.sub(r"[_-]", "/", symbol, count=1)
 
@@ -64,7 +64,7 @@ def _member(exchange: str) -> Venue:
         example=f"BTC/{quote}",
         default_symbols=tuple(f"{coin}/{quote}" for coin in _COINS),
         open=partial(_open, exchange),
-        # Wide, since only symbols that the exchange lists ever reach a URL.
+        # The pattern can be wide, since only symbols that the exchange lists ever reach a URL.
         symbol_form=r"[\w$][\w$.+:/-]{0,47}",
     )
 

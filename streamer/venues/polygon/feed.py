@@ -124,7 +124,8 @@ class PolygonFeed(Feed):
         """Mark this minute for repair: an unreadable event may have been any symbol's trade."""
         if self._unbroken_from is not None:
             minute = self.clock.stream_ms // MINUTE_MS
-            self._marks += [(c, minute, minute + 1, Trust.LOST) for c in self._columns.values()]
+            lost = minute, minute + 1, Trust.LOST
+            self._marks += [(column, *lost) for column in self._columns.values()]
             self.interrupt()
 
     def _on_status(self, status: Status) -> None:
@@ -165,7 +166,8 @@ class PolygonFeed(Feed):
         if "not authorized" not in message:
             log.warning("Polygon reports an error: %s.", words)
         elif self._channel == "T" and self._may_fall_back:
-            # On a new connection, so that no refusal of a trade topic is still on its way.
+            # The new channel gets a new connection, where no refusal of the old channel can still
+            # arrive.
             self._channel = "AM"
             raise Reconnect("This Polygon plan has no trades: using minute bars.", routine=True)
         else:

@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 Stamp = Annotated[int, Meta(ge=0, le=2**62)]
-# Bounded, because a decimal string may spell "inf" or "nan".
+# The numbers are bounded, because a decimal string may spell "inf" or "nan".
 Price = Annotated[float, Meta(gt=0, le=1e30)]
 Shares = Annotated[float, Meta(ge=0, le=1e30)]
 
@@ -41,7 +41,7 @@ class MinuteAggregate(Struct, tag_field="ev", tag="AM", gc=False):
 
     @property
     def values(self) -> tuple[float, ...]:
-        """In the order of `streamer.core.bars.FIELDS`."""
+        """The bar's values, in the order of `streamer.core.bars.FIELDS`."""
         volume = self.whole_shares if self.exact_shares is None else self.exact_shares
         amount = (self.vwap or self.close) * volume
         return self.open, self.high, self.low, self.close, volume, amount
@@ -61,7 +61,7 @@ UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 
 def decode_frame(frame: bytes | str) -> tuple[list[Event], int]:
-    """The frame's events, and how many were unknown or malformed. One bad event costs no other."""
+    """The frame's events, and the number of unreadable ones. One bad event spoils no other."""
     try:
         return _decode_all(frame), 0
     except UNREADABLE:

@@ -143,7 +143,7 @@ class PolygonHistory(VenueHistory):
             query = {"ticker": symbol, f"{field}.gte": first, f"{field}.lte": last, "limit": 1000}
             return f"/stocks/v1/{kind}?{urlencode(query)}"
 
-        # Sets, because Polygon can list one event twice.
+        # These are sets, because Polygon can list one event twice.
         splits = {
             Split(symbol, row.execution_date, row.split_from, row.split_to)
             for row in await self._rows(path("splits", "execution_date"), _SPLITS, False)
@@ -177,7 +177,7 @@ class PolygonHistory(VenueHistory):
         raise VenueError(f"{self.rest.source} sends pages without end.")
 
     def _next_path(self, next_url: str) -> str:
-        """Only the path and query: the key goes to the configured host, whatever the URL names."""
+        """Keep only the path and query of a page's URL, so that the key goes to no other host."""
         try:
             parts = urlsplit(next_url)
         except ValueError:
@@ -191,7 +191,7 @@ class PolygonHistory(VenueHistory):
     async def _page(self, path: str, decoder: msgspec.json.Decoder[_Page[_Row]]) -> _Page[_Row]:
         page = await self._get(path, decoder)
         if page.results is None:
-            # A null, unlike an absent list, can be spurious.
+            # Polygon sometimes sends null for bars that it does have, so ask once more.
             await asyncio.sleep(_SECOND_LOOK_SECONDS)
             page = await self._get(path, decoder)
         if page.status not in ("OK", "DELAYED") or (page.count and not page.results):

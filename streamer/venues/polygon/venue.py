@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def _spell(symbol: str) -> str:
-    """Tickers can mix cases (BACpL), so only `aapl` is raised."""
+    """Put a symbol in upper case only if it is all lower case, since tickers like BACpL exist."""
     symbol = symbol.strip()
     return symbol.upper() if symbol.islower() else symbol
 

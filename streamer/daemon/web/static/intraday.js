@@ -39,7 +39,7 @@ export function volatilityCurveCard({ volatility_curve: curve }) {
   if (!curve) return [cardHeading(title), placeholder(NONE_YET)];
   const time = (minutes) => clock(new Date(Date.parse(curve.start) + 60_000 * minutes).toISOString());
   return [
-    cardHeading(title, `of ${curve.of_equal_weight ? "equal weight, as nothing is held" : "the weights"}, since the day began`),
+    cardHeading(title, `of ${curve.of_equal_weight ? "equal weight, as the weights are all cash" : "the weights"}, since the day began`),
     lineChart({
       lines: [
         { name: "Regular", colour: "var(--regular)", values: curve.lines[0] },
@@ -64,7 +64,7 @@ export function correlationCard({ intraday }) {
   ];
 }
 
-// Without the quote currency, where all share it.
+// Shortens the symbols by their quote currency, if they all share one.
 function shortLabels(symbols) {
   const quote = ["USDT", "USDC", "USD"].find((end) => symbols.every((it) => it.endsWith(end)));
   return quote ? symbols.map((symbol) => symbol.slice(0, -quote.length)) : symbols;

@@ -1,4 +1,4 @@
-// What the published weights have earned on paper, beside equal weight, and what they traded.
+// What the published weights have earned after costs, beside equal weight, and what they traded.
 
 import { bar, cardHeading, html, placeholder, table, tile } from "./dom.js";
 import { direction, gain, percent } from "./format.js";
@@ -16,7 +16,7 @@ export function tiles({ profit, volatility, target_volatility }) {
   };
   const target = target_volatility ? `, target ${percent(target_volatility)}` : "";
   return [
-    earned("today", "Paper profit today"),
+    earned("today", "Tracked profit today"),
     earned("last_day", profit ? `On ${profit.through}` : "On the last day"),
     earned("total", `Since ${profit?.since ?? "the first day"}`),
     tile("forecast", "Forecast volatility", percent(volatility), `a year${target}`),
@@ -24,9 +24,9 @@ export function tiles({ profit, volatility, target_volatility }) {
 }
 
 export function profitCard({ profit, profit_curve: curve }) {
-  if (!curve || curve.at.length < 2) return [cardHeading("Paper profit"), placeholder(NONE_YET)];
+  if (!curve || curve.at.length < 2) return [cardHeading("Tracked profit"), placeholder(NONE_YET)];
   return [
-    cardHeading("Paper profit", `after costs of ${profit.cost_bps} bps, traded in each day's first minute`),
+    cardHeading("Tracked profit", `after costs of ${profit.cost_bps} bps, traded in each day's first minute`),
     lineChart({
       lines: [
         { name: "Published weights", colour: "var(--adjusted)", values: curve.lines[0] },
@@ -51,7 +51,7 @@ export function tradesCard({ profit }) {
     percent(Math.abs(share)),
   ]);
   return [
-    cardHeading("Last trades", `on paper, ${profit.traded_on} · ${percent(turnover)} in all`),
+    cardHeading("Last trades", `tracked, not placed · ${profit.traded_on} · ${percent(turnover)} in all`),
     rows.length
       ? html("div", { class: "scroll" }, table("bars", ["", "", "", "Of the account"], rows))
       : placeholder(`No trade reached ${percent(LEAST_SHOWN, 2)} of the account.`),

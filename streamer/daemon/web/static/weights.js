@@ -5,7 +5,7 @@ import { clock, colour, dayAndClock, direction, percent, signed } from "./format
 
 const NONE_YET = "No day has been decided yet.";
 
-// Each symbol ever held, and then cash, with its share on every day.
+// Gives the share on every day of each symbol that ever had a weight, and then of cash.
 function holdings(history) {
   const symbols = [...new Set(history.flatMap(({ weights }) => Object.keys(weights)))].sort();
   const series = symbols.map((name, index) => ({
@@ -67,7 +67,7 @@ export function historyCard({ history }) {
   ];
 }
 
-// Steps and not slopes, since a day's weights hold until the next close.
+// The chart has steps and not slopes, since a day's weights stay the same until the next close.
 function bands(series) {
   const edge = (levels) => levels.flatMap((level, at) => [`${at},${1 - level}`, `${at + 1},${1 - level}`]);
   let floor = series[0].shares.map(() => 0);
@@ -80,7 +80,7 @@ function bands(series) {
 }
 
 function dayColumn(day, at, series) {
-  const held = series.filter(({ shares }) => shares[at] >= 0.0005);
-  const lines = held.map(({ name, shares }) => `${name} ${percent(shares[at])}`);
+  const shown = series.filter(({ shares }) => shares[at] >= 0.0005);
+  const lines = shown.map(({ name, shares }) => `${name} ${percent(shares[at])}`);
   return svg("rect", { x: at, width: 1, height: 1 }, svg("title", {}, [day, ...lines].join("\n")));
 }

@@ -10,8 +10,8 @@ import pytest
 
 from streamer.core.actions import Dividend, Split
 from streamer.core.bars import CLOSE
-from streamer.daemon.profit.accounts import MARGIN_DAYS, PaperAccounts
-from streamer.daemon.profit.tracker import accounts as module
+from streamer.daemon.profit import accounts as module
+from streamer.daemon.profit.accounts import MARGIN_DAYS, TrackedAccounts
 from streamer.storage.corporate_actions import DIVIDENDS_FILE, store_actions
 from streamer.storage.journal import Journal
 from streamer.storage.records import Record, Records
@@ -63,7 +63,7 @@ def written(world, tmp_path_factory):
 def started(world, store, last, splits=None, accounts=None, **changes):
     market, backtest = world
     settings = msgspec.structs.replace(backtest.settings, **changes)
-    accounts = accounts or PaperAccounts(settings, store, market.date(FIRST))
+    accounts = accounts or TrackedAccounts(settings, store, market.date(FIRST))
     while not accounts.step(
         market.date(last), backtest.history.splits if splits is None else splits
     ):
@@ -94,7 +94,7 @@ def test_restarts_and_single_days_give_the_replays_returns_and_a_start_reads_few
     started(world, store, LAST, accounts=accounts)
 
     read, read_day = [], module.read_day
-    monkeypatch.setattr(module, "read_day", lambda it: read.append(it) or read_day(it))
+    monkeypatch.setattr(module, "read_day", lambda path: read.append(path) or read_day(path))
     assert_same(accounts := started(world, store, LAST), expected)
     assert len(read) <= 2 * MARGIN_DAYS + 1 + len(SYMBOLS)
     statement, account = accounts.statement(), backtest.itemised()

@@ -104,6 +104,26 @@ def test_the_longer_history_follows_the_shorter_and_groups_keep_their_place(tmp_
     asyncio.run(main())
 
 
+def test_a_stream_that_its_user_trimmed_is_not_rewritten(tmp_path, redis_server):
+    """The heartbeat and the script that inserts days each guard against this."""
+
+    async def main():
+        async with deliverer(redis_server.url, tmp_path / "j") as delivery:
+            delivery.decide(1, 2, 3)
+            await delivery.deliver()
+            client.xtrim(KEYS.weights, 1, approximate=False)
+            client.config_resetstat()
+            await delivery.look_now()
+            assert client.info("commandstats")["cmdstat_eval"]["calls"] == 1
+            # A day that still waited in the outbox goes straight to that script.
+            delivery.decide(0)
+            await delivery.deliver()
+
+    client = redis_server.client
+    asyncio.run(main())
+    assert redis_server.weights("crypto") == payloads(3)
+
+
 def test_without_xsetid_the_stream_and_its_groups_are_left_alone(tmp_path, caplog):
     async def main():
         url = server.url

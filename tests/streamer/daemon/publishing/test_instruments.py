@@ -81,8 +81,8 @@ def test_the_key_changes_with_the_weights_and_a_lagging_twin_cannot_undo_that(
             assert splitting(client.get(KEYS.instruments)) == {"ETHUSDT"}
 
     client = redis_server.client
-    client.execute_command("ACL", "SETUSER", "writer", "on", ">password", *WRITER_RIGHTS.split())
-    url = redis_server.url.replace("://", "://writer:password@")
+    client.execute_command("ACL", "SETUSER", "writer", "on", ">wr1ter-word", *WRITER_RIGHTS.split())
+    url = redis_server.url.replace("://", "://writer:wr1ter-word@")
     (tmp_path / "splits.csv").write_text(HEADER + "BTCUSDT,2025-03-03,1,2")
     asyncio.run(main())
 

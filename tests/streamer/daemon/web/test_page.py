@@ -72,7 +72,9 @@ def test_it_follows_a_running_daemon(tmp_path):
             expect(page.locator(".minute b")).to_have_text("23:50")
             expect(page.locator(".volatility header")).to_contain_text("1431 min")
 
-            expect(page.locator(".trades header")).to_contain_text("on paper, 2025-02-04")
+            expect(page.locator(".trades header")).to_contain_text(
+                "tracked, not placed · 2025-02-04"
+            )
             curve = json.loads(get(daemon.http_url, "/page/data.json").text)["portfolios"][0]
             held = np.array(list(curve["history"][-1]["weights"].values()))
             held = held if held.any() else np.full(3, 1 / 3)

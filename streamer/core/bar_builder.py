@@ -1,5 +1,6 @@
 """Builds minute bars from ticks, for the live feeds and for the replay of tick files alike."""
 
+import struct
 from array import array
 from dataclasses import dataclass
 from typing import Self
@@ -14,6 +15,8 @@ from streamer.core.calendars import MINUTE_MS
 # some of them away.
 SETS_LAST, SETS_RANGE, ADDS_VOLUME = 1, 2, 4
 REGULAR = SETS_LAST | SETS_RANGE | ADDS_VOLUME
+# Makes the bytes of one row for `Trades.from_rows`, several times as fast as extending an array.
+pack_trade = struct.Struct("6d").pack
 
 
 @dataclass(frozen=True, slots=True)

@@ -29,6 +29,7 @@ MAX_FRAME_BYTES = 16 << 20  # a busy stock feed's frame has tens of kilobytes
 _QUEUED_FRAMES = 256
 # How long frames are read before other tasks get a turn. Much shorter turns slow a burst down.
 _TURN_SECONDS = 0.005
+_FRAMES_A_LOOK = range(8)  # between two looks at the clock, which are not free
 _GREETING_SECONDS = 15
 _STALL_SECONDS = 3
 _BLIND_STALL_SECONDS = 20
@@ -110,7 +111,8 @@ async def _consume(feed: Feed, socket: ClientConnection) -> None:
     while True:
         turn_ends = now() + _TURN_SECONDS
         while now() < turn_ends:
-            on_frame(await receive(decode=False))
+            for _ in _FRAMES_A_LOOK:
+                on_frame(await receive(decode=False))
         # During a burst `receive` never has to wait, so other tasks would get no turn.
         await asyncio.sleep(0)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from urllib.parse import quote
 
-from streamer.core.bar_builder import REGULAR
+from streamer.core.bar_builder import REGULAR, pack_trade
 from streamer.core.calendars import MINUTE_MS
 from streamer.venues.binance.api import RESTRICTED
 from streamer.venues.binance.frames import AggTrade, decode_frame
@@ -68,7 +68,8 @@ class BinanceFeed(Feed):
         if time_ms > chain.last_ms:
             chain.last_ms = time_ms
         if trade.price:
-            self._batch.extend((chain.column, time_ms, trade.id, trade.price, trade.size, REGULAR))
+            row = pack_trade(chain.column, time_ms, trade.id, trade.price, trade.size, REGULAR)
+            self._batch.frombytes(row)
             if len(self._batch) >= BATCH_LIMIT:
                 self.flush()
 

@@ -6,6 +6,7 @@ import logging
 import numpy as np
 from websockets.asyncio.client import ClientConnection
 
+from streamer.core.bar_builder import pack_trade
 from streamer.core.bars import Bars
 from streamer.core.calendars import MINUTE_MS
 from streamer.venues.feed import BATCH_LIMIT, Feed, Reconnect
@@ -86,7 +87,9 @@ class PolygonFeed(Feed):
             return
         seen.add(identity)
         updates = allowed_updates(trade.conditions)
-        self._batch.extend((column, time_ms, trade.sequence, trade.price, size, updates))
+        self._batch.frombytes(
+            pack_trade(column, time_ms, trade.sequence, trade.price, size, updates)
+        )
 
     def _may_predate_connection(self, trade: Trade) -> bool:
         """Whether this first trade after a break may be a late report of an off-exchange trade.

@@ -49,6 +49,7 @@ def succeeds(command, folder):
 
 def test_every_command_of_the_readme_is_run_by_a_test():
     tested = ("make ", "lamv replay", "lamv init", "lamv run", "lamv status", "lamv subscribe")
+    tested += ("lamv check", "lamv orders")  # by tests/test_tutorial.py
     assert [words for words in commands() if words not in commands(*tested)] == [
         [".", ".venv/bin/activate"]
     ]
@@ -114,10 +115,12 @@ def test_every_setting_is_in_the_reference():
 @pytest.mark.parametrize(
     ("name", "pages"),
     {
+        "check": ["check"],
         "demo": ["settings"],
         "download": ["venues", "files"],
         "explain": ["report"],
         "init": ["deployment", "venues"],
+        "orders": ["orders"],
         "replay": ["replay", "files"],
         "run": ["settings"],
         "status": ["monitoring"],

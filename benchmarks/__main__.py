@@ -5,7 +5,7 @@ import sys
 
 BENCHMARKS = (
     *("fits", "first_weights", "close", "wide", "study", "reading", "reading --small-files"),
-    *("ticks", "latency", "startup", "hundred", "risk", "horizons"),
+    *("ticks", "latency", "startup", "hundred", "risk", "orders", "horizons"),
 )
 
 failed = []

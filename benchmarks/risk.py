@@ -17,7 +17,6 @@ from replay.parallel.executors import Workers
 from replay.progress import silent
 from replay.readers import ReadOptions, open_history
 from replay.request import ReplayRequest
-from strategy.day import Figures
 from streamer.core.calendars import calendar_for
 from tests.support.data import DATA
 
@@ -57,7 +56,7 @@ PEERS = {"sample": sample, "Ledoit–Wolf": ledoit_wolf, "weighted": exponential
 def daily_scores(backtest):
     """Score the peers and lamv's forecasts on the same days and assets, against Ledoit–Wolf."""
     kept, window = backtest.forecasts, backtest.settings.window
-    changes = np.array([Figures(*day.day.figures).change for day in backtest.market_days.days])
+    changes = backtest.market_days.moves.last + backtest.market_days.moves.dividend - 1
     days = []
     for day in kept.days:
         returns = changes[day.row + 1 - window : day.row + 2, list(day.columns)]

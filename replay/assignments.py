@@ -64,14 +64,24 @@ def as_settings(shared: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
         elif setting == "plugins" and name and not is_target(changes[key]):
             hint = suggestion(name, table) or f"Add --set plugins.{name}=MODULE:FUNCTION."
             raise InputError(f"{key} is for the plug-in {name!r}, but there is none. {hint}")
-        elif setting == "groups" and name and not isinstance(changes[key], Mapping | None):
-            table[name] = {**_as_table(table.get(name), "symbols"), part: changes[key]}
+        elif changes[key] is None and setting == "groups" and name in table and entry not in table:
+            table[name] = _without(_as_table(table[name], "symbols"), part, key)
         elif changes[key] is None:
-            table.pop(entry, None)
+            table = _without(table, entry, key)
+        elif setting == "groups" and name and not isinstance(changes[key], Mapping):
+            table[name] = {**_as_table(table.get(name), "symbols"), part: changes[key]}
         else:
             table[entry] = changes[key]
         settings[setting] = table
     return settings
+
+
+def _without(table: Mapping[str, Any], entry: str, key: str) -> dict[str, Any]:
+    if entry not in table:
+        raise InputError(
+            f"{key} cannot be taken away, as it is not set. {suggestion(entry, table)}"
+        )
+    return {name: value for name, value in table.items() if name != entry}
 
 
 def _as_table(given: Any, key: str) -> Mapping[str, Any]:

@@ -16,7 +16,9 @@ os.environ["PYTHONPATH"] = str(GUARD)
 # Or each of the many processes that the tests start would compile all of lamv anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 for name in list(os.environ):
-    if name.startswith(("LAMV_REDIS_URL", "POLYGON_", "APCA_")) or name.lower().endswith("_proxy"):
+    if name.startswith(
+        ("LAMV_REDIS_URL", "LAMV_NOTIFY_URLS", "POLYGON_", "APCA_")
+    ) or name.lower().endswith("_proxy"):
         del os.environ[name]
 # A shell starts background jobs with Ctrl-C ignored, which the processes under test would inherit.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:

@@ -28,7 +28,7 @@ from replay.exchange.server import Exchange
 from streamer.core.calendars import DAY_MINUTES, MINUTE_MS, midnight
 from streamer.support.errors import LamvError
 from streamer.support.leash import leashed
-from streamer.support.secrets import REDIS_URL_VARIABLE
+from streamer.support.secrets import NOTIFY_URLS_VARIABLE, REDIS_URL_VARIABLE
 from streamer.venues.polygon.venue import API_KEY_VARIABLE
 from streamer.venues.table import DEFAULT_VENUE
 from streamer.wire.addresses import redis_address
@@ -127,7 +127,9 @@ def _daemon(config: Path) -> Iterator[subprocess.Popen[bytes]]:
     Python's -P keeps a strategy.py in the user's folder from hiding our package of that name.
     """
     environment = os.environ | {API_KEY_VARIABLE: API_KEY}
-    environment.pop(REDIS_URL_VARIABLE, None)
+    # Simulated weights must reach neither the user's own Redis nor their phone.
+    for variable in (REDIS_URL_VARIABLE, NOTIFY_URLS_VARIABLE):
+        environment.pop(variable, None)
     command = leashed(sys.executable, "-P", "-m", "lamv", "run", str(config))
     with subprocess.Popen(command, env=environment, stdin=subprocess.PIPE) as process:
         try:

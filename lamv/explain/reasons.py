@@ -63,6 +63,11 @@ class GroupExplanation(Struct, kw_only=True):
     max: float
     binds: Literal["min", "max"] | None
 
+    @property
+    def place(self) -> str:
+        """Frozen holdings, or a strategy that holds, can leave a group above its maximum."""
+        return "above" if self.weight > self.max + _NEAR else "at"
+
 
 class Explanation(Struct, kw_only=True):
     schema: int
@@ -125,7 +130,8 @@ def _groups(groups: Mapping[str, Group], weights: Mapping[str, float]) -> list[G
 def _bound(groups: Iterable[GroupExplanation], symbol: str, *limits: str) -> str | None:
     """Names the symbol's groups that are at one of these limits."""
     clauses = [
-        f"the group {group.name} is at its {group.binds}imum of {getattr(group, group.binds):.1%}"
+        f"the group {group.name} is {group.place} its {group.binds}imum of "
+        f"{getattr(group, group.binds):.1%}"
         for group in groups
         if group.binds and group.binds in limits and symbol in group.symbols
     ]

@@ -81,7 +81,7 @@ def _cell(row: SymbolExplanation, name: str) -> str:
 
 
 def _group_note(group: GroupExplanation) -> str:
-    state = f"is at its {group.binds}imum" if group.binds else "does not bind"
+    state = f"is {group.place} its {group.binds}imum" if group.binds else "does not bind"
     allowed = f"{group.min:.1%} to {group.max:.1%}"
     return f"The group {group.name} has {group.weight:.1%}. It may have {allowed}, and {state}."
 

@@ -14,7 +14,7 @@ from replay.backtest.run import ACCOUNTS, Backtest
 from strategy.day import LONGEST_PAUSE, Figures, usual_split
 from strategy.guards import Finding, Screening, remedy, runaway_finding
 from strategy.table import strategy_named
-from streamer.core.accounts import held_through_breaks
+from streamer.core.accounts import breaks_in_holdings
 
 NET_BREAK = "net_break"
 _NOT_KEPT = np.empty(0)  # replaces a day's own arrays, since a long replay has thousands of days
@@ -97,7 +97,7 @@ def _of_accounts(backtest: Backtest) -> Iterator[DataFault]:
     holdings, holders = np.zeros(sold.shape), np.zeros(sold.shape, int)
     for kind, (number, name) in product(ACCOUNTS, enumerate(names)):
         account = backtest.itemised(kind, name)
-        own = account.most_held
+        own = account.largest_holdings
         holders[own > holdings], holdings = number, np.maximum(own, holdings)
 
     def largest(row: int, column: int) -> tuple[float, str]:
@@ -115,7 +115,7 @@ def _of_accounts(backtest: Backtest) -> Iterator[DataFault]:
             yield DataFault(
                 symbols[column], days[row], "sold_after_halt", text, price, price, weight
             )
-    for row, column, most in held_through_breaks(moves, holdings):
+    for row, column, most in breaks_in_holdings(moves, holdings):
         weight, holder = largest(most, column)
         symbol, size = symbols[column], float(moves.net_break[row, column])
         closed = backtest.market_days.days[backtest.earning[row]]

@@ -265,10 +265,15 @@ class Conditions:
         return msgspec.structs.replace(given, strategy=strategy, plugins={}, groups={}, **changes)
 
     def _listed(self) -> list[Split]:
-        path = self._given.splits
-        if not path or (self._records and not Path(path).exists()):
-            return []  # the store's records hold the splits that the daemon read from the file
-        splits = read_splits(Path(path).expanduser(), self._given.spelling)
+        if not self._given.splits:
+            return []
+        path = Path(self._given.splits).expanduser()
+        if self._records and not path.exists():
+            self.notes.append(
+                f"{path} does not exist. Only the splits that the daemon recorded count."
+            )
+            return []
+        splits = read_splits(path, self._given.spelling)
         for symbol in sorted({split.ticker for split in splits} - {*self._given.sources}):
             self.notes.append(f"{path} lists a split of {symbol}, which matches no symbol.")
         return splits

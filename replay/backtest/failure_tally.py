@@ -1,7 +1,9 @@
 """Counts the days on which strategies fail, since a failure must not pass for a choice of cash."""
 
 from collections import Counter
+from collections.abc import Iterable
 from datetime import date
+from typing import Any
 
 from strategy.decision import Decision
 from strategy.settings import ModelSettings
@@ -19,15 +21,19 @@ class FailureTally:
         self._culprit: str | None = None  # the first failed strategy that was chosen or followed
         self._gave_weights = False  # whether all those strategies gave weights on at least one day
 
-    def add(self, day: date, decision: Decision, settings: ModelSettings) -> None:
+    def add(
+        self, day: date, decision: Decision, warnings: Iterable[Any], settings: ModelSettings
+    ) -> None:
+        """`warnings` are all of the day's, since `managed` fails in the book."""
         self._days += 1
         self._plugins.update(settings.plugins)
-        for name, cause in failures(decision.warnings).items():
+        for name, cause in (failed := failures(warnings)).items():
             self._failed[name] += 1
             self._first.setdefault(name, (day, cause))
             if name in settings.relied_on:
                 self._culprit = self._culprit or name
-        self._gave_weights |= {*settings.relied_on} - {MANAGED} <= decision.weights.keys()
+        gave = {*decision.weights, MANAGED} - failed.keys()
+        self._gave_weights |= gave >= {*settings.relied_on}
 
     def require_weights(self) -> None:
         """Raises an error if the chosen or followed strategy failed, and never gave weights."""

@@ -15,7 +15,6 @@ from scipy.optimize import nnls
 from estimators.arrays import Floats
 from estimators.matrices import is_singular, square_root
 from replay.backtest.market_days import MarketDays
-from strategy.day import Figures
 from strategy.decision import Decision
 
 # The daily decay of the baseline, which is an exponentially weighted mean of the days' realised
@@ -124,14 +123,16 @@ class ForecastLosses:
         baseline = self._baseline(index)[block]
         tomorrow = self._closed_day(index + 1)
         realised = tomorrow.statistics.covariance[block]
-        if not realised.any():
+        moves = self._market_days.moves
+        # A net break may be an unlisted split, whose size would swamp every other day's score.
+        if not realised.any() or (moves.net_break[index + 1, columns] != 1).any():
             return
         forecasts = [baseline]
         for model in filter(None, (decision.regular, decision.adjusted) * self._paper_model):
             forecasts += [model.window_covariance, model.intraday_covariance]
             forecasts += [model.chosen.conditional, model.chosen.posterior]
         forecasts.append(decision.risk)
-        returns = Figures(*tomorrow.day.figures).change[columns]
+        returns = (moves.last[index + 1] + moves.dividend[index + 1] - 1)[columns]
         stack = Forecasts(forecasts)
         scores = stack.on_returns(returns), stack.on_bars(realised)
         self.days.append(ScoredDay(index, tuple(columns), *scores))

@@ -249,7 +249,7 @@ class _Run:
                     msgspec.structs.replace(message, portfolio=backtest.name)
                 )
         self.book = book_of(message)
-        self.failures.add(message.day, decision, settings)
+        self.failures.add(message.day, decision, message.warnings, settings)
         if self.departures and not terms.adopted:
             self.departures.compare(day.session, payload)
         # An adopted message may lack strategies, whose accounts then keep our own weights.

@@ -156,7 +156,7 @@ class _Run:
         entry = step(decision, opening or self._book, settings, days_per_year, self.names)
         self._book, self._impact[at] = entry.book, decision.impact
         self._frozen[at] = [symbol in decision.frozen for symbol in decision.symbols]
-        self._failures.add(day.session.day, decision, settings)
+        self._failures.add(day.session.day, decision, decision.warnings + entry.warnings, settings)
         for rows, name in zip(self._weights, (settings.strategy, EQUAL_WEIGHT), strict=True):
             rows[at] = list(entry.book.strategies[name].values())
         self._warnings.add(day.session.day, day.warnings + decision.warnings + entry.warnings)

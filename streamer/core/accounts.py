@@ -55,7 +55,7 @@ class ItemisedAccount(Account):
         return np.abs(self.after - self.before)
 
     @property
-    def most_held(self) -> Floats:
+    def largest_holdings(self) -> Floats:
         return np.maximum(self.before, self.after)
 
     @property
@@ -101,7 +101,7 @@ def net_account(
     return replace(account, cost_bps=cost_bps, capital=capital)
 
 
-def held_through_breaks(moves: Moves, holdings: Floats) -> Iterator[tuple[int, int, int]]:
+def breaks_in_holdings(moves: Moves, holdings: Floats) -> Iterator[tuple[int, int, int]]:
     """Find each net break in an asset that an account owned.
 
     It yields the break's row and column, and the row on which the position was largest. `holdings`

@@ -25,6 +25,7 @@ from streamer.settings.plugins import Plugin
 from streamer.settings.portfolio import PortfolioSettings
 from streamer.support.errors import InputError
 from streamer.support.logs import log_with_traceback
+from streamer.support.secrets import NOTIFY_URLS_VARIABLE
 
 log = logging.getLogger(__name__)
 
@@ -141,7 +142,7 @@ class _Host:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             # The `lamv` command has the same default.
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, NOTIFY_URLS_VARIABLE: ""},
         )
         self._loaded = _on_thread(self._reply)
 

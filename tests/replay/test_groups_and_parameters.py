@@ -47,6 +47,9 @@ def test_set_changes_one_entry_and_keeps_the_others(tmp_path):
     old = Group(symbols=("BTCUSDT", "ETHUSDT"), max=0.5)
     assert requested(tmp_path, "groups.thin=none").groups == {"old": old}
     assert requested(tmp_path, symbols=("BTCUSDT", "ETHUSDT")).groups == {"old": old}
+    assert requested(tmp_path, "groups.old.max=none").groups["old"].max == 1
+    with pytest.raises(InputError, match=r"groups\.thni cannot be taken away.*'thin'"):
+        requested(tmp_path, "groups.thni=none")
     assert requested(tmp_path, "groups=none").groups == {}
     changed = requested(
         tmp_path,

@@ -175,3 +175,9 @@ def test_frozen_holdings_count_for_managed_alone_and_a_minimum_that_sits_out_is_
     tripled = 3 * first.weights["S000"] / (1 + 2 * first.weights["S000"])
     assert (entry.book.weights["S000"], entry.book.weights["S001"]) == (pytest.approx(tripled), 0)
     assert entry.book.strategies["min_variance"]["S001"] == pytest.approx(0.2)
+
+
+def test_minimum_variance_invests_as_much_as_the_groups_allow():
+    groups = {"low": Group(symbols=("A", "B"), max=0.3), "mid": Group(symbols=("B", "C"), max=0.4)}
+    weights = least_variance_weights(np.eye(3), Limits.of(np.ones(3), "ABC", groups))
+    assert weights == pytest.approx([0.3, 0, 0.4], abs=1e-8)

@@ -22,7 +22,7 @@ from estimators.arrays import Floats
 from strategy.book import Book
 from strategy.day import LONGEST_PAUSE
 from strategy.table import EQUAL_WEIGHT
-from streamer.core.accounts import Account, ItemisedAccount, held_through_breaks, net_account
+from streamer.core.accounts import Account, ItemisedAccount, breaks_in_holdings, net_account
 from streamer.core.actions import Action, Split, name_on, present_names
 from streamer.core.bars import DayBars
 from streamer.core.calendars import Session, calendar_for, midnight
@@ -255,10 +255,10 @@ class TrackedAccounts:
         opening = [*self._settled.holdings, *[[0.0] * len(symbols)] * 2]
         *weights, impact, frozen = np.array([opening, *rows]).swapaxes(0, 1)
         accounts = [net_account(own, moves, 0, impact, frozen=frozen > 0) for own in weights]
-        holdings = np.maximum(*(account.most_held for account in accounts))
+        holdings = np.maximum(*(account.largest_holdings for account in accounts))
         doubts = [
             (days[MARGIN_DAYS + row].session.day, symbols[column])
-            for row, column, _ in held_through_breaks(moves, holdings)
+            for row, column, _ in breaks_in_holdings(moves, holdings)
         ]
         return accounts, doubts
 

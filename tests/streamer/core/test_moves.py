@@ -3,6 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from streamer.core.accounts import paper_account
 from streamer.storage.corporate_actions import Dividend, Split
 from tests.support import prices
 
@@ -89,3 +90,15 @@ def test_a_false_close_is_replaced_by_the_price_before_it(false):
 def test_a_confirmed_crash_is_earned_as_it_came():
     moves = moves_of([[100, 100], [10, 11]], [Split("A", DAYS[1], 1, 1)])
     assert (moves.first[1, 0], moves.last[1, 0], moves.net_break[1, 0]) == (0.1, 0.11, 1)
+
+
+def test_a_break_is_not_undone_from_beyond_a_long_pause_and_an_undone_one_keeps_dividends():
+    assert moves_of([100, 20, *[np.nan] * 11, 100]).net_break[1, 0] == pytest.approx(0.2)
+    paid = [Dividend("A", DAYS[1], 1.0), Dividend("A", DAYS[2], 2.0)]
+    moves = moves_of([[100] * 2, [100, 20], [40, 97]], dividends=paid)
+    assert moves.dividend[:, 0] == pytest.approx([0, 0, 0.03])
+
+
+def test_the_cost_free_account_cannot_buy_at_a_close_that_is_undone():
+    moves = moves_of([[100] * 2, [100, 20], [40, 100]])[range(1, 3)]
+    assert paper_account(np.array([[0.0], [1.0]]), moves).turnover.tolist() == [0, 0]

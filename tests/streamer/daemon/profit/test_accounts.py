@@ -123,6 +123,7 @@ def test_what_changes_settled_days_rebuilds_them(world, store):
     # A symbol that is removed from the settings stays in the days that held it.
     assert_same(started(world, store, 100, symbols=SYMBOLS[:3]), expected)
 
+    started(world, store, 100)  # so that the cache is of these symbols again
     late = Dividend("CCC", market.date(65), 3.0)
     span, dividends = ("CCC", late.day, late.day), store.folder / DIVIDENDS_FILE
     store_actions(dividends, Dividend, span, [late])

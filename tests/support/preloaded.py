@@ -24,6 +24,7 @@ from pathlib import Path
 PYTHON = [sys.executable, "-P"]
 _READ_AT_START = ("PYTHON", "NUMBA_", "LD_", "LC_", "LANG", "TZ", "SSL_")
 _MODULES = (
+    "apprise",
     "lamv.cli",
     "streamer.daemon.main",
     "streamer.settings.reading",

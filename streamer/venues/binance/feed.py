@@ -1,7 +1,11 @@
 """Binance's combined aggTrade stream. Its consecutive ids prove which minutes are whole."""
 
+import asyncio
+import json
 from dataclasses import dataclass
 from urllib.parse import quote
+
+from websockets.asyncio.client import ClientConnection
 
 from streamer.core.bar_builder import REGULAR, pack_trade
 from streamer.core.calendars import MINUTE_MS
@@ -11,9 +15,11 @@ from streamer.venues.binance.history import BinanceHistory
 from streamer.venues.binance.settings import BinanceSettings
 from streamer.venues.feed import BATCH_LIMIT, Feed, Reconnect
 from streamer.venues.open_days import Trust
-from streamer.venues.rest import UNREADABLE_JSON
+from streamer.venues.rest import UNREADABLE_JSON, quoted
 
 _CLOCK_POLL_SECONDS = 2
+_STREAMS_AT_ONCE = 150  # in the URL or in one command; web servers refuse a URL of over 8 kB
+_COMMAND_SECONDS = 0.3  # Binance disconnects a client that sends over five messages a second
 
 
 @dataclass(slots=True)
@@ -35,9 +41,26 @@ class BinanceFeed(Feed):
         self, settings: BinanceSettings, history: BinanceHistory, symbols: tuple[str, ...]
     ) -> None:
         super().__init__(history, symbols, _CLOCK_POLL_SECONDS)
-        streams = "/".join(f"{quote(symbol.lower())}@aggTrade" for symbol in symbols)
+        self._streams = [f"{symbol.lower()}@aggTrade" for symbol in symbols]
+        streams = quote("/".join(self._streams[:_STREAMS_AT_ONCE]), safe="/@")
         self.url = f"{settings.ws_url.rstrip('/')}/stream?streams={streams}"
         self._chains = {symbol: _Chain(column) for symbol, column in self._columns.items()}
+
+    async def greet(self, socket: ClientConnection) -> None:
+        """Subscribe to the streams that the URL has no room for.
+
+        Trades that come before the last answer are dropped. Their minutes are then not proven by
+        the ids, and so are fetched through REST.
+        """
+        for first in range(_STREAMS_AT_ONCE, len(self._streams), _STREAMS_AT_ONCE):
+            await asyncio.sleep(_COMMAND_SECONDS)
+            streams = self._streams[first : first + _STREAMS_AT_ONCE]
+            await socket.send(json.dumps({"method": "SUBSCRIBE", "params": streams, "id": first}))
+            while b'"stream"' in (answer := await socket.recv(decode=False)):
+                pass
+            if b'"result"' not in answer:
+                words = quoted(answer.decode(errors="replace"))
+                raise Reconnect(f"Binance refused a subscription: {words}.", wait=60)
 
     def refusal(self, status: int) -> Reconnect:
         return Reconnect(RESTRICTED, wait=3600) if status == 451 else super().refusal(status)

@@ -93,7 +93,7 @@ def test_a_confirmed_crash_is_earned_as_it_came():
 
 
 def test_a_break_is_not_undone_from_beyond_a_long_pause_and_an_undone_one_keeps_dividends():
-    assert moves_of([100, 20, *[np.nan] * 11, 100]).net_break[1, 0] == pytest.approx(0.2)
+    assert moves_of([100, 20, *[np.nan] * 11, 80]).net_break[1, 0] == pytest.approx(0.2)
     paid = [Dividend("A", DAYS[1], 1.0), Dividend("A", DAYS[2], 2.0)]
     moves = moves_of([[100] * 2, [100, 20], [40, 97]], dividends=paid)
     assert moves.dividend[:, 0] == pytest.approx([0, 0, 0.03])

@@ -5,10 +5,11 @@ import pytest
 
 from streamer.core.bars import CLOSE, VOLUME
 from streamer.venues.binance.frames import decode_frame
+from streamer.venues.connection import connect_once
 from streamer.venues.feed import Reconnect
 from streamer.venues.open_days import MAX_OPEN_DAYS
 from tests.support.data import market_data
-from tests.support.live import at, followed_feed, settings_for
+from tests.support.live import at, eventually, followed_feed, market, settings_for
 
 BREAK = object()
 
@@ -128,3 +129,19 @@ def test_the_shutdown_notice_asks_for_a_new_connection_at_once():
     with pytest.raises(Reconnect) as request:
         play(b'{"stream":"!serverShutdown","data":{"e":"serverShutdown","E":1}}')
     assert request.value.wait == 0
+
+
+def test_more_symbols_than_fit_into_a_url_are_all_subscribed():
+    symbols = tuple(f"COIN{number:03}USDT" for number in range(449))
+
+    async def subscribed(exchange):
+        feed = settings_for(exchange).open_feed("binance", symbols)
+        connection = asyncio.create_task(connect_once(feed))
+        await eventually(lambda: feed.status.connected or connection.done())
+        topics = {topic for link in exchange.binance.links for topic in link.topics}
+        connection.cancel()
+        await feed.history.close()
+        return topics
+
+    with market(at(12)) as exchange:
+        assert asyncio.run(subscribed(exchange)) == {f"{name.lower()}@aggTrade" for name in symbols}

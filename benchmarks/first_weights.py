@@ -18,7 +18,7 @@ from benchmarks.timing import median_cpu, timed
 RUNS, DAYS = 5, 60
 PREPARE = (
     "from strategy.end_of_day import prepare; from strategy.settings import ModelSettings;"
-    "prepare(ModelSettings(), {assets})"
+    "prepare(ModelSettings(), tuple('ABCDEFGH'))"
 )
 
 
@@ -42,11 +42,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         bars, out = write_market(Path(folder) / "bars", DAYS), Path(folder) / "out"
         replay = ["-m", "lamv", "replay", bars, "--set", f"window={DAYS}", "--out", out]
-        models = [["-c", PREPARE.format(assets=it)] for it in (tuple("ABCDEFGH"), 8)]
-        cases = {"The model alone": models, "`lamv replay` of one decision": [replay] * 2}
+        cases = {"The model alone": ["-c", PREPARE], "`lamv replay` of one decision": replay}
         for case, arguments in cases.items():
             print(f"{case}; CPU time, the median of {RUNS}")
-            runs = [list(map(start_up, checkouts.values(), arguments)) for _ in range(RUNS)]
+            runs = [[start_up(side, arguments) for side in checkouts.values()] for _ in range(RUNS)]
             for side, own in zip(checkouts, zip(*runs, strict=True), strict=True):
                 warm, compiling = map(median, zip(*own, strict=True))
                 print(f"  {side:8}{warm:5.2f} s, and {compiling:.1f} s more to compile, once")

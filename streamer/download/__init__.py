@@ -104,10 +104,15 @@ async def _fill(
 ) -> None:
     with ProgressBars() as bars:
         done = 0
-        stored = set(store.days())
+        stored, first_bar = set(store.days()), None
         async for day in closed_days(history, store, symbols, sessions):
             if day.gaps and day.session.day in stored:
-                await _ask_again(mender, day, now_ms)
+                # A stock's days before its listing are gaps too. One request rules them all out.
+                if first_bar is None and history.calendar.market == "stocks":
+                    minutes = day.session.start, sessions[-1].end
+                    first_bar = await earliest_minute(history, store, symbols, *minutes, symbols)
+                if (first_bar or 0) < day.session.end:
+                    await _ask_again(mender, day, now_ms)
             done += 1
             bars.show("Downloading", done, len(sessions))
     for symbol in symbols:

@@ -1,6 +1,7 @@
 """What a stock venue's silence means: a cancelled trade, a quiet market or a broken answer."""
 
 import asyncio
+import re
 from dataclasses import replace
 from datetime import timedelta
 
@@ -158,3 +159,15 @@ def test_a_download_mends_a_stored_day_that_passed_for_whole_by_the_whole_day(
     np.testing.assert_allclose(mended.values[CLOSE], days[0].values[CLOSE])
     assert mended.gaps == read_day(store.superseded_path(yesterday, 0)).gaps == ()
     np.testing.assert_array_equal(read_day(store.superseded_path(yesterday, 0)).values, old.values)
+
+
+def test_a_second_download_does_not_ask_for_each_day_before_a_listing(venue, tmp_path):
+    name, exchange = venue
+    for _ in range(2):
+        exchange.requests.clear()
+        asyncio.run(
+            download(settings_for(exchange), name, STOCKS, TODAY - timedelta(20), TODAY, tmp_path)
+        )
+    assert sum(bool(re.search(BARS, request.path)) for request in exchange.requests) <= 2 * len(
+        STOCKS
+    )

@@ -54,7 +54,7 @@ def attempt(seed, repair):
     shutil.rmtree(folder)
     days, gaps = Counter(), [0.0]
     for venue, outcome in outcomes.items():
-        same = [weight_gap(*it) for it in comparable(schedule, venue, outcome, expected[venue])]
+        same = [weight_gap(*pair) for pair in comparable(schedule, venue, outcome, expected[venue])]
         gaps += same
         days["published"] += len(outcome.published)
         days["as undisturbed"] += len(same)
@@ -90,7 +90,9 @@ def main():
     gc.freeze()
     failed, days, largest_gap = [], Counter(), 0.0
     with ProcessPoolExecutor(min(arguments.jobs, len(seeds)), context) as pool:
-        running = {pool.submit(attempt, it, not arguments.without_repair): it for it in schedules}
+        running = {
+            pool.submit(attempt, seed, not arguments.without_repair): seed for seed in schedules
+        }
         for done in as_completed(running):
             seed, (problems, counted, gap) = running[done], done.result()
             print(f"seed {seed}: {'FAILED' if problems else 'ok'}", file=sys.stderr)
@@ -99,9 +101,13 @@ def main():
                 failed.append(seed)
                 print(f"Seed {seed}: {schedules[seed]}", *problems, sep="\n", flush=True)
 
-    kinds = Counter(fault.kind for it in schedules.values() for fault in it.faults)
-    kinds["wrong_clock"] = sum(bool(it.clock_error_seconds) for it in schedules.values())
-    show_counts("Venues", Counter(venue for it in schedules.values() for venue in it.venues))
+    kinds = Counter(fault.kind for schedule in schedules.values() for fault in schedule.faults)
+    kinds["wrong_clock"] = sum(
+        bool(schedule.clock_error_seconds) for schedule in schedules.values()
+    )
+    show_counts(
+        "Venues", Counter(venue for schedule in schedules.values() for venue in schedule.venues)
+    )
     show_counts("Faults", kinds)
     show_counts("Days", days)
     print(

@@ -60,11 +60,11 @@ def close():
         closed.append(day)
     print(f"The engine takes {seconds:.2f} CPU-s for a day of {ASSETS} assets.")
     # The rest of the year repeats these days, each in memory of its own.
-    year = [replace(it.day, realised=it.day.realised.copy()) for it in closed[1:] * 33]
+    year = [replace(day.day, realised=day.day.realised.copy()) for day in closed[1:] * 33]
     prepare(settings, symbols)
 
     def one_close(settings, end, previous):
-        days = [*year, *(it.day for it in closed[1:end])]
+        days = [*year, *(day.day for day in closed[1:end])]
         window = Window.ending(days, closed[end - 1].statistics, symbols, settings)
         decision = decide(window, settings)
         message = weights_message("wide", calendar, settings, closed[end - 1], decision, previous)

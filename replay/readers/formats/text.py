@@ -35,32 +35,32 @@ def utf8_pieces(source: Source, encoding: str) -> Iterator[bytes]:
 
 def blocks(source: Source, encoding: str) -> Iterator[tuple[int, int, bytes]]:
     """Gives each block's first line number, its count of lines, and those lines with their ends."""
-    unended: list[bytes] = []
+    carried: list[bytes] = []
     line, size, unended = 1, 0, 0
     try:
         for piece in utf8_pieces(source, encoding):
             first_end = piece.find(b"\n")
             if unended + (len(piece) if first_end < 0 else first_end) > limits.LINE_BYTES:
                 raise InputError(
-                    f"{source.label}, line {line + sum(map(_count_lines, unended))} is over "
+                    f"{source.label}, line {line + sum(map(_count_lines, carried))} is over "
                     f"{limits.LINE_BYTES // limits.MB} MB long, the limit. Check that it is the "
                     "file you meant."
                 )
             unended = unended + len(piece) if first_end < 0 else len(piece) - piece.rfind(b"\n") - 1
             size += len(piece)
             if size < BLOCK_BYTES or first_end < 0:
-                unended.append(piece)
+                carried.append(piece)
                 continue
-            cut = _last_line_end(unended, piece)
-            block = b"".join([*unended, memoryview(piece)[:cut]])
+            cut = _last_line_end(carried, piece)
+            block = b"".join([*carried, memoryview(piece)[:cut]])
             count = _count_lines(block)
             yield line, count, block
-            line, unended, size = line + count, [piece[cut:]], len(piece) - cut
+            line, carried, size = line + count, [piece[cut:]], len(piece) - cut
     except DamagedError as error:
-        where = f"{source.label}, line {line + sum(map(_count_lines, unended))},"
+        where = f"{source.label}, line {line + sum(map(_count_lines, carried))},"
         raise DamagedError(where, error.cause) from None
     if size:
-        block = b"".join([*unended, b"\n" if unended else b""])
+        block = b"".join([*carried, b"\n" if unended else b""])
         yield line, _count_lines(block), block
 
 
@@ -68,10 +68,10 @@ def _count_lines(text: bytes) -> int:
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
 
 
-def _last_line_end(unended: list[bytes], piece: bytes) -> int:
+def _last_line_end(carried: list[bytes], piece: bytes) -> int:
     """Finds where in `piece` to end a block: outside any quoted cell, if that is possible."""
     last = cut = piece.rfind(b"\n") + 1
-    quotes = sum(part.count(b'"') for part in (*unended, piece[:last]) if b'"' in part)
+    quotes = sum(part.count(b'"') for part in (*carried, piece[:last]) if b'"' in part)
     for _ in range(_QUOTED_LINES):
         if quotes % 2 == 0 or cut == 0:
             return cut or last
